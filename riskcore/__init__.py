@@ -1,0 +1,1 @@
+"""Failure risk for power distribution networks."""

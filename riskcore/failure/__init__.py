@@ -1,0 +1,1 @@
+"""How likely a device is to fail."""

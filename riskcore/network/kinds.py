@@ -1,0 +1,40 @@
+"""Kinds of device and the states that they can be in."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from riskcore.arrays import Flags
+
+
+class Kind(IntEnum):
+    BREAKER = 0
+    RECLOSER = 1
+    FUSE = 2
+    SWITCH = 3
+    SOP = 4
+    OVERHEAD = 5
+    CABLE = 6
+    TRANSFORMER = 7
+    LINK = 8
+
+
+class State(IntEnum):
+    """Of two reports for the same instant, the higher (more cautious) one holds."""
+
+    CLOSED = 0
+    OPEN = 1
+    OUT_OF_SERVICE = 2
+
+
+def _table(*kinds: Kind) -> Flags:
+    return np.array([kind in kinds for kind in Kind])
+
+
+KIND_NAMES = tuple(kind.name.lower() for kind in Kind)
+STATE_NAMES = tuple(state.name.lower() for state in State)
+
+# Index these with an array of kinds.
+IS_PROTECTIVE = _table(Kind.BREAKER, Kind.RECLOSER, Kind.FUSE)
+IS_SWITCHING = IS_PROTECTIVE | _table(Kind.SWITCH, Kind.SOP)
+IS_LINE = _table(Kind.OVERHEAD, Kind.CABLE)

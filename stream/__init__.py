@@ -1,0 +1,1 @@
+"""The gridrisk service. Its interface is the command, routes, topics and metrics."""

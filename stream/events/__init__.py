@@ -1,0 +1,1 @@
+"""Event schemas, decoding and event files."""

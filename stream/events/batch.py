@@ -1,0 +1,92 @@
+"""Decoded events, checked against the network, in the form that the monitor takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Ints
+
+EVENT_TYPES = ("loading", "weather", "construction", "switching", "outage")
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Loading readings as columns; `device` holds row numbers of the network's devices."""
+
+    device: Ints
+    time_s: Floats
+    load_ratio: Floats
+
+    @classmethod
+    def none(cls) -> "Readings":
+        return cls(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
+
+    @classmethod
+    def join(cls, parts: Sequence["Readings"]) -> "Readings":
+        if len(parts) <= 1:
+            return parts[0] if parts else cls.none()
+        return cls(
+            np.concatenate([part.device for part in parts]),
+            np.concatenate([part.time_s for part in parts]),
+            np.concatenate([part.load_ratio for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.device)
+
+    def __getitem__(self, which: Flags | Ints | slice) -> "Readings":
+        return Readings(self.device[which], self.time_s[which], self.load_ratio[which])
+
+
+# Reports name devices by id, so that saved ones outlive a change of network. They sort by time
+# and then by content: of two reports with one key, the greater holds, whichever arrived first.
+
+
+class Weather(msgspec.Struct, frozen=True, order=True, tag="weather"):
+    time_s: float
+    zone: str
+    wind_ms: float = 0.0  # the larger of the mean wind and the gust
+    rain_mm_h: float = 0.0
+    lightning: bool = False
+
+
+class Work(msgspec.Struct, frozen=True, order=True, tag="construction"):
+    time_s: float
+    id: str
+    cancelled: bool = False
+    end_s: float = float("inf")
+    start_s: float = 0.0
+    devices: tuple[str, ...] = ()
+
+
+class Switching(msgspec.Struct, frozen=True, order=True, tag="switching"):
+    time_s: float
+    device: str
+    state: int  # a riskcore.network.kinds.State
+
+
+class Outage(msgspec.Struct, frozen=True, order=True, tag="outage"):
+    time_s: float
+    device: str
+    cause: str = "unknown"
+
+
+Report = Weather | Work | Switching | Outage
+
+
+class Rejection(NamedTuple):
+    """An event, or part of one, that was not used."""
+
+    position: int  # of the message in the list given to the decoder
+    code: str  # one of a small fixed set, fit for a metric label
+    reason: str  # names the field, the value and the mend
+
+
+@dataclass(eq=False)
+class Batch:
+    readings: Readings = field(default_factory=Readings.none)
+    reports: list[Report] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
