@@ -1,0 +1,56 @@
+"""Times are Unix seconds inside, and ISO 8601 in UTC outside."""
+
+import math
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+MINUTE_S = 60.0
+HOUR_S = 3600.0
+DAY_S = 86400.0
+YEAR_S = 365.25 * DAY_S
+HOURS_PER_YEAR = 8760.0
+
+# 1973 to 5138. As Unix seconds, a bare year or 20250715 falls below and milliseconds above.
+EARLIEST_UNIX_S = 1e8
+LATEST_UNIX_S = 1e11
+_MEND = "write ISO 8601, such as 2025-07-15T14:00:00Z, or Unix seconds"
+
+
+def parse_time(value: str | float | datetime, timezone: str = "UTC") -> float:
+    """Unix seconds of a time. One without an offset is read in `timezone`."""
+    if isinstance(value, str):
+        try:
+            value = datetime.fromisoformat(value.strip().upper())
+        except ValueError:
+            try:
+                value = float(str(value))
+            except ValueError:
+                raise ValueError(f"{str(value)[:60]!r} is not a time; {_MEND}") from None
+    if isinstance(value, datetime):
+        time_s = value.timestamp() if value.tzinfo else _local_time_s(value, timezone)
+        if not 0 <= time_s < LATEST_UNIX_S:
+            raise ValueError(f"{value.isoformat()} is outside the years 1970 to 5000; {_MEND}")
+        return time_s
+    if LATEST_UNIX_S <= value < LATEST_UNIX_S * 1e9:
+        raise ValueError(f"{value:.0f} looks like milliseconds or finer; send Unix seconds")
+    if not EARLIEST_UNIX_S <= value < LATEST_UNIX_S:
+        raise ValueError(f"{str(value)[:60]} is not a time; {_MEND}")
+    return float(value)
+
+
+def _local_time_s(local: datetime, timezone: str) -> float:
+    zone = ZoneInfo(timezone)
+    first_s, second_s = (local.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    if first_s != second_s:
+        fault = "happens twice" if first_s < second_s else "never happens"
+        raise ValueError(
+            f"{local.isoformat()} {fault} in {timezone}, where the clocks change for daylight "
+            'saving; write its offset, or set timezone to a fixed one such as "Etc/GMT+5"'
+        )
+    return first_s
+
+
+def format_time(time_s: float) -> str:
+    if not math.isfinite(time_s):
+        raise ValueError(f"{time_s} is not a time")
+    return datetime.fromtimestamp(time_s, UTC).isoformat().replace("+00:00", "Z")
