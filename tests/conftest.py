@@ -1,0 +1,62 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.processes import ROOT
+from tests.support.requirements import IN_CI, needs
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+# A developer's own settings must reach neither the tests nor the processes that they start.
+for name in [name for name in os.environ if name.upper().startswith("GRIDRISK_")]:
+    del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """The broker that all tests share: use a topic prefix of your own, and leave it running."""
+    from tests.support.kafka import Broker, BrokerUnavailable
+
+    shared = Broker(tmp_path_factory.mktemp("broker"))
+    try:
+        shared.start()
+    except BrokerUnavailable as error:
+        if shared.is_apache:
+            raise
+        pytest.skip(str(error))
+    yield shared
+    shared.kill()
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Reference data that is kept beside the repository, not in it."""
+    folder = ROOT.parent / "shared" / "data"
+    needs(folder.is_dir(), "the reference data is not at ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def two_feeders():
+    return ROOT / "tests" / "cases" / "two-feeders"
+
+
+def _fail_if_skipped_in_ci(report):
+    if IN_CI and report.skipped and not hasattr(report, "wasxfail"):
+        report.outcome = "failed"
+        report.longrepr = f"Nothing may skip in CI. {report.longrepr[-1]}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _fail_if_skipped_in_ci((yield))
