@@ -1,0 +1,53 @@
+# Each target does its own set-up: it needs only Python 3.11 or newer.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: help demo test lint format lock
+
+help:
+	@echo "make demo     run a simulated storm over the demo network"
+	@echo "make test     run the linters, the type checker and the tests"
+	@echo "make lint     run the linters and the type checker"
+	@echo "make format   format the code"
+	@echo "make lock     pin the newest dependencies in constraints.txt"
+
+demo: $(VENV)/.runtime
+	@$(BIN)/gridrisk demo $(ARGS)
+
+test: lint
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(VENV)/.dev
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+LOCK_FLAGS ?= --upgrade
+lock: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make lock" -o constraints.txt $(LOCK_FLAGS)
+
+$(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing gridrisk into $(VENV) ..." >&2
+	@$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing gridrisk and its development tools into $(VENV) ..." >&2
+	@$(INSTALL) -e ".[dev]"
+	@touch $@ $(VENV)/.runtime
+
+$(BIN)/pip:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11))" 2>/dev/null || { \
+		echo "gridrisk needs Python 3.11 or newer, but $(PYTHON) gives: $$($(PYTHON) -V 2>&1)" >&2; \
+		echo "Name a newer one: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 2; }
+	@$(PYTHON) -m venv $(VENV)
