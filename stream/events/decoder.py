@@ -1,0 +1,177 @@
+"""Messages to a batch of events checked against the network. No message can make it raise."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.network.kinds import STATE_NAMES
+from riskcore.network.model import Network
+from riskcore.times import format_time
+from stream.events.batch import Batch, Outage, Readings, Rejection, Report, Switching, Weather, Work
+from stream.events.loading import LoadingReader, Values
+from stream.events.schemas import (
+    ConstructionEvent,
+    Event,
+    LoadingEvent,
+    OutageEvent,
+    SwitchingEvent,
+    WeatherEvent,
+)
+from stream.events.validation import Rejected, listed, shown, validate
+from stream.settings import Events, ServiceSettings
+
+REJECTION_CODES = (
+    "bad_json",
+    "not_object",
+    "too_large",
+    "bad_type",
+    "unknown_field",
+    "bad_field",
+    "bad_time",
+    "future_time",
+    "unknown_device",
+    "unknown_zone",
+    "no_rating",
+    "implausible_load",
+)
+
+
+class Decoder:
+    def __init__(self, network: Network) -> None:
+        settings = network.settings
+        limits = settings.events if isinstance(settings, ServiceSettings) else Events()
+        self._network = network
+        self._max_load_ratio = limits.max_load_ratio
+        self._loading = LoadingReader(network, limits.max_load_ratio)
+        self._zones = frozenset(network.devices.weather_zone.names)
+
+    def decode(
+        self, messages: Sequence[bytes], event_type: str | None = None, latest_s: float = math.inf
+    ) -> Batch:
+        """Decode each message alone; a message has at most one rejection.
+
+        `event_type` is the topic's, or None where each message must state its own. An event
+        after `latest_s` is rejected. Readings do not keep the order of their messages.
+        """
+        parts: list[Readings] = []
+        others: Sequence[int] = range(len(messages))
+        if event_type in (None, "loading"):
+            parts, others = self._loading.read(messages, event_type is None, latest_s)
+        batch = Batch()
+        for position in others:
+            try:
+                event = validate(messages[position], event_type, self._network.settings.timezone)
+                self._take(event, latest_s, parts, batch.reports)
+            except Rejected as fault:
+                batch.rejections.append(Rejection(position, fault.code, fault.reason))
+        batch.readings = Readings.join(parts)
+        return batch
+
+    def _take(
+        self, event: Event, latest_s: float, parts: list[Readings], reports: list[Report]
+    ) -> None:
+        """Add what is usable of an event, and then raise `Rejected` for the rest, if any."""
+        if event.time > latest_s:
+            raise Rejected(
+                "future_time",
+                f"time {format_time(event.time)} is too far in the future; "
+                "check the sender's clock, or raise events.max_future_h",
+            )
+        match event:
+            case LoadingEvent():
+                self._take_loading(event, parts)
+            case ConstructionEvent():
+                self._take_work(event, reports)
+            case WeatherEvent():
+                reports.append(self._weather(event))
+            case SwitchingEvent():
+                self._require_devices([event.device])
+                reports.append(Switching(event.time, event.device, STATE_NAMES.index(event.state)))
+            case OutageEvent():
+                self._require_devices([event.device])
+                reports.append(Outage(event.time, event.device, event.cause or "unknown"))
+
+    def _require_devices(self, ids: Sequence[str]) -> None:
+        if unknown := [device for device in ids if device not in self._network.device_index]:
+            raise _unknown_devices(unknown)
+
+    def _weather(self, event: WeatherEvent) -> Weather:
+        if event.zone not in self._zones:
+            raise Rejected(
+                "unknown_zone",
+                f"no device is in zone {shown(event.zone)}; "
+                f"use a weather_zone of devices.csv: {listed(sorted(self._zones))}",
+            )
+        wind_ms = max(event.wind_ms or 0.0, event.gust_ms or 0.0)
+        rain_mm_h = event.rain_mm_h or 0.0
+        return Weather(event.time, event.zone, wind_ms, rain_mm_h, bool(event.lightning))
+
+    def _take_work(self, event: ConstructionEvent, reports: list[Report]) -> None:
+        if event.cancelled:
+            reports.append(Work(event.time, event.id, cancelled=True))
+            return
+        ids = event.devices or []
+        if known := sorted({device for device in ids if device in self._network.device_index}):
+            end_s = math.inf if event.end is None else event.end
+            start_s = min(event.time, end_s) if event.start is None else event.start
+            reports.append(Work(event.time, event.id, False, end_s, start_s, tuple(known)))
+        self._require_devices(ids)
+
+    def _take_loading(self, event: LoadingEvent, parts: list[Readings]) -> None:
+        ids = event.devices or [event.device or ""]
+        columns: tuple[Values, Values, Values]
+        if event.devices is None:
+            columns = ([event.load_ratio], [event.current_a], [event.apparent_kva])
+        else:
+            columns = (event.load_ratios, event.currents_a, event.apparent_kvas)
+        rows = self._loading.rows(ids)
+        ratios = self._loading.ratios(rows, *columns)
+        good = self._loading.usable(rows, ratios)
+        readings = Readings(rows, np.full(len(rows), event.time), ratios)
+        if good.all():
+            parts.append(readings)
+            return
+        parts.append(readings[good])
+        raise self._loading_fault(ids, rows, ratios, columns)
+
+    def _loading_fault(
+        self, ids: list[str], rows: Ints, ratios: Floats, columns: Sequence[Values]
+    ) -> Rejected:
+        unknown, unrated, valueless, excessive = [], [], [], []
+        peak = 0.0
+        for item in np.flatnonzero(~self._loading.usable(rows, ratios)).tolist():
+            values = [column[item] for column in columns if column is not None]
+            if rows[item] < 0:
+                unknown.append(ids[item])
+            elif ratios[item] > self._max_load_ratio:
+                excessive.append(ids[item])
+                peak = max(peak, ratios[item])
+            elif math.isnan(ratios[item]) and any(v is not None and v >= 0 for v in values):
+                unrated.append(ids[item])
+            else:
+                valueless.append(ids[item])
+
+        faults = [_unknown_devices(unknown)] if unknown else []
+        if unrated:
+            reason = (
+                f"no rating for {listed(unrated)}: current_a needs rating_a in devices.csv "
+                "and apparent_kva needs rating_kva; add it, or send load_ratio"
+            )
+            faults.append(Rejected("no_rating", reason))
+        if excessive:
+            reason = (
+                f"load ratio {peak:g} for {listed(excessive)} is above events.max_load_ratio "
+                f"({self._max_load_ratio:g}); write 120% as 1.2, and check units and rating"
+            )
+            faults.append(Rejected("implausible_load", reason))
+        if valueless:
+            reason = f"the value for {listed(valueless)} is null, NaN or negative; send 0 or more"
+            faults.append(Rejected("bad_field", reason))
+        return Rejected(faults[0].code, "; ".join(fault.reason for fault in faults))
+
+
+def _unknown_devices(ids: Sequence[str]) -> Rejected:
+    noun = "device" if len(ids) == 1 else "devices"
+    return Rejected("unknown_device", f"unknown {noun} {listed(ids)}; use an id from devices.csv")

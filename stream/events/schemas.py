@@ -1,0 +1,222 @@
+"""What each type of event may hold. These models are published as JSON Schema."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
+
+from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
+
+MAX_WIND_MS = 120.0
+MAX_RAIN_MM_H = 1000.0
+MAX_WORK_ID_LENGTH = 200
+
+SINGLE_FIELDS = ("load_ratio", "current_a", "apparent_kva")
+FRAME_FIELDS = ("load_ratios", "currents_a", "apparent_kvas")
+WEATHER_FIELDS = ("wind_ms", "gust_ms", "rain_mm_h", "lightning")
+
+
+def _time_s(value: object, info: ValidationInfo) -> float:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise ValueError("a time is ISO 8601 text or a number of Unix seconds")
+    return parse_time(value, (info.context or {}).get("timezone", "UTC"))
+
+
+def _id_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _count(value: object) -> object:
+    return int(value) if isinstance(value, bool) else value
+
+
+_NOT_NEGATIVE = {"type": "number", "minimum": 0}
+_UNIX_S = {"type": "number", "minimum": EARLIEST_UNIX_S, "exclusiveMaximum": LATEST_UNIX_S}
+
+Time = Annotated[
+    float, PlainValidator(_time_s), WithJsonSchema({"anyOf": [{"type": "string"}, _UNIX_S]})
+]
+Id = Annotated[
+    str,
+    Field(min_length=1),
+    BeforeValidator(_id_text),
+    WithJsonSchema({"type": ["string", "integer"], "minLength": 1}),
+]
+Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Wind = Annotated[Amount, Field(le=MAX_WIND_MS)]
+Rain = Annotated[Amount, Field(le=MAX_RAIN_MM_H)]
+Strikes = Annotated[
+    Amount, BeforeValidator(_count), WithJsonSchema({"anyOf": [{"type": "boolean"}, _NOT_NEGATIVE]})
+]
+# The decoder judges a frame's values one by one, so that a bad one costs only its own device.
+Amounts = list[Annotated[float, WithJsonSchema(_NOT_NEGATIVE)] | None]
+Ids = Annotated[list[Id], Field(min_length=1)]
+
+
+def _holding(*fields: str) -> dict[str, Any]:
+    not_null = {field: {"not": {"type": "null"}} for field in fields}
+    return {"required": list(fields), "properties": not_null}
+
+
+def _example(**fields: Any) -> dict[str, Any]:
+    return {"time": "2025-07-15T14:00:00Z", **fields}
+
+
+class Event(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+
+    time: Time = Field(description="When it was observed: ISO 8601 or Unix seconds.")
+
+
+class LoadingEvent(Event):
+    """How heavily one device is loaded, or a frame of many devices read at one time."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "anyOf": [_holding("device", field) for field in SINGLE_FIELDS]
+            + [_holding("devices", field) for field in FRAME_FIELDS],
+            "not": _holding("device", "devices"),
+            "examples": [
+                _example(type="loading", device="T13", load_ratio=1.25),
+                _example(type="loading", device="L11", current_a=285),
+                _example(type="loading", devices=["T11", "T12"], load_ratios=[0.6, 0.9]),
+            ],
+        }
+    )
+
+    type: Literal["loading"] | None = None
+    device: Id | None = None
+    load_ratio: Amount | None = Field(None, description="Load over rating: 1.2 is 120%.")
+    current_a: Amount | None = Field(None, description="Divided by the device's rating_a.")
+    apparent_kva: Amount | None = Field(None, description="Divided by the device's rating_kva.")
+    devices: Ids | None = Field(None, description="A frame's devices; its lists are as long.")
+    load_ratios: Amounts | None = None
+    currents_a: Amounts | None = None
+    apparent_kvas: Amounts | None = None
+
+    @model_validator(mode="after")
+    def _single_or_frame(self) -> Self:
+        singles = [field for field in SINGLE_FIELDS if getattr(self, field) is not None]
+        lists = [field for field in FRAME_FIELDS if getattr(self, field) is not None]
+        if self.devices is None:
+            if self.device is None or not singles or lists:
+                raise ValueError(
+                    "give device with load_ratio, current_a or apparent_kva, or, "
+                    "for a frame, devices with load_ratios, currents_a or apparent_kvas"
+                )
+            return self
+        if self.device is not None or singles or not lists:
+            raise ValueError(
+                "a frame has devices with load_ratios, currents_a or apparent_kvas, "
+                "and no field of a single reading"
+            )
+        for field in lists:
+            if (count := len(getattr(self, field))) != len(self.devices):
+                raise ValueError(
+                    f"devices has {len(self.devices)} items and {field} has {count}; "
+                    "give one value for each device"
+                )
+        return self
+
+
+class WeatherEvent(Event):
+    """A zone's weather. It replaces the last report, and a missing measurement counts as calm."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                _example(type="weather", zone="north", wind_ms=14, gust_ms=21, lightning=3)
+            ]
+        }
+    )
+
+    type: Literal["weather"] | None = None
+    zone: Id = Field(description="A weather_zone of the network's devices.")
+    wind_ms: Wind | None = Field(None, description="Mean wind speed in m/s.")
+    gust_ms: Wind | None = Field(None, description="Gust speed in m/s.")
+    rain_mm_h: Rain | None = Field(None, description="Rainfall rate in mm/h.")
+    lightning: Strikes | None = Field(None, description="A count of strikes, or a boolean.")
+
+
+class ConstructionEvent(Event):
+    """Work near devices, active while start <= t < end. It replaces one with the same id."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "anyOf": [
+                _holding("devices"),
+                {"required": ["cancelled"], "properties": {"cancelled": {"const": True}}},
+            ],
+            "examples": [
+                _example(type="construction", id="dig-1", devices=["C21"], end="2025-07-18T17:00Z"),
+                _example(type="construction", id="dig-1", cancelled=True),
+            ],
+        }
+    )
+
+    type: Literal["construction"] | None = None
+    id: Id = Field(description=f"Names the work, in at most {MAX_WORK_ID_LENGTH} characters.")
+    devices: list[Id] | None = None
+    start: Time | None = Field(None, description="Default: the event's time.")
+    end: Time | None = Field(None, description="Default: until cancelled.")
+    cancelled: bool | None = Field(None, description="True ends the work.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if len(self.id) > MAX_WORK_ID_LENGTH:
+            raise ValueError(f"id is too long; use at most {MAX_WORK_ID_LENGTH} characters")
+        if self.cancelled:
+            return self
+        if not self.devices:
+            raise ValueError('devices is missing; list those near the work, or "cancelled": true')
+        if self.start is not None and self.end is not None and self.end < self.start:
+            raise ValueError("end is before start; swap or correct them")
+        return self
+
+
+class SwitchingEvent(Event):
+    """A device's new state, which holds until the next one."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [_example(type="switching", device="TIE", state="closed")]}
+    )
+
+    type: Literal["switching"] | None = None
+    device: Id
+    state: Literal["closed", "open", "out_of_service"]
+
+
+class OutageEvent(Event):
+    """A past failure of a device. It does not change the live risk."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [_example(type="outage", device="L11", cause="storm")]}
+    )
+
+    type: Literal["outage"] | None = None
+    device: Id
+    cause: Literal["ageing", "overload", "storm", "lightning", "construction", "unknown"] | None = (
+        Field(None, description="Default: unknown.")
+    )
+
+
+SCHEMAS: dict[str, type[Event]] = {
+    "loading": LoadingEvent,
+    "weather": WeatherEvent,
+    "construction": ConstructionEvent,
+    "switching": SwitchingEvent,
+    "outage": OutageEvent,
+}
+
+
+def json_schema(event_type: str) -> dict[str, Any]:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return dialect | SCHEMAS[event_type].model_json_schema()

@@ -1,0 +1,138 @@
+"""From one message's bytes to a schema's model, or to the reason why not."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails, from_json
+
+from stream.events.schemas import SCHEMAS, WEATHER_FIELDS, Event
+
+MAX_MESSAGE_BYTES = 1 << 20
+_SHOWN_LENGTH = 60
+_SHOWN_ITEMS = 5
+_MOST_FIELDS = 256
+
+_FIELDS = {name: tuple(schema.model_fields) for name, schema in SCHEMAS.items()}
+_TYPES = ", ".join(SCHEMAS)
+
+# Other names for the fields whose absence has a meaning, in lower case without punctuation.
+_SPEED = "(speed)?(ms|mps|kmh|kph|mph|kts?|kn|knots)?"
+_OTHER_NAMES = {
+    "wind_ms": f"winds?{_SPEED}",
+    "gust_ms": f"(wind)?gusts?{_SPEED}",
+    "rain_mm_h": "(rain|rainfall|precip|precipitation)(rate)?(mm|in)?(h|hr|ph)?",
+    "lightning": "lightning(count|strikes)|strikes",
+    "start": "(start|begin)(s|ed)?(at|time|date)?",
+    "end": "end(s|ed)?(at|time|date)?|until",
+    "cancelled": "(is)?cancel(l?ed)?",
+}
+_UNIT_MENDS = {"wind_ms": "m/s", "gust_ms": "m/s", "rain_mm_h": "mm/h"}
+
+
+class Rejected(Exception):
+    def __init__(self, code: str, reason: str) -> None:
+        self.code = code
+        self.reason = reason
+
+
+def shown(value: object) -> str:
+    """A sender's value for a reason: short, with control characters escaped."""
+    if isinstance(value, list | dict):
+        return "a list" if isinstance(value, list) else "an object"
+    text = repr(value[: _SHOWN_LENGTH + 1] if isinstance(value, str) else value)
+    return text if len(text) <= _SHOWN_LENGTH else text[:_SHOWN_LENGTH] + "..."
+
+
+def listed(values: Sequence[object]) -> str:
+    text = ", ".join(map(shown, values[:_SHOWN_ITEMS]))
+    more = len(values) - _SHOWN_ITEMS
+    return f"{text} and {more:,} more" if more > 0 else text
+
+
+def validate(message: bytes, event_type: str | None, timezone: str) -> Event:
+    """Check all that can be checked without the network. Raises `Rejected`."""
+    fields = _parse(message)
+    event_type = _type_of(fields, event_type)
+    _refuse_misspelt_fields(fields, event_type)
+    try:
+        return SCHEMAS[event_type].model_validate(fields, context={"timezone": timezone})
+    except ValidationError as error:
+        faults = error.errors(include_url=False)[:3]
+        code = "bad_time" if faults[0]["loc"] in (("time",), ("start",), ("end",)) else "bad_field"
+        raise Rejected(code, "; ".join(map(_explain, faults))) from None
+
+
+def _parse(message: bytes) -> dict[str, Any]:
+    if len(message) > MAX_MESSAGE_BYTES:
+        raise Rejected("too_large", "the message is over 1 MiB; split it into smaller frames")
+    try:
+        # NaN is not JSON, but reading it lets the reason name its field.
+        parsed = from_json(message.removeprefix(b"\xef\xbb\xbf"), cache_strings=False)
+    except ValueError as error:
+        if "recursion limit" in str(error):
+            raise Rejected("too_large", "nested too deeply; send a flat object") from None
+        raise Rejected("bad_json", f"not JSON ({error}); send one object in UTF-8") from None
+    if not isinstance(parsed, dict):
+        raise Rejected("not_object", f"{shown(parsed)} is not an event; send one JSON object")
+    if len(parsed) > _MOST_FIELDS:
+        raise Rejected("too_large", f"more than {_MOST_FIELDS} fields; leave out the unused ones")
+    return {name: value for name, value in parsed.items() if value is not None}
+
+
+def _type_of(fields: dict[str, Any], topic_type: str | None) -> str:
+    stated = fields.get("type", topic_type)
+    if stated is None:
+        raise Rejected("bad_type", f"type is missing; give one of {_TYPES}")
+    if not isinstance(stated, str) or stated not in SCHEMAS:
+        raise Rejected("bad_type", f"type {shown(stated)} is unknown; give one of {_TYPES}")
+    if topic_type not in (None, stated):
+        raise Rejected(
+            "bad_type", f"a {stated} event is on the {topic_type} topic; send it to its own topic"
+        )
+    return stated
+
+
+def _refuse_misspelt_fields(fields: dict[str, Any], event_type: str) -> None:
+    unknown = [name for name in fields if name not in _FIELDS[event_type]]
+    for name in unknown:
+        meant = _near_miss(name[:_SHOWN_LENGTH], event_type)
+        # Beside the field that it resembles, it is an extra and hides nothing.
+        if meant and meant not in fields:
+            unit = f", in {_UNIT_MENDS[meant]}" if meant in _UNIT_MENDS else ""
+            raise Rejected("unknown_field", f"{shown(name)} is not a field; write {meant}{unit}")
+    if unknown and event_type == "weather" and fields.keys().isdisjoint(WEATHER_FIELDS):
+        raise Rejected(
+            "unknown_field",
+            f"no known measurement, only {listed(unknown)}; "
+            f"give one of {', '.join(WEATHER_FIELDS)} (0 for calm)",
+        )
+
+
+@lru_cache(maxsize=512)
+def _near_miss(name: str, event_type: str) -> str | None:
+    known = {field.replace("_", ""): field for field in _FIELDS[event_type]}
+    bare = re.sub("[^a-z0-9]", "", name.lower())
+    for field in known.values():
+        if field in _OTHER_NAMES and re.fullmatch(_OTHER_NAMES[field], bare):
+            return field
+    # Two swapped letters leave too little of a short name for difflib to match.
+    swaps = (bare[:i] + bare[i + 1] + bare[i] + bare[i + 2 :] for i in range(len(bare) - 1))
+    close = difflib.get_close_matches(bare, known, n=1, cutoff=0.82)
+    close += [swap for swap in swaps if swap in known]
+    return known[close[0]] if close else None
+
+
+def _explain(fault: ErrorDetails) -> str:
+    field = "".join(f"[{part}]" if isinstance(part, int) else part for part in fault["loc"])
+    if fault["type"] == "missing":
+        return f"{field} is missing; add it"
+    if fault["type"] == "value_error":
+        reason = str(fault["ctx"]["error"])
+        return f"{field}: {reason}" if field else reason
+    rule = fault["msg"].removeprefix("Input ")
+    unit = f" ({_UNIT_MENDS[field]})" if field in _UNIT_MENDS else ""
+    return f"{field} is {shown(fault['input'])}: {rule[0].lower()}{rule[1:]}{unit}"
