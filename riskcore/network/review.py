@@ -1,0 +1,121 @@
+"""Warnings about a usable network that may not be what its author meant."""
+
+import numpy as np
+
+from riskcore.network.kinds import IS_LINE, IS_PROTECTIVE, IS_SWITCHING, Kind
+from riskcore.network.model import Network
+from riskcore.tables import Table
+from riskcore.wording import listed
+
+MOST_LOOPS_DESCRIBED = 10
+# Distribution lines seldom pass these; the same lines in metres nearly always do.
+LONGEST_LIKELY_LINE_KM = 100.0
+LONGEST_LIKELY_MEDIAN_KM = 20.0
+
+
+def review(network: Network, devices: Table, loads: Table, sources: Table) -> None:
+    """Add a bounded number of warnings to the tables that `network` was built from."""
+    _review_loops(network, devices)
+    _review_islands(network, devices, loads)
+    _review_lengths(network, devices)
+    _review_protection(network, sources)
+    devices.warn(
+        network.devices.normally_open & ~IS_SWITCHING[network.devices.kind],
+        "normally_open",
+        "These are normally open but are not switching devices, and are taken as ties",
+        "If one cannot be closed to restore supply, set its transfer_kw to 0",
+    )
+    loads.warn(
+        network.loads.peak_kw < network.loads.average_kw,
+        "peak_kw",
+        "These loads have a peak below their average",
+        "Check both columns",
+    )
+
+
+def _review_loops(network: Network, table: Table) -> None:
+    devices, topology = network.devices, network.topology
+    self_loop = devices.from_node == devices.to_node
+    message = "These devices join a node to itself and carry no load"
+    table.warn(self_loop, "to_node", message, "Correct one end")
+    closers = topology.loop_closers[~self_loop[topology.loop_closers]]
+    mend = "Set normally_open on the device that is really open"
+    for closer in closers[:MOST_LOOPS_DESCRIBED].tolist():
+        members = list(dict.fromkeys([*topology.loop_through(closer), closer]))
+        ends = np.concatenate([devices.from_node[members], devices.to_node[members]])
+        nodes, visits = np.unique(ends, return_counts=True)
+        names = listed(devices.ids, members)
+        if (visits == 1).any():
+            joined = np.flatnonzero(np.isin(network.sources.node, nodes[visits == 1])).tolist()
+            fault = f"A closed loop through {names} joins the sources "
+            fault += listed(network.sources.ids, joined)
+        elif len(members) == 2:
+            fault = f"The parallel devices {names} form a closed loop"
+        else:
+            fault = f"The devices {names} form a closed loop"
+        message = f"{fault}; {devices.ids[closer]} is taken as an open tie"
+        table.warnings.append(table.problem(closer, "normally_open", message, mend))
+    rest = np.zeros(network.size, dtype=np.bool_)
+    rest[closers[MOST_LOOPS_DESCRIBED:]] = True
+    table.warn(rest, "normally_open", "These close further loops and are taken as open ties", mend)
+
+
+def _review_islands(network: Network, devices: Table, loads: Table) -> None:
+    dead = ~network.topology.node_energised
+    mend = "Check the node names and normally_open, or add a source"
+    devices.warn(
+        dead[network.devices.from_node] & dead[network.devices.to_node],
+        "",
+        "These devices are on a de-energised island, with no closed path to a source, "
+        "and are not scored",
+        mend,
+    )
+    unsupplied = dead[network.loads.node]
+    loads.warn(
+        unsupplied,
+        "node",
+        f"Loads of {network.loads.average_kw[unsupplied].sum():,.0f} kW in all are on a "
+        "de-energised island and count in no impact",
+        mend,
+    )
+
+
+def _review_lengths(network: Network, table: Table) -> None:
+    is_line, length_km = IS_LINE[network.devices.kind], network.devices.length_km
+    if not is_line.any():
+        return
+    all_suspect = np.median(length_km[is_line]) > LONGEST_LIKELY_MEDIAN_KM
+    limit_km = LONGEST_LIKELY_MEDIAN_KM if all_suspect else LONGEST_LIKELY_LINE_KM
+    table.warn(
+        is_line & (length_km > limit_km),
+        "length_km",
+        f"These lengths are over {limit_km:g} km and look like metres",
+        "If they are, divide them by 1,000",
+    )
+    table.warn(
+        is_line & (length_km == 0) & np.isnan(network.devices.failure_rate),
+        "length_km",
+        "These lines have a length of 0, which makes their failure rate 0",
+        "Give the length, or make them links",
+    )
+
+
+def _review_protection(network: Network, table: Table) -> None:
+    """Warn of sources from which no protective device can be reached."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    devices, live = network.devices, network.topology.device_live
+    ends = (devices.from_node[live], devices.to_node[live])
+    size = len(network.nodes.ids)
+    edges = coo_array((np.ones(len(ends[0]), dtype=np.bool_), ends), shape=(size, size))
+    count, part = connected_components(edges, directed=False)
+    protected, can_fail = np.zeros((2, count), dtype=np.bool_)
+    protected[part[devices.from_node[live & IS_PROTECTIVE[devices.kind]]]] = True
+    can_fail[part[devices.from_node[live & (devices.kind != Kind.LINK)]]] = True
+    table.warn(
+        (can_fail & ~protected)[part[network.sources.node]],
+        "node",
+        "These sources have no protective device, so any fault interrupts all that they supply",
+        "Add the breaker at the head of each feeder",
+    )

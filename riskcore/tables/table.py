@@ -1,0 +1,192 @@
+"""Tables of typed columns that remember their lines and collect their problems."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskcore.arrays import Flags, Ints
+from riskcore.errors import InputError, Problem
+from riskcore.tables.cells import CHUNK_ROWS, Cells, cells_from_records, read_cells
+from riskcore.tables.columns import Column
+from riskcore.wording import listed, quoted, suggestion
+
+MOST_PROBLEMS_OF_A_KIND = 50
+MOST_UNKNOWN_COLUMNS = 20
+MOST_ROWS = 20_000_000
+_SUFFIXES = (".csv", ".csv.gz")
+
+
+@dataclass(eq=False)
+class Table:
+    """`table[name]` is a whole column. Use the values only if `problems` is empty."""
+
+    file: str
+    header: list[str]
+    lines: Ints
+    columns: dict[str, Any] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+    faulty_rows: dict[str, Ints] = field(default_factory=dict)
+    complete: bool = True  # no row was left out
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.columns[name]
+
+    def sound(self, name: str) -> Flags:
+        """The rows whose cell in this column has no problem yet."""
+        sound = np.ones(len(self), dtype=np.bool_)
+        if name in self.faulty_rows:
+            sound[self.faulty_rows[name]] = False
+        return sound
+
+    def problem(self, row: int, name: str, message: str, mend: str) -> Problem:
+        return Problem(message, mend, self.file, int(self.lines[row]), name)
+
+    def reject(self, rows: Flags, name: str, describe: Callable[[int], str], mend: str) -> None:
+        """Add a problem for each flagged row; past a limit, one that counts the rest."""
+        found = np.flatnonzero(rows)
+        for row in found[:MOST_PROBLEMS_OF_A_KIND].tolist():
+            self.problems.append(self.problem(row, name, describe(row), mend))
+        self.problems += _overflow(self.file, name, len(found))
+
+    def warn(self, rows: Flags, name: str, message: str, mend: str) -> None:
+        """Add one warning that lists the ids of the flagged rows, if there are any."""
+        if found := np.flatnonzero(rows).tolist():
+            message = f"{message}: {listed(self['id'], found)}"
+            self.warnings.append(self.problem(found[0], name, message, mend))
+
+
+def find_table(folder: Path, name: str) -> Path | None:
+    """The file in `folder` that holds the table `name`, whatever its case."""
+    wanted = [name + suffix for suffix in _SUFFIXES]
+    try:
+        found = sorted(path for path in folder.iterdir() if path.name.lower() in wanted)
+    except OSError as error:
+        raise InputError(Problem(f"Cannot read it: {error.strerror}", file=str(folder))) from None
+    if len(found) > 1:
+        message = f"{' and '.join(path.name for path in found)} both hold the {name}"
+        raise InputError(Problem(message, "Keep one", str(folder)))
+    return found[0] if found else None
+
+
+def read_table(path: Path, columns: Sequence[Column]) -> Table:
+    """A whole file. InputError if it is no table at all; other faults go to `problems`."""
+    return _convert(read_cells(path), columns, MOST_PROBLEMS_OF_A_KIND)
+
+
+def read_chunks(
+    path: Path, columns: Sequence[Column], chunk_rows: int = CHUNK_ROWS
+) -> Iterator[Table]:
+    """A file of any length, each chunk with all of its problems. A bad header is an InputError."""
+    for number, cells in enumerate(read_cells(path, chunk_rows)):
+        if number == 0 and (problems := _header_problems(cells, columns)):
+            raise InputError(problems)
+        table = _convert([cells], columns, chunk_rows)
+        if number:
+            table.warnings.clear()
+        yield table
+
+
+def table_from_records(
+    name: str, records: Iterable[Mapping[str, object]], columns: Sequence[Column]
+) -> Table:
+    """Records, checked exactly as a file's rows are."""
+    cells = cells_from_records(name, records)
+    if not cells.lines:
+        cells = Cells(name, [column.name for column in columns], [[] for _ in columns], [])
+    return _convert([cells], columns, MOST_PROBLEMS_OF_A_KIND)
+
+
+def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: int) -> Table:
+    parts: dict[str, list[Any]] = {column.name: [] for column in columns}
+    faulty: dict[str, list[Ints]] = {}
+    lines: list[Ints] = []
+    problems: list[Problem] = []
+    counts: Counter[str] = Counter()  # problems by column; "" for whole rows
+    unnamed_values = False
+    size = 0
+    for cells in chunks:
+        problems += cells.problems[: max(0, most_problems - counts[""])]
+        counts[""] += len(cells.problems)
+        for column in columns:
+            if column.name not in cells.header:
+                continue
+            name, texts = column.name, cells.columns[cells.header.index(column.name)]
+            values, faults = column.convert(texts)
+            parts[name].append(values)
+            if faults:
+                rows = [row for row, text in enumerate(texts) if text in faults]
+                for row in rows[: max(0, most_problems - counts[name])]:
+                    fault, line = faults[texts[row]], cells.lines[row]
+                    mend = column.mend or fault.mend
+                    problems.append(Problem(fault.message, mend, cells.file, line, name))
+                counts[name] += len(rows)
+                faulty.setdefault(name, []).append(np.array(rows) + size)
+        unnamed_values |= any(
+            not name and "".join(texts).strip()
+            for name, texts in zip(cells.header, cells.columns, strict=True)
+        )
+        lines.append(np.array(cells.lines, dtype=np.int64))
+        size += len(cells.lines)
+        if size + counts[""] > MOST_ROWS:
+            message = f"The table has over {MOST_ROWS:,} rows"
+            raise InputError(Problem(message, "Split it", cells.file))
+
+    table = Table(cells.file, cells.header, np.concatenate(lines), complete=not counts[""])
+    table.problems = _header_problems(cells, columns) + problems
+    for name, count in counts.items():
+        table.problems += _overflow(cells.file, name, count, most_problems)
+    table.warnings = _ignored_columns(cells, columns, unnamed_values)
+    table.faulty_rows = {name: np.concatenate(rows) for name, rows in faulty.items()}
+    for column in columns:
+        found = parts.pop(column.name)
+        table.columns[column.name] = column.join(found) if found else column.absent(size)
+        if column.required and not found:
+            table.faulty_rows[column.name] = np.arange(size)
+    return table
+
+
+def _overflow(
+    file: str, name: str, count: int, shown: int = MOST_PROBLEMS_OF_A_KIND
+) -> list[Problem]:
+    message = f"{count - shown:,} more rows have problems like those above"
+    return [Problem(message, file=file, field=name)] if count > shown else []
+
+
+def _header_problems(cells: Cells, columns: Sequence[Column]) -> list[Problem]:
+    problems = []
+    known = {column.name for column in columns}
+    for column in columns:
+        if cells.header.count(column.name) > 1:
+            message, mend = "The column appears more than once", "Keep one"
+        elif column.required and column.name not in cells.header:
+            found = ", ".join(map(quoted, cells.header[:MOST_UNKNOWN_COLUMNS]))
+            message, mend = "The required column is missing", "Add it to the header"
+            if set(cells.header) - known:
+                mend += f", which now has {found}"
+        else:
+            continue
+        problems.append(Problem(message, mend, cells.file, cells.header_line, column.name))
+    return problems
+
+
+def _ignored_columns(cells: Cells, columns: Sequence[Column], unnamed: bool) -> list[Problem]:
+    known = [column.name for column in columns]
+    unused = [name for name in known if name not in cells.header]
+    unknown = [name for name in dict.fromkeys(cells.header) if name and name not in known]
+    notices = [
+        (f"The unknown column {quoted(name)} is ignored", suggestion(name, unused, 0.7).strip())
+        for name in unknown[:MOST_UNKNOWN_COLUMNS]
+    ]
+    if rest := [quoted(name) for name in unknown[MOST_UNKNOWN_COLUMNS:]]:
+        notices.append((f"Also ignored: {listed(rest, range(len(rest)))}", ""))
+    if unnamed:
+        notices.append(("A column with values but no name is ignored", "Name it in the header"))
+    return [Problem(message, mend, cells.file, cells.header_line) for message, mend in notices]

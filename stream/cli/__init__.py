@@ -1,0 +1,64 @@
+"""The gridrisk command. Each command imports the heavy parts only when it runs."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from riskcore.errors import InputError
+from stream.cli import check, impact, serve
+from stream.cli.output import note
+
+app = typer.Typer(
+    help="Live failure risk for power distribution networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(check.check)
+app.command()(impact.impact)
+app.command()(serve.serve)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"gridrisk {version('gridrisk')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Ids may be in any script, whatever the locale is.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        try:
+            app(prog_name="gridrisk")
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        note(error)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        # Python flushes again as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,34 @@
+"""gridrisk check"""
+
+from riskcore.errors import InputError
+from stream.cli.common import (
+    ConfigOption,
+    FormatOption,
+    NetworkArgument,
+    StrictOption,
+    load_network,
+    read_with_settings,
+)
+from stream.cli.output import Format, print_json, print_rows
+
+
+def check(
+    folder: NetworkArgument,
+    format: FormatOption = Format.TABLE,
+    config: ConfigOption = None,
+    strict: StrictOption = False,
+) -> None:
+    """Validate a network and its settings, and count what it holds."""
+    network = (read_with_settings if strict else load_network)(folder, config)
+    if strict and network.warnings:
+        raise InputError(network.warnings)
+    counts = {
+        "devices": network.size,
+        "loads": len(network.loads.ids),
+        "customers": int(network.loads.customers.sum()),
+        "feeders": sum(1 for name in network.feeders.names if name),
+    }
+    if format == Format.JSON:
+        print_json({**counts, "warnings": [str(warning) for warning in network.warnings]})
+    else:
+        print_rows([{**counts, "warnings": len(network.warnings)}], format)

@@ -1,0 +1,156 @@
+"""Results for people and for programs. Users' text is only ever shown as text."""
+
+import csv
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from enum import StrEnum
+from itertools import chain, islice
+from typing import Any
+
+from rich.cells import cell_len
+from rich.table import Table
+from rich.text import Text
+
+Row = Mapping[str, Any]
+
+_ROWS_MEASURED = 10_000
+_LEVEL_STYLES = {"warning": "yellow", "critical": "bold red"}
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelled out, so that no terminal obeys them."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def note(message: object) -> None:
+    """Write a message to standard error."""
+    for line in str(message).split("\n"):
+        print(printable(line), file=sys.stderr)
+
+
+def warn(message: object) -> None:
+    note(f"warning: {message}")
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_rows(
+    rows: Iterable[Row], format: Format, limit: int | None = None, columns: Sequence[str] = ()
+) -> None:
+    """Stream rows to standard output. `columns` is the header where there may be no row."""
+    remaining = iter(rows)
+    shown = islice(remaining, limit or None)
+    if format == Format.JSON:
+        _print_json_rows(shown)
+    elif format == Format.CSV:
+        _print_csv(map(_flattened, shown), columns)
+    else:
+        _print_table(map(_flattened, shown), columns)
+    if next(remaining, None) is not None:
+        note(f"These are the first {limit:,} rows; --limit 0 gives all.")
+
+
+def print_risk_rows(rows: Iterable[Row], format: Format, limit: int | None = None) -> None:
+    """Risk rows: whole for programs, and as the columns of `risk_table` for people."""
+    print_rows(_summaries(rows) if format == Format.TABLE else rows, format, limit)
+
+
+def risk_table(rows: Iterable[Row], title: str | None = None) -> Table:
+    """Ranked risk rows in 100 columns. Long ids fold onto further lines; nothing is cut."""
+    heading = Text(printable(title)) if title else None
+    table = Table(title=heading, box=None, pad_edge=False, header_style="bold")
+    for number, summary in enumerate(_summaries(rows)):
+        if number == 0:
+            for name, value in summary.items():
+                table.add_column(
+                    name,
+                    justify="left" if isinstance(value, str) else "right",
+                    no_wrap=name not in ("device", "feeder"),
+                    overflow="fold",
+                )
+        cells = [Text(_for_people(value)) for value in summary.values()]
+        table.add_row(*cells, style=_LEVEL_STYLES.get(summary["level"]))
+    return table
+
+
+def _summaries(rows: Iterable[Row]) -> Iterator[Row]:
+    for rank, row in enumerate(rows, 1):
+        causes = row["causes"]
+        yield {
+            "#": rank,
+            **{name: row[name] for name in ("device", "kind", "feeder", "level", "risk")},
+            "prob.": row["probability"],
+            "impact": row["impact"],
+            "cause": max(causes, key=causes.get) if any(causes.values()) else "-",
+            "exp. kWh": row["expected_kwh"],
+        }
+
+
+def _flattened(row: Row) -> Row:
+    flat = {}
+    for name, value in row.items():
+        if isinstance(value, dict):
+            flat.update({f"{name}_{part}": inner for part, inner in value.items()})
+        else:
+            flat[name] = "; ".join(map(str, value)) if isinstance(value, list) else value
+    return flat
+
+
+def _print_json_rows(rows: Iterable[Row]) -> None:
+    encode = json.JSONEncoder(allow_nan=False).encode
+    sys.stdout.write("[")
+    for number, row in enumerate(rows):
+        sys.stdout.write((",\n" if number else "\n") + encode(row))
+    sys.stdout.write("\n]\n")
+
+
+def _print_csv(rows: Iterator[Row], columns: Sequence[str]) -> None:
+    first = list(islice(rows, 1))
+    if names := list(first[0] if first else columns):
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(_for_spreadsheets, names))
+        writer.writerows([_for_spreadsheets(row[n]) for n in names] for row in chain(first, rows))
+
+
+def _for_spreadsheets(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _for_people(value: object) -> str:
+    if isinstance(value, float):
+        if abs(value) >= 1000:
+            return f"{value:,.0f}"
+        return f"{value:.2e}" if 0 < abs(value) < 0.001 else f"{value:.{_digits(value)}g}"
+    return "-" if value is None else printable(str(value))
+
+
+def _digits(value: float) -> int:
+    return 3 if abs(value) < 1 else 4
+
+
+def _print_table(rows: Iterator[Row], columns: Sequence[str]) -> None:
+    """Plain aligned text. The first rows set the widths; a later, wider cell overflows."""
+    first = list(islice(rows, _ROWS_MEASURED))
+    names = list(first[0] if first else columns)
+    widths = [max(map(cell_len, [n, *(_for_people(row[n]) for row in first)])) for n in names]
+    to_right = [any(isinstance(row[n], int | float) for row in first) for n in names]
+    for values in chain([names], ([row[n] for n in names] for row in chain(first, rows))):
+        cells = []
+        for text, width, right in zip(map(_for_people, values), widths, to_right, strict=True):
+            padding = " " * (width - cell_len(text))
+            cells.append(padding + text if right else text + padding)
+        print("  ".join(cells).rstrip())
