@@ -7,7 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Ints, Labels
 from riskcore.errors import Problem
-from riskcore.network.feeders import label_feeders
+from riskcore.network.feeders import label_areas, label_feeders
 from riskcore.network.topology import Graph, Topology, build_topology
 from riskcore.settings import Settings
 
@@ -117,6 +117,11 @@ class Network:
     def load_feeders(self) -> Labels:
         """Each load's feeder, with the same `names` as `feeders`."""
         return self._feeder_labels[1]
+
+    @cached_property
+    def feeder_areas(self) -> Labels:
+        """The area of each feeder in `feeders.names`."""
+        return label_areas(self)
 
     @cached_property
     def _feeder_labels(self) -> tuple[Labels, Labels]:
