@@ -1,0 +1,126 @@
+"""Scoring a network from Python, by device id and plain values."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from numbers import Real
+
+import numpy as np
+
+from riskcore.errors import InputError, Problem
+from riskcore.failure.model import Stress
+from riskcore.network.kinds import STATE_NAMES
+from riskcore.network.model import Network
+from riskcore.rows import ImpactRow, RiskRow
+from riskcore.scoring import Scorer
+from riskcore.times import parse_time
+
+MAX_LOAD_RATIO = 10.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weather:
+    """The weather in one zone. What is left out counts as calm."""
+
+    wind_ms: float = 0.0
+    gust_ms: float = 0.0
+    rain_mm_h: float = 0.0
+    lightning: int | bool = False
+
+
+def assess_impact(network: Network) -> list[ImpactRow]:
+    """What each device's failure would cost in the normal switch state, highest first."""
+    scorer = Scorer(network)
+    devices = np.flatnonzero(scorer.outage.indicators.scored)
+    return scorer.impact_rows(scorer.ranked(devices, scorer.outage.impact[devices]))
+
+
+def score(
+    network: Network,
+    time: str | float | datetime | None = None,
+    *,
+    weather: Weather | Mapping[str, Weather] | None = None,
+    load_ratios: Mapping[str, float] | None = None,
+    works: Iterable[str] = (),
+    switching: Mapping[str, str] | None = None,
+) -> list[RiskRow]:
+    """The risk of every closed, energised device, highest first.
+
+    Args:
+        time: sets the devices' ages. ISO 8601, Unix seconds or a datetime; now by default.
+        weather: by weather zone, or one `Weather` for all.
+        load_ratios: loading by device, where 1.0 is the rating.
+        works: devices with construction nearby, once for each work.
+        switching: "open", "closed" or "out_of_service" by device, in the order that it happened.
+
+    Raises:
+        InputError: with every unknown id and unusable value.
+    """
+    check = _Checker(network)
+    time_s = check.time_s(datetime.now(UTC) if time is None else time)
+    stress = Stress.calm(network)
+    zones = {name: code for code, name in enumerate(network.devices.weather_zone.names)}
+    by_zone = dict.fromkeys(zones, weather) if isinstance(weather, Weather) else weather or {}
+    for name, report in by_zone.items():
+        zone = check.known("weather", name, zones, "weather zone")
+        values = {key: check.number(key, name, value) for key, value in vars(report).items()}
+        stress.wind_ms[zone] = max(values["wind_ms"], values["gust_ms"])
+        stress.rain_mm_h[zone] = values["rain_mm_h"]
+        stress.lightning[zone] = values["lightning"] > 0
+    for name, ratio in (load_ratios or {}).items():
+        device = check.device("load_ratios", name)
+        stress.load_ratio[device] = check.number("load_ratios", name, ratio, MAX_LOAD_RATIO)
+    for name in [works] if isinstance(works, str) else works:
+        stress.works[check.device("works", name)] += 1
+    switched = [check.device("switching", name) for name in switching or {}]
+    state_codes = {name: code for code, name in enumerate(STATE_NAMES)}
+    states = [
+        check.known("switching", state, state_codes, "state")
+        for state in (switching or {}).values()
+    ]
+    if check.problems:
+        raise InputError(dict.fromkeys(check.problems))
+
+    scorer = Scorer(network)
+    if switched:
+        order = np.arange(len(switched), dtype=np.float64)
+        scorer.outage.switch(np.array(switched), np.array(states, dtype=np.int8), order)
+    devices = np.flatnonzero(scorer.outage.indicators.scored)
+    ranked = scorer.ranked(devices, scorer.risk(time_s, stress, devices))
+    return scorer.risk_rows(time_s, stress, ranked)
+
+
+class _Checker:
+    """Gathers problems, and answers a harmless 0 for each, so that all are found at once."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.problems: list[Problem] = []
+
+    def _fail(self, field: str, message: str, mend: str = "") -> int:
+        self.problems.append(Problem(message, mend, field=field))
+        return 0
+
+    def time_s(self, time: str | float | datetime) -> float:
+        try:
+            return parse_time(time, self._network.settings.timezone)
+        except ValueError as error:
+            return self._fail("time", str(error))
+
+    def device(self, field: str, name: str) -> int:
+        if name in self._network.device_index:
+            return self._network.device_index[name]
+        return self._fail(field, f"There is no device {name!r}", "Use an id from the network")
+
+    def known(self, field: str, name: str, codes: Mapping[str, int], noun: str) -> int:
+        if name in codes:
+            return codes[name]
+        choices = ", ".join(list(codes)[:10])
+        return self._fail(field, f"There is no {noun} {name!r}", f"Use one of {choices}")
+
+    def number(self, field: str, owner: str, value: object, most: float = math.inf) -> float:
+        if isinstance(value, Real) and math.isfinite(value) and 0 <= float(value) <= most:
+            return float(value)
+        limit = "" if math.isinf(most) else f" up to {most:g} (120% is 1.2)"
+        return self._fail(field, f"{owner} has {value!r}", f"Give a number from 0{limit}")

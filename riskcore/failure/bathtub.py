@@ -1,0 +1,31 @@
+"""Failure rate over a device's life."""
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.times import DAY_S, YEAR_S
+
+
+def age_years(time_s: float, commissioned_s: Floats) -> Floats:
+    """Age in years of 365.25 days, at least one day. NaN where the date is unknown."""
+    return np.maximum(time_s - commissioned_s, DAY_S) / YEAR_S
+
+
+def bathtub_factor(
+    age_years: Floats,
+    beta: Floats | float,
+    run_in_years: Floats | float,
+    wear_out_years: Floats | float,
+    *,
+    joined: bool = True,
+) -> Floats:
+    """The failure rate as a multiple of its useful-life value, which an unknown age gets.
+
+    The curve is Zhao et al.'s: Weibull run-in, a flat middle and Weibull wear-out. As printed
+    (`joined=False`) it jumps at both knees; `joined` scales the outer pieces to meet the middle.
+    """
+    young, old = age_years < run_in_years, age_years > wear_out_years
+    run_in, wear_out = (run_in_years, wear_out_years) if joined else (1.0, 1.0)
+    ratio = np.where(young, run_in / age_years, np.where(old, age_years / wear_out, 1.0))
+    factor: Floats = ratio ** (1.0 - beta)
+    return factor

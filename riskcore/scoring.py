@@ -1,0 +1,131 @@
+"""Risk: the probability of failing times the impact of the outage."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Codes, Floats, Ints
+from riskcore.failure.model import FailureModel, Stress
+from riskcore.failure.parameters import class_rate
+from riskcore.impact.live import LiveImpact
+from riskcore.network.kinds import KIND_NAMES
+from riskcore.network.model import Network
+from riskcore.rows import LEVELS, ImpactRow, RiskRow
+from riskcore.times import DAY_S, format_time
+
+
+class Thresholds(NamedTuple):
+    warning: float
+    critical: float
+
+    def level(self, risk: Floats) -> Codes:
+        """Positions in `LEVELS`."""
+        return (risk >= self.warning).astype(np.int8) + (risk >= self.critical)
+
+
+class Scorer:
+    """A network's failure model and live impact, and the rows that they give."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.failure = FailureModel(network)
+        self.outage = LiveImpact(network)
+        self._day_thresholds: tuple[float, Thresholds] | None = None
+
+    def thresholds(self, time_s: float) -> Thresholds:
+        """Fixed for a UTC day, from the normal switch state, so that every worker agrees."""
+        day_s = time_s // DAY_S * DAY_S
+        if self._day_thresholds is None or self._day_thresholds[0] != day_s:
+            levels = self.network.settings.levels
+            fair = self._highest_fair_weather_risk(day_s)
+            critical = levels.critical_risk or levels.critical_factor * fair
+            warning = levels.warning_risk or min(levels.warning_factor * fair, critical)
+            self._day_thresholds = day_s, Thresholds(warning, max(warning, critical))
+        return self._day_thresholds[1]
+
+    def _highest_fair_weather_risk(self, time_s: float) -> float:
+        def highest(rate_per_year: Floats) -> float:
+            probability = self.failure.probability(self.failure.term_of_rate(rate_per_year))
+            return float((probability * self.outage.normal_impact).max(initial=0.0))
+
+        # Where no device ever fails of age, the classes' rates set the scale.
+        return (
+            highest(self.failure.yearly_rate(time_s)) or highest(class_rate(self.network)) or np.inf
+        )
+
+    def ranked(self, devices: Ints, values: Floats) -> Ints:
+        """Devices by falling value, and by id among equals."""
+        return devices[np.lexsort((self.network.id_rank[devices], -values))]
+
+    def risk(self, time_s: float, stress: Stress, devices: Ints) -> Floats:
+        terms = self.failure.terms(self.failure.ageing_term(time_s, devices), stress, devices)
+        return self.failure.causes(terms)[0] * self.outage.impact[devices]
+
+    def risk_rows(self, time_s: float, stress: Stress, devices: Ints) -> list[RiskRow]:
+        terms = self.failure.terms(self.failure.ageing_term(time_s, devices), stress, devices)
+        probability, causes = self.failure.causes(terms)
+        impact, indicators = self.outage.impact[devices], self.outage.indicators
+        risk = probability * impact
+        numbers = np.column_stack(
+            [
+                probability,
+                impact,
+                risk,
+                *causes,
+                probability * indicators.lost_energy_kwh[devices],
+                probability * indicators.customer_hours[devices] * 60,
+            ]
+        )
+        time = format_time(time_s)
+        levels = self.thresholds(time_s).level(risk)
+        return [
+            {
+                "device": device,
+                "kind": kind,
+                "feeder": feeder,
+                "time": time,
+                "probability": row[0],
+                "impact": row[1],
+                "risk": row[2],
+                "level": LEVELS[level],
+                "causes": {
+                    "ageing": row[3],
+                    "overload": row[4],
+                    "storm": row[5],
+                    "lightning": row[6],
+                    "construction": row[7],
+                },
+                "expected_kwh": row[8],
+                "expected_customer_minutes": row[9],
+            }
+            for device, kind, feeder, level, row in zip(
+                *self._names(devices), levels.tolist(), numbers.tolist(), strict=True
+            )
+        ]
+
+    def impact_rows(self, devices: Ints) -> list[ImpactRow]:
+        columns = *self.outage.indicators.criteria, self.outage.impact
+        numbers = np.column_stack([column[devices] for column in columns])
+        return [
+            {
+                "device": device,
+                "kind": kind,
+                "feeder": feeder,
+                "lost_load_kw": row[0],
+                "lost_energy_kwh": row[1],
+                "customer_hours": row[2],
+                "weighted_customers": row[3],
+                "impact": row[4],
+            }
+            for device, kind, feeder, row in zip(
+                *self._names(devices), numbers.tolist(), strict=True
+            )
+        ]
+
+    def _names(self, devices: Ints) -> tuple[list[str], list[str], list[str]]:
+        table, feeders = self.network.devices, self.network.feeders
+        return (
+            [table.ids[device] for device in devices.tolist()],
+            [KIND_NAMES[kind] for kind in table.kind[devices].tolist()],
+            [feeders.names[code] for code in feeders.codes[devices].tolist()],
+        )
