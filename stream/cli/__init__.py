@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from riskcore.errors import InputError
-from stream.cli import check, impact, serve
+from stream.cli import check, demo, impact, serve
 from stream.cli.output import note
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(demo.demo)
 app.command()(check.check)
 app.command()(impact.impact)
 app.command()(serve.serve)

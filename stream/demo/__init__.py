@@ -1,0 +1,1 @@
+"""A simulated storm, and the show that `gridrisk demo` makes of it."""

@@ -1,0 +1,51 @@
+"""What the demo shows in the terminal."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from stream.cli.output import risk_table
+from stream.demo.storm import Report, Storm
+from stream.monitor import Monitor
+
+RANKED = 15
+LINES_AROUND_RANKING = 13
+BAR_MS = 1.5  # of gust for each block
+
+
+def screen(monitor: Monitor, storm: Storm, height: int | None, url: str | None = None) -> Group:
+    """The time, the weather and as much of the ranking as fits in `height` lines."""
+    count = RANKED if height is None else min(RANKED, max(3, height - LINES_AROUND_RANKING))
+    _, warning, critical = np.bincount(monitor.board.level[monitor.board.scored], minlength=3)
+    heading = Text.assemble(
+        (f"Simulated storm  {datetime.fromtimestamp(monitor.now_s, UTC):%a %H:%M} UTC", "bold"),
+        f"   {np.count_nonzero(monitor.board.scored)} devices: ",
+        (f"{critical} critical", "bold red" if critical else "dim"),
+        ", ",
+        (f"{warning} warning", "yellow" if warning else "dim"),
+    )
+    weather = _weather_table(storm.weather(monitor.now_s), monitor)
+    footer = [Text.assemble("Open ", (url, "cyan"), "   Ctrl-C ends the demo")] if url else []
+    return Group(heading, "", weather, "", risk_table(monitor.ranking(count)), *footer)
+
+
+def _weather_table(reports: dict[str, Report], monitor: Monitor) -> Table:
+    limits = monitor.settings.environment
+    table = Table.grid(padding=(0, 2))
+    for zone, report in reports.items():
+        gust_ms, strikes = report["gust_ms"], report["lightning"]
+        colour = "yellow" if gust_ms > limits.wind_onset_ms else "green"
+        table.add_row(
+            Text(zone),
+            f"gusts {gust_ms:2.0f} m/s",
+            Text(
+                f"{'█' * round(gust_ms / BAR_MS):21}",
+                "red" if gust_ms >= limits.wind_storm_ms else colour,
+            ),
+            f"rain {report['rain_mm_h']:2.0f} mm/h",
+            Text(f"lightning {strikes}" if strikes else "", "magenta"),
+        )
+    return table

@@ -1,0 +1,182 @@
+"""Invented events for any network: every twelve hours a front crosses it from west to east."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any, TypedDict
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from riskcore.arrays import Ints
+from riskcore.network.kinds import IS_LINE, Kind
+from riskcore.network.model import Network
+from riskcore.times import format_time
+
+HOUR_S = 3600
+STEP_S = 300  # between reports
+CYCLE_S = 12 * HOUR_S  # a cycle starts at noon and at midnight, UTC
+
+# The script, in hours from the start of a cycle.
+FIRST_PEAK_H, LAST_PEAK_H = 3.5, 7.0
+HEIGHT_H = (FIRST_PEAK_H + LAST_PEAK_H) / 2
+WORKS_H = ((0.25, 2.0), (9.5, 11.5))
+OVERLOADS_H = ((0.0, 4.0), (4.0, 9.0), (7.5, 12.0))
+TRANSFER_H, RETURN_H = 1.25, 9.0
+
+FRAME_READINGS = 1000
+
+Event = dict[str, Any]
+
+
+class Report(TypedDict):
+    wind_ms: float
+    gust_ms: float
+    rain_mm_h: float
+    lightning: int
+
+
+class Storm:
+    """The events of an instant depend only on the network, the seed and that instant."""
+
+    def __init__(self, network: Network, seed: int = 0) -> None:
+        devices = network.devices
+        rng = np.random.default_rng(seed)
+        self._seed = seed
+        self._ids = devices.ids
+        self._zones = _zones_from_west(network)
+        in_use = ~devices.normally_open
+        transformers = np.flatnonzero(in_use & (devices.kind == Kind.TRANSFORMER))
+        lines = np.flatnonzero(in_use & IS_LINE[devices.kind])
+        cables = lines[devices.kind[lines] == Kind.CABLE]
+        self._metered = np.concatenate([transformers, lines])
+        self._peak_ratio = rng.uniform(0.45, 0.75, len(self._metered))
+        # Places in `_metered`, where transformers come first. The largest show most in a ranking.
+        by_size = np.argsort(-np.nan_to_num(devices.rating_kva[transformers]), kind="stable")
+        self._overloaded = by_size[: len(OVERLOADS_H)]
+        self._dug_near = rng.permutation(cables if len(cables) else lines)[: len(WORKS_H)]
+        self._transfer = _find_transfer(network)
+
+    def events(self, start_s: float, end_s: float) -> Iterator[bytes]:
+        """The JSON events with start_s <= time < end_s, in order of time."""
+        for step in range(math.ceil(start_s / STEP_S), math.ceil(end_s / STEP_S)):
+            time_s = step * STEP_S
+            time = format_time(time_s)
+            for source in (self._weather, self._loading, self._works, self._switching):
+                for event in source(time_s):
+                    yield json.dumps({"time": time, **event}).encode()
+
+    def weather(self, time_s: float) -> dict[str, Report]:
+        """Each zone's latest report, from west to east."""
+        step = math.floor(time_s / STEP_S)
+        hour = _hour_of_cycle(step * STEP_S)
+        rng = np.random.default_rng([self._seed, step, 0])
+        count = len(self._zones)
+        peaks_h = np.linspace(FIRST_PEAK_H, LAST_PEAK_H, count) if count > 1 else [HEIGHT_H]
+        reports = {}
+        for zone, peak_h in zip(self._zones, peaks_h, strict=True):
+            # The wind gets up well ahead of the front; rain and lightning keep close behind it.
+            wind_ms = (3 + 16 * _bell(hour - peak_h, 2.2)) * rng.uniform(0.96, 1.04)
+            reports[zone] = Report(
+                wind_ms=round(wind_ms, 1),
+                gust_ms=round(wind_ms * rng.uniform(1.42, 1.55), 1),
+                rain_mm_h=round(26 * _bell(hour - peak_h - 0.4, 1.1) * rng.uniform(0.85, 1.15), 1),
+                lightning=int(9 * _bell(hour - peak_h - 0.2, 0.6) * rng.uniform(0.6, 1.4)),
+            )
+        return reports
+
+    def _weather(self, time_s: int) -> Iterator[Event]:
+        for zone, report in self.weather(time_s).items():
+            yield {"type": "weather", "zone": zone, **report}
+
+    def _loading(self, time_s: int) -> Iterator[Event]:
+        rng = np.random.default_rng([self._seed, time_s // STEP_S, 1])
+        of_day_h = time_s / HOUR_S % 24
+        demand = 0.5 + 0.3 * _bell(of_day_h - 10, 4) + 0.5 * _bell(of_day_h - 18.5, 2.8)
+        ratios = self._peak_ratio * demand
+        hour = _hour_of_cycle(time_s)
+        for place, (start_h, end_h) in zip(self._overloaded, OVERLOADS_H, strict=False):
+            ramp = np.clip(min(hour - start_h, end_h - hour) / 0.5, 0, 1)
+            ratios[place] += ramp * (1.4 - ratios[place])
+        ratios = np.round(ratios * rng.uniform(0.98, 1.02, len(ratios)), 3)
+        for first in range(0, len(ratios), FRAME_READINGS):
+            frame = slice(first, first + FRAME_READINGS)
+            yield {
+                "type": "loading",
+                "devices": [self._ids[device] for device in self._metered[frame]],
+                "load_ratios": ratios[frame].tolist(),
+            }
+
+    def _works(self, time_s: int) -> Iterator[Event]:
+        for device, (start_h, end_h) in zip(self._dug_near, WORKS_H, strict=False):
+            if _hour_of_cycle(time_s) == start_h:
+                yield {
+                    "type": "construction",
+                    "id": f"roadworks-{device}",
+                    "devices": [self._ids[device]],
+                    "start": format_time(time_s),
+                    "end": format_time(time_s + (end_h - start_h) * HOUR_S),
+                }
+
+    def _switching(self, time_s: int) -> Iterator[Event]:
+        hour = _hour_of_cycle(time_s)
+        if self._transfer and hour in (TRANSFER_H, RETURN_H):
+            pair = self._transfer if hour == TRANSFER_H else self._transfer[::-1]
+            for device, state in zip(pair, ("closed", "open"), strict=True):
+                yield {"type": "switching", "device": self._ids[device], "state": state}
+
+
+def _hour_of_cycle(time_s: int) -> float:
+    return time_s % CYCLE_S / HOUR_S
+
+
+def _bell(offset_h: float, width_h: float) -> float:
+    return math.exp(-((offset_h / width_h) ** 2))
+
+
+def _zones_from_west(network: Network) -> list[str]:
+    zones = network.devices.weather_zone
+    x = network.nodes.x[network.devices.from_node]
+    placed = np.isfinite(x)
+    total = np.bincount(zones.codes[placed], x[placed], len(zones.names))
+    count = np.bincount(zones.codes[placed], minlength=len(zones.names))
+    return [name for _, name in sorted(zip(total / np.maximum(count, 1), zones.names, strict=True))]
+
+
+def _find_transfer(network: Network) -> tuple[int, int] | None:
+    """A tie to close and a switch to open that move one section and leave nothing dead."""
+    devices = network.devices
+    ties = np.flatnonzero(devices.normally_open & (devices.kind == Kind.SWITCH))
+    switches = {
+        frozenset((devices.from_node[device], devices.to_node[device])): int(device)
+        for device in np.flatnonzero(~devices.normally_open & (devices.kind == Kind.SWITCH))
+    }
+    parent = _parent_nodes(network)
+
+    def way_to_source(node: int) -> list[frozenset[int]]:
+        way = []
+        while parent[node] >= 0:
+            way.append(frozenset((node, parent[node])))
+            node = parent[node]
+        return way
+
+    # The tie with most capacity comes first.
+    for tie in ties[np.argsort(-np.nan_to_num(devices.transfer_kw[ties], nan=np.inf))]:
+        near = way_to_source(devices.from_node[tie])
+        far = set(way_to_source(devices.to_node[tie]))
+        for edge in near if far else []:
+            if edge in switches and edge not in far:
+                return int(tie), switches[edge]
+    return None
+
+
+def _parent_nodes(network: Network) -> Ints:
+    """Each node's neighbour towards its source; negative for a dead node."""
+    devices, sources = network.devices, network.sources.node
+    closed = ~devices.normally_open
+    root = len(network.nodes.ids)  # an extra node above all sources
+    starts = np.concatenate([devices.from_node[closed], np.full(len(sources), root)])
+    ends = np.concatenate([devices.to_node[closed], sources])
+    graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(root + 1, root + 1))
+    return np.asarray(breadth_first_order(graph.tocsr(), root, directed=False)[1], dtype=np.int64)
