@@ -3,7 +3,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Compiling every module up front would take longer than the rest of the install.
+INSTALL := $(PIP) --no-compile -c constraints.txt
 
 .PHONY: help demo test lint format lock
 
@@ -32,7 +34,7 @@ format: $(VENV)/.dev
 
 LOCK_FLAGS ?= --upgrade
 lock: | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	$(PIP) uv
 	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
 		--no-annotate --custom-compile-command "make lock" -o constraints.txt $(LOCK_FLAGS)
 
