@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from riskcore.errors import Problem
 from riskcore.network.kinds import IS_LINE, IS_PROTECTIVE, IS_SWITCHING, Kind
 from riskcore.network.model import Network
 from riskcore.tables import Table
@@ -15,6 +16,9 @@ LONGEST_LIKELY_MEDIAN_KM = 20.0
 
 def review(network: Network, devices: Table, loads: Table, sources: Table) -> None:
     """Add a bounded number of warnings to the tables that `network` was built from."""
+    if not len(loads):
+        message = "There is no load, so every impact and risk is 0"
+        loads.warnings.append(Problem(message, "Add a row for each", loads.file))
     _review_loops(network, devices)
     _review_islands(network, devices, loads)
     _review_lengths(network, devices)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from riskcore.errors import InputError
-from stream.cli import check, demo, impact, serve
+from stream.cli import check, demo, impact, publish, replay, schema, serve
 from stream.cli.output import note
 
 app = typer.Typer(
@@ -23,6 +23,9 @@ app.command()(demo.demo)
 app.command()(check.check)
 app.command()(impact.impact)
 app.command()(serve.serve)
+app.command()(replay.replay)
+app.command()(publish.publish)
+app.command()(schema.schema)
 
 
 def _print_version(wanted: bool) -> None:

@@ -19,6 +19,8 @@ def check(
     strict: StrictOption = False,
 ) -> None:
     """Validate a network and its settings, and count what it holds."""
+    from riskcore.network.feeders import UNSUPPLIED
+
     network = (read_with_settings if strict else load_network)(folder, config)
     if strict and network.warnings:
         raise InputError(network.warnings)
@@ -26,7 +28,7 @@ def check(
         "devices": network.size,
         "loads": len(network.loads.ids),
         "customers": int(network.loads.customers.sum()),
-        "feeders": sum(1 for name in network.feeders.names if name),
+        "feeders": len(set(network.feeders.names) - {UNSUPPLIED}),
     }
     if format == Format.JSON:
         print_json({**counts, "warnings": [str(warning) for warning in network.warnings]})

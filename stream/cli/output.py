@@ -69,7 +69,9 @@ def print_risk_rows(rows: Iterable[Row], format: Format, limit: int | None = Non
 def risk_table(rows: Iterable[Row], title: str | None = None) -> Table:
     """Ranked risk rows in 100 columns. Long ids fold onto further lines; nothing is cut."""
     heading = Text(printable(title)) if title else None
-    table = Table(title=heading, box=None, pad_edge=False, header_style="bold")
+    table = Table(
+        title=heading, box=None, pad_edge=False, collapse_padding=True, header_style="bold"
+    )
     for number, summary in enumerate(_summaries(rows)):
         if number == 0:
             for name, value in summary.items():
