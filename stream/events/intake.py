@@ -1,0 +1,76 @@
+"""Decoding a whole history, with an account of what was skipped."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from riskcore.errors import InputError, Problem
+from riskcore.network.model import Network
+from riskcore.times import HOUR_S
+from stream.events.batch import Batch
+from stream.events.decoder import Decoder
+from stream.events.files import RawChunk, origin_of, read_chunks
+from stream.settings import ServiceSettings
+
+NAMED_PER_CODE = 10
+
+Decoded = Iterator[tuple[RawChunk, Batch]]
+
+
+class Intake:
+    """Events up to `reach_s` are taken even if they lie far ahead of the wall clock."""
+
+    def __init__(self, network: Network, reach_s: float | None = None) -> None:
+        assert isinstance(network.settings, ServiceSettings)
+        self._decoder = Decoder(network)
+        self._max_future_s = network.settings.events.max_future_h * HOUR_S
+        self._reach_s = reach_s or 0.0
+        self._named: list[Problem] = []
+        self.messages = 0
+        self.skipped: Counter[str] = Counter()  # by rejection code
+        self.empty_files: list[str] = []
+
+    def files(
+        self, paths: Sequence[Path], on_bytes: Callable[[int], None] | None = None
+    ) -> Decoded:
+        """Raises InputError for a file that has messages but no usable event."""
+        for path in paths:
+            messages_before, usable = self.messages, False
+            for chunk, batch in self._decode(read_chunks(path, on_bytes), "line"):
+                usable = usable or bool(len(batch.readings) or batch.reports)
+                yield chunk, batch
+            if self.messages == messages_before:
+                self.empty_files.append(origin_of(path))
+            elif not usable:
+                mend = "Check that it is JSON Lines or CSV, and that it is for this network"
+                unusable = Problem("It holds no usable event", mend, origin_of(path))
+                raise InputError([*self.problems(), unusable])
+
+    def topics(self, chunks: Iterable[RawChunk]) -> Decoded:
+        return self._decode(chunks, "offset")
+
+    def problems(self) -> list[Problem]:
+        """The first skipped events of each code, then the count of all; empty if none."""
+        if not self.skipped:
+            return []
+        counts = ", ".join(f"{code} {count:,}" for code, count in self.skipped.most_common())
+        total = f"Skipped {self.skipped.total():,} of {self.messages:,} events, wholly or in part"
+        return [*self._named, Problem(f"{total} ({counts})")]
+
+    def _decode(self, chunks: Iterable[RawChunk], unit: str) -> Decoded:
+        for chunk in chunks:
+            latest_s = max(time.time() + self._max_future_s, self._reach_s)
+            batch = self._decoder.decode(chunk.messages, chunk.event_type, latest_s)
+            self.messages += len(chunk.messages) + len(chunk.bad_rows)
+            for problem in chunk.bad_rows:
+                self._skip("bad_row", problem)
+            for position, code, reason in batch.rejections:
+                place = f"{chunk.origin}, {unit} {chunk.positions[position]}"
+                self._skip(code, Problem(reason, file=place))
+            yield chunk, batch
+
+    def _skip(self, code: str, problem: Problem) -> None:
+        self.skipped[code] += 1
+        if self.skipped[code] <= NAMED_PER_CODE:
+            self._named.append(problem)
