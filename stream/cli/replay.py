@@ -1,0 +1,200 @@
+"""gridrisk replay"""
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskcore.errors import InputError, Problem
+from riskcore.times import format_time, parse_time
+from stream.cli.common import (
+    ConfigOption,
+    FormatOption,
+    KafkaOption,
+    LimitOption,
+    ModelOption,
+    NetworkArgument,
+    StrictOption,
+    TopicPrefixOption,
+    load_network,
+)
+from stream.cli.output import Format, print_risk_rows, print_rows, warn
+from stream.cli.reading import EVENTS_HELP, progress_bar, report_skipped
+
+if TYPE_CHECKING:
+    from stream.events.batch import Batch
+    from stream.monitor import Monitor
+    from stream.replay.run import Steps
+    from stream.replay.timeline import Timeline
+
+_TABLE_ROWS = 20
+_MOST_WARNINGS = 100
+
+
+def replay(
+    folder: NetworkArgument,
+    events: Annotated[
+        list[Path] | None, typer.Argument(metavar="[EVENTS...]", help=EVENTS_HELP)
+    ] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Rank the devices at this time.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Start here, not at the first event.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="TIME", help="End here, not at the last event.")
+    ] = None,
+    step: Annotated[
+        int, typer.Option(metavar="S", min=1, max=10**9, help="Seconds between steps.")
+    ] = 60,
+    kafka: KafkaOption = None,
+    topic_prefix: TopicPrefixOption = None,
+    limit: LimitOption = None,
+    strict: StrictOption = False,
+    model: ModelOption = None,
+    config: ConfigOption = None,
+    format: FormatOption = Format.TABLE,
+) -> None:
+    """Score past events: the ranking at one time, or a timeline with each device's peak."""
+    from stream.monitor import Monitor
+    from stream.replay.run import replay_to
+
+    if at is not None and (since is not None or until is not None):
+        raise InputError(Problem("--at excludes --since and --until", "Give one time or a range"))
+    if events and kafka:
+        raise InputError(Problem("Both event files and --kafka are given", "Give one of them"))
+    flags = {"brokers": kafka, "topic_prefix": topic_prefix}
+    monitor = Monitor(load_network(folder, config, model=model, kafka=flags))
+    at_s, since_s, until_s = (
+        _time_option(flag, text, monitor.settings.timezone)
+        for flag, text in (("--at", at), ("--since", since), ("--until", until))
+    )
+    if limit is None and format == Format.TABLE:
+        limit = _TABLE_ROWS
+
+    if at_s is None:
+        batches = _read(monitor, events or [], since_s, until_s, strict)
+        _replay_timeline(monitor, batches, since_s, until_s, step, format, limit)
+        return
+    replay_to(monitor, _read(monitor, events or [], at_s, at_s, strict), at_s)
+    _warn_once(monitor, set())
+    # One row past the limit shows whether there are more.
+    print_risk_rows(monitor.ranking(limit + 1 if limit else None), format, limit)
+
+
+def _time_option(flag: str, text: str | None, timezone: str) -> float | None:
+    try:
+        return None if text is None else parse_time(text, timezone)
+    except ValueError as error:
+        raise InputError(Problem(str(error), field=flag)) from None
+
+
+def _read(
+    monitor: "Monitor",
+    paths: list[Path],
+    since_s: float | None,
+    until_s: float | None,
+    strict: bool,
+) -> Iterator["Batch"]:
+    from stream.events.files import total_bytes
+    from stream.events.intake import Intake
+
+    intake = Intake(monitor.network, reach_s=until_s)
+    with progress_bar("Reading", total_bytes(paths) or None) as advance:
+        if paths or not monitor.settings.kafka.brokers:
+            decoded = intake.files(paths, advance)
+        else:
+            from stream.kafka.history import read_topics
+
+            span_s = (since_s or 0.0, math.inf if until_s is None else until_s)
+            decoded = intake.topics(read_topics(monitor.settings, *span_s))
+        yield from (batch for _, batch in decoded)
+    report_skipped(intake, strict)
+    if not intake.messages:
+        warn("No events were read, so only ageing counts.")
+
+
+def _replay_timeline(
+    monitor: "Monitor",
+    batches: Iterable["Batch"],
+    since_s: float | None,
+    until_s: float | None,
+    step_s: int,
+    format: Format,
+    limit: int | None,
+) -> None:
+    from stream.replay.history import History
+    from stream.replay.run import Steps, replay_steps
+    from stream.replay.timeline import Timeline
+
+    with TemporaryFile() as event_spool, TemporaryFile() as step_spool:
+        history = History(event_spool)
+        for batch in batches:
+            history.add(batch)
+        blocks = history.blocks()
+        start_s = history.first_s if since_s is None else since_s
+        end_s = history.last_s if until_s is None else until_s
+        if math.isinf(start_s) or math.isinf(end_s):
+            mend = "Give event files or --kafka; or --at, or both --since and --until"
+            raise InputError(Problem("There are no events to replay", mend))
+
+        steps = Steps(start_s, end_s, step_s)
+        timeline = Timeline(monitor, step_spool)
+        warned: set[str] = set()
+        with progress_bar("Replaying", len(steps)) as advance:
+            for _ in replay_steps(monitor, blocks, steps):
+                timeline.record()
+                _warn_once(monitor, warned)
+                advance(1)
+        _print_timeline(timeline, steps, format, limit)
+
+
+def _warn_once(monitor: "Monitor", warned: set[str]) -> None:
+    for warning in monitor.warnings:
+        if warning not in warned and len(warned) <= _MOST_WARNINGS:
+            warned.add(warning)
+            if len(warned) > _MOST_WARNINGS:
+                warn("Further warnings are not shown; narrow --since and --until to see them.")
+            else:
+                warn(f"{format_time(monitor.now_s)}: {warning}")
+
+
+def _print_timeline(
+    timeline: "Timeline", steps: "Steps", format: Format, limit: int | None
+) -> None:
+    since, until = format_time(steps.start_s), format_time(steps.end_s)
+    if format == Format.CSV:
+        print_rows(timeline.steps(), format)
+    elif format == Format.JSON:
+        # The lists are streamed, so the object around them is written in pieces.
+        head = json.dumps({"since": since, "until": until, "step_s": steps.step_s})
+        print(head.removesuffix("}") + ', "timeline": ', end="")
+        print_rows(timeline.steps(), format)
+        print(', "peaks": ', end="")
+        print_rows(islice(timeline.peaks(), limit or None), format)
+        print("}")
+    else:
+        shown = ", the worst of each period" if len(steps) > _TABLE_ROWS else ""
+        print(f"Timeline from {since} to {until} ({len(steps):,} steps{shown})")
+        rows = (
+            {
+                "time": step["time"],
+                "top device": step["device"],
+                "risk": step["risk"],
+                "cause": step["cause"],
+                "total risk": step["total_risk"],
+                "exp. kWh": step["expected_kwh"],
+                "warning": step["levels"]["warning"],
+                "critical": step["levels"]["critical"],
+            }
+            for step in timeline.worst_steps(_TABLE_ROWS)
+        )
+        print_rows(rows, format)
+        print("\nPeak risk of each device")
+        print_rows(timeline.peaks(), format, limit)

@@ -1,0 +1,1 @@
+"""Risk at past times, from event files or Kafka topics."""
