@@ -45,3 +45,8 @@ class ServiceSettings(Settings):
     server: Server = Server()
     kafka: Kafka = Kafka()
     publish: Publish = Publish()
+
+
+def service_settings(settings: Settings) -> ServiceSettings:
+    """The same settings, with the service's defaults for any tables that they lack."""
+    return settings if isinstance(settings, ServiceSettings) else ServiceSettings(**dict(settings))

@@ -31,6 +31,13 @@ class LiveImpact:
         self.impact = self._scale.closeness(self.indicators.criteria)
         self.normal_impact = self.impact.copy()
 
+    def reset(self) -> None:
+        """Returns to the normal switch state."""
+        switched = np.flatnonzero(np.isfinite(self._closed_at_s))
+        if len(switched):
+            never = np.full(len(switched), -np.inf)
+            self.switch(switched, self._network.normal_state[switched], never)
+
     def switch(self, devices: Ints, states: Codes, times_s: Floats) -> Ints:
         """Puts devices into new states. Returns the devices whose outage changed."""
         moved = (self.state[devices] != states).any()

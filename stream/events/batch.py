@@ -90,3 +90,4 @@ class Batch:
     readings: Readings = field(default_factory=Readings.none)
     reports: list[Report] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
+    frames: list[range] = field(default_factory=list)  # runs of readings that came as one event

@@ -1,0 +1,89 @@
+"""Every device's current score, updated only where something has changed.
+
+Ageing is taken at the start of each minute here: recomputing it for every device every second
+would be nearly all the work, for a change of a few parts in a million. Rows are always exact.
+"""
+
+import math
+
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.failure.model import Selection, Stress
+from riskcore.scoring import Scorer, Thresholds
+from riskcore.times import MINUTE_S
+
+# Large arrays are scored in blocks that stay in the processor's cache.
+_BLOCK = 16_384
+
+
+class Board:
+    def __init__(self, scorer: Scorer, stress: Stress, owned: Flags) -> None:
+        size = scorer.network.size
+        self._scorer, self._stress, self._owned = scorer, stress, owned
+        self._ages = bool(np.isfinite(scorer.network.devices.commissioned_s).any())
+        self._minute_s = math.nan
+        self._zone_weather = self._weather_effect()
+        self.ageing = np.zeros(size)
+        self.scored = np.zeros(size, dtype=np.bool_)
+        self.probability = np.zeros(size)
+        self.risk = np.zeros(size)
+        self.level = np.zeros(size, dtype=np.int8)
+        self.thresholds = Thresholds(math.inf, math.inf)
+        self.revision = 0
+
+    def update(self, time_s: float, devices: list[Ints], weather: bool) -> Ints | None:
+        """Rescores these devices and those under changed weather. Returns them; None is all."""
+        size = len(self.risk)
+        minute_s = time_s // MINUTE_S * MINUTE_S
+        aged = math.isnan(self._minute_s) or (self._ages and minute_s != self._minute_s)
+        if weather:
+            devices = [*devices, self._under_changed_weather()]
+        if aged or sum(map(len, devices)) > size // 3:
+            self._minute_s = minute_s
+            self.thresholds = self._scorer.thresholds(time_s)
+            for start in range(0, size, _BLOCK):
+                block = slice(start, start + _BLOCK)
+                if aged:
+                    self.ageing[block] = self._scorer.failure.ageing_term(minute_s, block)
+                self._score(block)
+            self.revision += 1
+            return None
+        changed = np.concatenate(devices) if devices else np.empty(0, dtype=np.int64)
+        if len(changed):
+            self._score(changed)
+            self.revision += 1
+        return changed
+
+    def top(self, limit: int | None, among: Flags | None = None) -> Ints:
+        """The scored devices of highest risk, in no order; by id among equals at the cut."""
+        devices = np.flatnonzero(self.scored if among is None else self.scored & among)
+        if limit is None or limit >= len(devices):
+            return devices
+        if limit <= 0:
+            return devices[:0]
+        risk = self.risk[devices]
+        cut = np.partition(risk, -limit)[-limit]
+        above, equal = devices[risk > cut], devices[risk == cut]
+        room = limit - len(above)
+        first = np.argpartition(self._scorer.network.id_rank[equal], room - 1)[:room]
+        return np.concatenate([above, equal[first]])
+
+    def _score(self, which: Selection) -> None:
+        failure, outage = self._scorer.failure, self._scorer.outage
+        terms = failure.terms(self.ageing[which], self._stress, which)
+        scored = outage.indicators.scored[which] & self._owned[which]
+        probability = failure.probability(sum(terms[1:], terms[0])) * scored
+        risk = probability * outage.impact[which]
+        self.scored[which], self.probability[which], self.risk[which] = scored, probability, risk
+        self.level[which] = self.thresholds.level(risk)
+
+    def _weather_effect(self) -> Floats:
+        return np.stack([self._scorer.failure.zone_severity(self._stress), self._stress.lightning])
+
+    def _under_changed_weather(self) -> Ints:
+        before, self._zone_weather = self._zone_weather, self._weather_effect()
+        changed = (before != self._zone_weather).any(axis=0)
+        if not changed.any():
+            return np.empty(0, dtype=np.int64)
+        return np.flatnonzero(changed[self._scorer.network.devices.weather_zone.codes])

@@ -1,0 +1,133 @@
+"""A monitor with a clock, counters and a state of health: what every live mode runs."""
+
+import asyncio
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from riskcore.network.model import Network
+from riskcore.times import HOUR_S
+from stream.clock import EventClock
+from stream.events.batch import Batch
+from stream.events.decoder import Decoder
+from stream.monitor import Monitor
+
+log = logging.getLogger(__name__)
+
+# Events dated ahead of now wait in memory. Past these limits the furthest are dropped.
+MOST_WAITING_READINGS = 4_000_000
+MOST_WAITING_REPORTS = 200_000
+# The tick counts as stalled after this long, or ten ticks if that is longer.
+_TICK_OVERDUE_S = 30.0
+
+
+@dataclass
+class Counts:
+    events: Counter[str] = field(default_factory=Counter)  # by type; a frame counts by reading
+    rejected: Counter[str] = field(default_factory=Counter)  # by code
+    flagged: Counter[str] = field(default_factory=Counter)  # by reason
+
+
+@dataclass
+class Link:
+    """The state of a worker's tie to Kafka. The defaults describe the embedded mode."""
+
+    not_ready: str | None = None
+    unhealthy: str | None = None
+    partitions: tuple[int, ...] = (0,)
+    partition_count: int = 1
+    lag: dict[str, int] = field(default_factory=dict)  # messages, by event type
+    # The event clock waits here for partitions that are still behind.
+    watermark_s: float = math.inf
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.partitions) >= self.partition_count
+
+
+class Service:
+    def __init__(self, network: Network) -> None:
+        self.monitor = Monitor(network)
+        self.decoder = Decoder(network)
+        self.settings = self.monitor.settings
+        self.uses_event_clock = self.settings.server.clock == "event"
+        self.event_clock = EventClock()
+        self.counts = Counts()
+        self.link = Link()
+        self.ticks = 0
+        self.ticked_at_s = time.time()
+        self._warned: list[str] = []
+
+    def decode(self, messages: Sequence[bytes], event_type: str | None = None) -> Batch:
+        latest_s = time.time() + self.settings.events.max_future_h * HOUR_S
+        return self.decoder.decode(messages, event_type, latest_s)
+
+    def count(self, batch: Batch) -> None:
+        self.counts.events["loading"] += len(batch.readings)
+        self.counts.events.update(str(report.__struct_config__.tag) for report in batch.reports)
+        self.counts.rejected.update(rejection.code for rejection in batch.rejections)
+
+    def observe(self, batch: Batch) -> None:
+        """Lets the event clock see a batch."""
+        if self.uses_event_clock and (ahead := self.event_clock.observe(batch)):
+            self.counts.flagged["ahead_of_clock"] += ahead
+
+    def offer(self, batch: Batch) -> None:
+        self.monitor.offer(batch)
+        waiting = self.monitor.conditions.waiting
+        if waiting.readings > MOST_WAITING_READINGS // 2 or (
+            waiting.reports > MOST_WAITING_REPORTS // 2
+        ):
+            # Rather than drop events that are only waiting for a slow partition, move on.
+            self.link.watermark_s = math.inf
+            self.tick()
+        if dropped := waiting.drop_furthest(MOST_WAITING_READINGS, MOST_WAITING_REPORTS):
+            self.counts.flagged["dropped_future"] += dropped
+            log.warning("Too many events are dated ahead of now: dropped the furthest %d", dropped)
+
+    def ingest(self, lines: Sequence[bytes]) -> Batch:
+        """Takes events that each state their type. They count from the next tick."""
+        batch = self.decode(lines)
+        self.count(batch)
+        self.observe(batch)
+        self.offer(batch)
+        return batch
+
+    def clock_s(self) -> float:
+        """What the time should be now; -inf for an event clock that has seen no event."""
+        if self.uses_event_clock:
+            return max(min(self.event_clock.newest_s, self.link.watermark_s), self.monitor.now_s)
+        tick_s = self.settings.server.tick_s
+        return math.floor(time.time() / tick_s) * tick_s
+
+    def tick(self, time_s: float | None = None) -> None:
+        """Scores at a time; by default, at the clock's."""
+        by_wall_clock = time_s is None and not self.uses_event_clock
+        time_s = self.clock_s() if time_s is None else time_s
+        if by_wall_clock and math.isinf(self.monitor.now_s):
+            self.monitor.jump(time_s)
+        elif math.isfinite(time_s):
+            self.monitor.advance(time_s)
+        self.ticks += 1
+        self.ticked_at_s = time.time()
+        for warning in self.monitor.warnings:
+            if warning not in self._warned:
+                log.warning("%s", warning)
+        self._warned = self.monitor.warnings
+
+    async def keep_ticking(self) -> None:
+        while True:
+            self.tick()
+            tick_s = self.settings.server.tick_s
+            await asyncio.sleep(tick_s - time.time() % tick_s + 0.001)
+
+    @property
+    def unhealthy(self) -> str | None:
+        """Why a restart might help, if it might."""
+        idle_s = time.time() - self.ticked_at_s
+        if idle_s > max(_TICK_OVERDUE_S, 10 * self.settings.server.tick_s):
+            return f"nothing has been scored for {idle_s:.0f} s"
+        return self.link.unhealthy

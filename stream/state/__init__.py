@@ -1,0 +1,1 @@
+"""The conditions in force at a time, from events in any order."""

@@ -1,0 +1,50 @@
+"""Each device's latest loading reading, and whether it still holds."""
+
+import math
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from stream.events.batch import Readings
+
+
+class LoadingState:
+    def __init__(self, in_force: Floats, hold_s: float) -> None:
+        """Keeps `in_force` at each device's load ratio, or 0 without a reading that holds."""
+        self._in_force = in_force
+        self.hold_s = hold_s
+        self.time_s = np.full(len(in_force), -np.inf)
+        self.load_ratio = np.zeros(len(in_force))
+        self._oldest_held_s = math.inf  # never later than the oldest reading in force
+
+    @property
+    def next_expiry_s(self) -> float:
+        return math.nextafter(self._oldest_held_s + self.hold_s, math.inf)
+
+    def apply(self, readings: Readings, now_s: float) -> Ints:
+        """Keeps the latest reading, and the higher of two for one instant. Returns the devices."""
+        device, time_s = readings.device, readings.time_s
+        before_s = self.time_s[device]
+        np.maximum.at(self.time_s, device, time_s)
+        latest = time_s == self.time_s[device]
+        self.load_ratio[device[time_s > before_s]] = 0.0
+        device, time_s = device[latest], time_s[latest]
+        np.maximum.at(self.load_ratio, device, readings.load_ratio[latest])
+        holds = time_s + self.hold_s >= now_s
+        self._in_force[device] = self.load_ratio[device] * holds
+        self._oldest_held_s = float(time_s.min(where=holds, initial=self._oldest_held_s))
+        return device
+
+    def expire(self, now_s: float) -> Ints:
+        """Returns the devices whose reading has just stopped holding."""
+        if now_s < self.next_expiry_s:
+            return np.empty(0, dtype=np.int64)
+        holds = self.time_s + self.hold_s >= now_s
+        expired = np.flatnonzero(~holds & (self._in_force > 0))
+        self._in_force[expired] = 0.0
+        self._oldest_held_s = float(self.time_s.min(where=holds, initial=math.inf))
+        return expired
+
+    def contents(self) -> Readings:
+        device = np.flatnonzero(np.isfinite(self.time_s))
+        return Readings(device, self.time_s[device], self.load_ratio[device])

@@ -1,0 +1,64 @@
+"""Construction works by id, and how many are active on each device."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Mapping
+
+from msgspec.structs import replace
+
+from riskcore.arrays import Floats
+from stream.events.batch import Work
+
+# A finished work is remembered so that an older, delayed event cannot bring it back.
+MOST_FINISHED_WORKS = 20_000
+
+
+class WorksState:
+    def __init__(self, device_index: Mapping[str, int], active_counts: Floats) -> None:
+        self._device_index = device_index
+        self._counts = active_counts
+        self.unfinished: dict[str, Work] = {}
+        self._finished: OrderedDict[str, Work] = OrderedDict()
+        self.active: dict[str, list[int]] = {}
+        self.next_change_s = math.inf  # never later than the next start or end
+
+    def apply(self, work: Work, now_s: float) -> list[int]:
+        """Returns the devices whose count may have changed."""
+        known = self.unfinished.get(work.id) or self._finished.get(work.id)
+        if known is not None and work <= known:
+            return []
+        self._finished.pop(work.id, None)
+        self.unfinished[work.id] = work
+        return self._deactivate(work.id) + self._settle(work, now_s)
+
+    def advance(self, now_s: float) -> list[int]:
+        """Starts and ends the works that are due. Returns their devices."""
+        if now_s < self.next_change_s:
+            return []
+        self.next_change_s = math.inf
+        works = list(self.unfinished.values())
+        return [device for work in works for device in self._settle(work, now_s)]
+
+    def contents(self) -> list[Work]:
+        return [*self._finished.values(), *self.unfinished.values()]
+
+    def _settle(self, work: Work, now_s: float) -> list[int]:
+        if work.cancelled or work.end_s <= now_s:
+            del self.unfinished[work.id]
+            self._finished[work.id] = replace(work, devices=())
+            if len(self._finished) > MOST_FINISHED_WORKS:
+                self._finished.popitem(last=False)
+            return self._deactivate(work.id)
+        started = work.start_s <= now_s
+        self.next_change_s = min(self.next_change_s, work.end_s if started else work.start_s)
+        if not started or work.id in self.active:
+            return []
+        index = self._device_index
+        devices = self.active[work.id] = [index[name] for name in work.devices if name in index]
+        self._counts[devices] += 1
+        return devices
+
+    def _deactivate(self, work_id: str) -> list[int]:
+        devices = self.active.pop(work_id, [])
+        self._counts[devices] -= 1
+        return devices

@@ -1,0 +1,36 @@
+"""What the routes share."""
+
+from typing import Any
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from stream.service import Service
+
+SERVICE = web.AppKey("service", Service)
+
+
+def json_response(body: Any, status: int = 200) -> web.Response:
+    return web.Response(
+        body=msgspec.json.encode(body), status=status, content_type="application/json"
+    )
+
+
+def whole_number(request: web.Request, name: str, default: int, most: int) -> int:
+    text = request.query.get(name, str(default))
+    if not (text.isascii() and text.isdigit() and len(text) < 12 and int(text) <= most):
+        raise web.HTTPBadRequest(text=f"{name} must be a whole number from 0 to {most}")
+    return int(text)
+
+
+@web.middleware
+async def json_errors(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        response = json_response({"error": error.text}, error.status)
+        for header in ("Allow", "WWW-Authenticate", "Retry-After"):
+            if header in error.headers:
+                response.headers[header] = error.headers[header]
+        return response

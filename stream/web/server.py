@@ -1,0 +1,36 @@
+"""The HTTP server."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+
+from riskcore.errors import InputError, Problem
+from stream.service import Service
+from stream.web import events, health, risk
+from stream.web.common import SERVICE, json_errors
+
+
+def build_app(service: Service) -> web.Application:
+    app = web.Application(middlewares=[json_errors], client_max_size=events.MAX_BODY_BYTES)
+    app[SERVICE] = service
+    for module in (health, risk, events):
+        app.add_routes(module.routes)
+    return app
+
+
+@asynccontextmanager
+async def serving(service: Service) -> AsyncIterator[str]:
+    """Serves the routes while the block runs, and yields their URL."""
+    host, port = service.settings.server.host, service.settings.server.port
+    runner = web.AppRunner(build_app(service), access_log=None, shutdown_timeout=1.0)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except OSError as error:
+            message = f"Cannot listen on {host}:{port}: {error.strerror}"
+            raise InputError(Problem(message, "Choose another --port or --host")) from None
+        yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()
