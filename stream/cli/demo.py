@@ -8,7 +8,7 @@ import typer
 
 from stream.cli.common import PortOption, load_network
 
-PIPED_WIDTH = 120
+PIPED_WIDTH, PIPED_HEIGHT = 120, 40
 
 
 def demo(
@@ -35,5 +35,7 @@ def demo(
     folder = str(files("riskcore") / "examples" / "demo")
     network = load_network(folder, server={"port": port, "clock": "event"})
     watched = sys.stdout.isatty() and not Console().is_dumb_terminal
-    console = Console(width=None if watched else PIPED_WIDTH, highlight=False)
+    console = Console(highlight=False)
+    if not watched:
+        console.size = (PIPED_WIDTH, PIPED_HEIGHT)
     asyncio.run(run(network, console, duration_s=duration, watched=watched, any_port=port is None))

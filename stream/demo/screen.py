@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 import numpy as np
-from rich.console import Group
+from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
@@ -12,13 +12,17 @@ from stream.demo.storm import Report, Storm
 from stream.monitor import Monitor
 
 RANKED = 15
-LINES_AROUND_RANKING = 13
+LINES_AROUND_RANKING = 10
+FULL_WIDTH = 100
 BAR_MS = 1.5  # of gust for each block
 
 
-def screen(monitor: Monitor, storm: Storm, height: int | None, url: str | None = None) -> Group:
-    """The time, the weather and as much of the ranking as fits in `height` lines."""
-    count = RANKED if height is None else min(RANKED, max(3, height - LINES_AROUND_RANKING))
+def screen(monitor: Monitor, storm: Storm, console: Console, url: str | None = None) -> Group:
+    """The time, the weather and as much of the ranking as fits the console."""
+    count = min(RANKED, max(3, console.height - LINES_AROUND_RANKING))
+    ranking = risk_table(monitor.ranking(count))
+    if console.width < FULL_WIDTH:
+        ranking.columns = [c for c in ranking.columns if c.header not in ("kind", "impact")]
     _, warning, critical = np.bincount(monitor.board.level[monitor.board.scored], minlength=3)
     heading = Text.assemble(
         (f"Simulated storm  {datetime.fromtimestamp(monitor.now_s, UTC):%a %H:%M} UTC", "bold"),
@@ -29,7 +33,7 @@ def screen(monitor: Monitor, storm: Storm, height: int | None, url: str | None =
     )
     weather = _weather_table(storm.weather(monitor.now_s), monitor)
     footer = [Text.assemble("Open ", (url, "cyan"), "   Ctrl-C ends the demo")] if url else []
-    return Group(heading, "", weather, "", risk_table(monitor.ranking(count)), *footer)
+    return Group(heading, "", weather, "", ranking, *footer)
 
 
 def _weather_table(reports: dict[str, Report], monitor: Monitor) -> Table:

@@ -13,8 +13,9 @@ from rich.live import Live
 
 from riskcore.errors import InputError
 from riskcore.network.model import Network
+from riskcore.times import HOUR_S
 from stream.demo.screen import screen
-from stream.demo.storm import CYCLE_S, HOUR_S, LAST_PEAK_H, Storm
+from stream.demo.storm import CYCLE_S, LAST_PEAK_H, Storm
 from stream.service import Service
 from stream.settings import Server, ServiceSettings
 from stream.web.server import serving
@@ -22,7 +23,7 @@ from stream.web.server import serving
 # A fixed day, so that devices have the same ages and risks in every run.
 START_S = datetime(2025, 10, 21, 12, tzinfo=UTC).timestamp()
 SPEED = CYCLE_S / 120
-UNATTENDED_S = 4.0
+UNATTENDED_S = 3.0
 FRAME_S = 0.25
 
 
@@ -51,12 +52,12 @@ async def run(
 
         def draw() -> None:
             if watched:
-                live.update(screen(service.monitor, storm, console.height, url), refresh=True)
+                live.update(screen(service.monitor, storm, console, url), refresh=True)
 
         if watched:
             stack.enter_context(live)
         await _play(service, storm, speed, duration_s, stop, draw)
-    console.print(screen(service.monitor, storm, console.height if watched else None))
+    console.print(screen(service.monitor, storm, console))
 
 
 async def _serve(stack: AsyncExitStack, network: Network, storm: Storm) -> tuple[Service, str]:

@@ -12,9 +12,8 @@ from scipy.sparse.csgraph import breadth_first_order
 from riskcore.arrays import Ints
 from riskcore.network.kinds import IS_LINE, Kind
 from riskcore.network.model import Network
-from riskcore.times import format_time
+from riskcore.times import HOUR_S, format_time
 
-HOUR_S = 3600
 STEP_S = 300  # between reports
 CYCLE_S = 12 * HOUR_S  # a cycle starts at noon and at midnight, UTC
 
