@@ -34,11 +34,10 @@ def publish(
     from stream.events.files import total_bytes
     from stream.events.intake import Intake
     from stream.kafka.publish import publish as send
-    from stream.settings import ServiceSettings
+    from stream.settings import service_settings
 
     network = load_network(folder, config, kafka={"brokers": kafka, "topic_prefix": topic_prefix})
-    assert isinstance(network.settings, ServiceSettings)
-    if not network.settings.kafka.brokers:
+    if not service_settings(network.settings).kafka.brokers:
         raise InputError(Problem("No broker is given", "Add --kafka HOST:PORT"))
 
     intake = Intake(network)

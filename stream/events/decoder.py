@@ -20,7 +20,7 @@ from stream.events.schemas import (
     WeatherEvent,
 )
 from stream.events.validation import Rejected, listed, shown, validate
-from stream.settings import Events, ServiceSettings
+from stream.settings import service_settings
 
 REJECTION_CODES = (
     "bad_json",
@@ -40,8 +40,7 @@ REJECTION_CODES = (
 
 class Decoder:
     def __init__(self, network: Network) -> None:
-        settings = network.settings
-        limits = settings.events if isinstance(settings, ServiceSettings) else Events()
+        limits = service_settings(network.settings).events
         self._network = network
         self._max_load_ratio = limits.max_load_ratio
         self._loading = LoadingReader(network, limits.max_load_ratio)

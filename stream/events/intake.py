@@ -11,7 +11,7 @@ from riskcore.times import HOUR_S
 from stream.events.batch import Batch
 from stream.events.decoder import Decoder
 from stream.events.files import RawChunk, origin_of, read_chunks
-from stream.settings import ServiceSettings
+from stream.settings import service_settings
 
 NAMED_PER_CODE = 10
 
@@ -22,9 +22,8 @@ class Intake:
     """Events up to `reach_s` are taken even if they lie far ahead of the wall clock."""
 
     def __init__(self, network: Network, reach_s: float | None = None) -> None:
-        assert isinstance(network.settings, ServiceSettings)
         self._decoder = Decoder(network)
-        self._max_future_s = network.settings.events.max_future_h * HOUR_S
+        self._max_future_s = service_settings(network.settings).events.max_future_h * HOUR_S
         self._reach_s = reach_s or 0.0
         self._named: list[Problem] = []
         self.messages = 0

@@ -6,8 +6,9 @@ cannot take whole, it hands back.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import repeat
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 import numpy as np
@@ -16,11 +17,13 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.network.model import Network
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
 from stream.events.batch import Readings
-from stream.events.validation import MAX_MESSAGE_BYTES
+from stream.events.validation import MAX_MESSAGE_BYTES, harmless_extras
 
 _Amount = Annotated[float, msgspec.Meta(ge=0)]
 _Time = str | Annotated[float, msgspec.Meta(ge=EARLIEST_UNIX_S, lt=LATEST_UNIX_S)]
 _UNREADABLE = (msgspec.MsgspecError, ValueError)
+_SAMPLED_FOR_EXTRAS = 8
+_MOST_EXTRAS = 32
 
 
 class _Single(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -41,7 +44,15 @@ class _Frame(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     apparent_kvas: list[float] | None = None
 
 
-_decode_single = msgspec.json.Decoder(_Single).decode
+@lru_cache(maxsize=16)
+def _single_decoder(extras: frozenset[str]) -> Callable[[bytes], _Single]:
+    """Decodes single readings that may also hold these fields, with scalar values."""
+    names = {f"extra_{number}": name for number, name in enumerate(extras)}
+    fields: list[Any] = [(field, str | float | bool | None, None) for field in names]
+    widened: Any = msgspec.defstruct("Single", fields, bases=(_Single,), rename=names)
+    return msgspec.json.Decoder(widened).decode
+
+
 _decode_frame = msgspec.json.Decoder(_Frame).decode
 # Holds the place of a message that is not a single reading. It has no value, so it never passes.
 _OTHER = _Single(EARLIEST_UNIX_S, "")
@@ -79,6 +90,17 @@ class LoadingReader:
         """The readings of the plainly good messages, and the positions of all the others."""
         readings, left = self._singles(messages, needs_type, latest_s)
         parts, others = [readings], []
+
+        # A sender that adds fields adds them to every reading, so a few show what to expect.
+        sample = (messages[position] for position in left[:_SAMPLED_FOR_EXTRAS])
+        found = [harmless_extras(text, "loading") for text in sample if b'"device"' in text]
+        extras = frozenset[str]().union(*found)
+        if 0 < len(extras) <= _MOST_EXTRAS:
+            again = [messages[position] for position in left]
+            readings, still_left = self._singles(again, needs_type, latest_s, extras)
+            parts.append(readings)
+            left = [left[item] for item in still_left]
+
         for position in left:
             frame = self._frame(messages[position], needs_type, latest_s)
             if frame is None:
@@ -88,12 +110,17 @@ class LoadingReader:
         return parts, others
 
     def _singles(
-        self, messages: Sequence[bytes], needs_type: bool, latest_s: float
+        self,
+        messages: Sequence[bytes],
+        needs_type: bool,
+        latest_s: float,
+        extras: frozenset[str] = frozenset(),
     ) -> tuple[Readings, list[int]]:
+        decode = _single_decoder(extras)
         events = []
         for message in messages:
             try:
-                event = _decode_single(message) if len(message) <= MAX_MESSAGE_BYTES else _OTHER
+                event = decode(message) if len(message) <= MAX_MESSAGE_BYTES else _OTHER
             except _UNREADABLE:
                 event = _OTHER
             events.append(_OTHER if needs_type and event.type is None else event)

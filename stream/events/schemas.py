@@ -81,8 +81,10 @@ class LoadingEvent(Event):
 
     model_config = ConfigDict(
         json_schema_extra={
-            "anyOf": [_holding("device", field) for field in SINGLE_FIELDS]
-            + [_holding("devices", field) for field in FRAME_FIELDS],
+            "anyOf": [
+                *(_holding("device", field) for field in SINGLE_FIELDS),
+                *(_holding("devices", field) for field in FRAME_FIELDS),
+            ],
             "not": _holding("device", "devices"),
             "examples": [
                 _example(type="loading", device="T13", load_ratio=1.25),

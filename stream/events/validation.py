@@ -66,6 +66,16 @@ def validate(message: bytes, event_type: str | None, timezone: str) -> Event:
         raise Rejected(code, "; ".join(map(_explain, faults))) from None
 
 
+def harmless_extras(message: bytes, event_type: str) -> set[str]:
+    """The message's plainly named fields that no known field of that type resembles."""
+    try:
+        names = _parse(message)
+    except Rejected:
+        return set()
+    plain = (name for name in names if re.fullmatch(r"[\w.@-]{1,60}", name))
+    return {name for name in plain if _near_miss(name, event_type) is None}
+
+
 def _parse(message: bytes) -> dict[str, Any]:
     if len(message) > MAX_MESSAGE_BYTES:
         raise Rejected("too_large", "the message is over 1 MiB; split it into smaller frames")

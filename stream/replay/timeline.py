@@ -70,12 +70,13 @@ class Timeline:
 
     def _summary(self) -> StepRow:
         board = self._monitor.board
+        indicators = self._monitor.scorer.outage.indicators
         top = next(iter(self._monitor.ranking(1)), None)
         causes = cast(dict[str, float], top["causes"]) if top else {}
         normal, warning, critical = np.bincount(board.level[board.scored], minlength=3).tolist()
         kwh, customer_hours = (
             float((board.probability * loss).sum())
-            for loss in (board.indicators.lost_energy_kwh, board.indicators.customer_hours)
+            for loss in (indicators.lost_energy_kwh, indicators.customer_hours)
         )
         return {
             "time": format_time(self._monitor.now_s),

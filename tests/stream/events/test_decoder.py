@@ -168,7 +168,9 @@ lists = {"load_ratios": pair, "currents_a": pair, "apparent_kvas": pair}
 sound = st.fixed_dictionaries(common | {"device": ids}, optional=singles) | st.fixed_dictionaries(
     common | {"devices": st.lists(ids, min_size=2, max_size=2)}, optional=lists
 )
-names = st.sampled_from([*common, *singles, *lists, "device", "devices", "note"])
+names = st.sampled_from(
+    [*common, *singles, *lists, "device", "devices", "note", "Device", "load_ratoi", "é"]
+)
 loading = st.builds(
     lambda fields, damage: json.dumps(fields | damage).encode(),
     sound,
@@ -190,7 +192,8 @@ def test_the_fast_path_equals_the_schema(network, messages, topic):
 def test_plain_readings_and_frames_take_the_fast_path(network):
     frame = event("loading", devices=["L11"], currents_a=[3])
     messages = [reading(), frame, event("loading", device="T13", apparent_kva=5), b"{}"]
-    assert LoadingReader(network, 5).read(messages, True, math.inf)[1] == [3]
+    messages += [reading(quality="good"), reading(sequence=7), reading(currentA=3)]
+    assert LoadingReader(network, 5).read(messages, True, math.inf)[1] == [3, 6]
 
 
 @settings(max_examples=300)

@@ -56,7 +56,8 @@ def test_skipped_events_are_all_counted_and_the_first_named(tmp_path, intake):
 
 @pytest.mark.parametrize("name", ["mixed.csv", "no-suffix"])
 def test_csv_holds_every_type(tmp_path, intake, name):
-    rows = f"""\ufeffTime,device,load_ratio,devices,load_ratios,zone,gust_ms,lightning,id,state,cause
+    rows = f"""\ufeff\
+        Time,device,load_ratio,devices,load_ratios,zone,gust_ms,lightning,id,state,cause
         {T},T13,1.25,,,,,,,,
         2025-07-15T14:00Z,,,T11; T12,0.5;0.75,,,,,,
         {T},,,,,north,21,TRUE,,,
