@@ -106,15 +106,9 @@ def _review_lengths(network: Network, table: Table) -> None:
 
 def _review_protection(network: Network, table: Table) -> None:
     """Warn of sources from which no protective device can be reached."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    devices, live = network.devices, network.topology.device_live
-    ends = (devices.from_node[live], devices.to_node[live])
-    size = len(network.nodes.ids)
-    edges = coo_array((np.ones(len(ends[0]), dtype=np.bool_), ends), shape=(size, size))
-    count, part = connected_components(edges, directed=False)
-    protected, can_fail = np.zeros((2, count), dtype=np.bool_)
+    devices, topology = network.devices, network.topology
+    live, part = topology.device_live, topology.zone_root[topology.node_zone]
+    protected, can_fail = np.zeros((2, len(topology.zone_root)), dtype=np.bool_)
     protected[part[devices.from_node[live & IS_PROTECTIVE[devices.kind]]]] = True
     can_fail[part[devices.from_node[live & (devices.kind != Kind.LINK)]]] = True
     table.warn(

@@ -14,7 +14,7 @@ from typing import BinaryIO, cast
 
 from riskcore.errors import InputError, Problem
 
-CHUNK_ROWS = 8192
+CHUNK_ROWS = 1024  # small enough to stay in the processor's cache
 LONGEST_LINE = 1 << 24
 _SAVE_AS_CSV = 'Save it as "CSV UTF-8", with commas between the cells'
 

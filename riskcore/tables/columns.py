@@ -4,8 +4,10 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from datetime import datetime
+from itertools import chain
 from typing import Any, ClassVar
 from zoneinfo import ZoneInfo
 
@@ -15,6 +17,7 @@ from riskcore.arrays import Labels
 from riskcore.wording import quoted, suggestion
 
 LONGEST_TEXT = 200
+_MOST_REMEMBERED = 50_000
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -42,11 +45,17 @@ class Column(ABC):
     def parse(self, text: str) -> Any:
         """The value of a stripped cell that is not empty. Raises CellError."""
 
-    def convert(self, cells: list[str]) -> tuple[Any, dict[str, CellError]]:
-        """One chunk's values, and what is wrong with each faulty text."""
-        values: dict[str, Any] = {}
+    def convert(self, cells: list[str], values: dict[str, Any]) -> tuple[Any, dict[str, CellError]]:
+        """One chunk's values, and what is wrong with each faulty text.
+
+        `values` remembers parsed texts from one chunk of a column to the next.
+        """
+        with suppress(KeyError):
+            return np.fromiter(map(values.__getitem__, cells), self.dtype, len(cells)), {}
+        if len(values) > _MOST_REMEMBERED:
+            values.clear()
         faults: dict[str, CellError] = {}
-        for cell in set(cells):
+        for cell in set(cells).difference(values):
             try:
                 if text := cell.strip():
                     values[cell] = self.parse(text)
@@ -56,7 +65,10 @@ class Column(ABC):
                     values[cell] = self.empty
             except CellError as fault:
                 values[cell], faults[cell] = self.empty, fault.with_traceback(None)
-        return np.fromiter(map(values.__getitem__, cells), self.dtype, len(cells)), faults
+        converted: Any = np.fromiter(map(values.__getitem__, cells), self.dtype, len(cells))
+        for cell in faults:
+            del values[cell]
+        return converted, faults
 
     def absent(self, count: int) -> Any:
         """The whole column where the table lacks it."""
@@ -81,7 +93,7 @@ class Text(Column):
             raise CellError(f"{quoted(text)} holds a control character", "Remove it")
         return text
 
-    def convert(self, cells: list[str]) -> tuple[Any, dict[str, CellError]]:
+    def convert(self, cells: list[str], values: dict[str, Any]) -> tuple[Any, dict[str, CellError]]:
         texts = list(map(str.strip, cells))
         if (
             (not self.required or all(texts))
@@ -89,14 +101,14 @@ class Text(Column):
             and "".join(texts).isprintable()
         ):
             return texts, {}
-        values, faults = super().convert(cells)
-        return values.tolist(), faults
+        converted, faults = super().convert(cells, values)
+        return converted.tolist(), faults
 
     def absent(self, count: int) -> Any:
         return [""] * count
 
     def join(self, chunks: Sequence[Any]) -> Any:
-        return [text for chunk in chunks for text in chunk]
+        return list(chain.from_iterable(chunks))
 
 
 @dataclass(frozen=True)
@@ -105,9 +117,13 @@ class Label(Text):
 
     default: str = ""
 
-    def convert(self, cells: list[str]) -> tuple[Any, dict[str, CellError]]:
-        texts, faults = super().convert(cells)
-        return Labels.of(text or self.default for text in texts), faults
+    def convert(self, cells: list[str], values: dict[str, Any]) -> tuple[Any, dict[str, CellError]]:
+        distinct = list(dict.fromkeys(cells))
+        texts, faults = super().convert(distinct, values)
+        labels = Labels.of(text or self.default for text in texts)
+        code_of = dict(zip(distinct, labels.codes.tolist(), strict=True))
+        codes = np.fromiter(map(code_of.__getitem__, cells), np.int64, len(cells))
+        return Labels(labels.names, codes), faults
 
     def absent(self, count: int) -> Labels:
         return Labels.constant(self.default, count)

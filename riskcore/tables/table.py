@@ -106,6 +106,7 @@ def table_from_records(
 
 def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: int) -> Table:
     parts: dict[str, list[Any]] = {column.name: [] for column in columns}
+    parsed: dict[str, dict[str, Any]] = {column.name: {} for column in columns}
     faulty: dict[str, list[Ints]] = {}
     lines: list[Ints] = []
     problems: list[Problem] = []
@@ -119,7 +120,7 @@ def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: 
             if column.name not in cells.header:
                 continue
             name, texts = column.name, cells.columns[cells.header.index(column.name)]
-            values, faults = column.convert(texts)
+            values, faults = column.convert(texts, parsed[name])
             parts[name].append(values)
             if faults:
                 rows = [row for row, text in enumerate(texts) if text in faults]
