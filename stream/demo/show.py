@@ -17,7 +17,7 @@ from riskcore.times import HOUR_S
 from stream.demo.screen import screen
 from stream.demo.storm import CYCLE_S, LAST_PEAK_H, Storm
 from stream.service import Service
-from stream.settings import Server, ServiceSettings
+from stream.settings import ServiceSettings
 from stream.web.server import serving
 
 # A fixed day, so that devices have the same ages and risks in every run.
@@ -69,7 +69,7 @@ async def _serve(stack: AsyncExitStack, network: Network, storm: Storm) -> tuple
 def _on_free_port(network: Network) -> Network:
     settings = network.settings
     assert isinstance(settings, ServiceSettings)
-    server = Server(**settings.server.model_dump() | {"port": 0})
+    server = settings.server.model_copy(update={"port": 0})
     return replace(network, settings=settings.model_copy(update={"server": server}))
 
 
