@@ -1,5 +1,6 @@
 """Risk: the probability of failing times the impact of the outage."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
 from riskcore.rows import LEVELS, ImpactRow, RiskRow
 from riskcore.times import DAY_S, format_time
+
+_BLOCK_ROWS = 2000
 
 
 class Thresholds(NamedTuple):
@@ -62,6 +65,10 @@ class Scorer:
         return self.failure.causes(terms)[0] * self.outage.impact[devices]
 
     def risk_rows(self, time_s: float, stress: Stress, devices: Ints) -> list[RiskRow]:
+        return [row for block in self.risk_blocks(time_s, stress, devices) for row in block]
+
+    def risk_blocks(self, time_s: float, stress: Stress, devices: Ints) -> Iterator[list[RiskRow]]:
+        """Rows a few at a time. The numbers are all taken now, so later changes do not show."""
         terms = self.failure.terms(self.failure.ageing_term(time_s, devices), stress, devices)
         probability, causes = self.failure.causes(terms)
         impact, indicators = self.outage.impact[devices], self.outage.indicators
@@ -78,6 +85,10 @@ class Scorer:
         )
         time = format_time(time_s)
         levels = self.thresholds(time_s).level(risk)
+        blocks = (slice(at, at + _BLOCK_ROWS) for at in range(0, len(devices), _BLOCK_ROWS))
+        return (self._rows(time, devices[part], levels[part], numbers[part]) for part in blocks)
+
+    def _rows(self, time: str, devices: Ints, levels: Codes, numbers: Floats) -> list[RiskRow]:
         return [
             {
                 "device": device,

@@ -5,7 +5,7 @@ clock and the readers of the result differ.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -66,9 +66,12 @@ class Monitor:
                 return
 
     def rows(self, devices: Ints) -> list[RiskRow]:
+        return [row for block in self.row_blocks(devices) for row in block]
+
+    def row_blocks(self, devices: Ints) -> Iterator[list[RiskRow]]:
         if not len(devices):
-            return []
-        return self.scorer.risk_rows(self.now_s, self.conditions.stress, devices)
+            return iter(())
+        return self.scorer.risk_blocks(self.now_s, self.conditions.stress, devices)
 
     def ranked(self, limit: int | None = None, among: Flags | None = None) -> Ints:
         """The scored devices, highest risk first."""

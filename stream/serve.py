@@ -3,10 +3,11 @@
 import asyncio
 import logging
 import signal
+import time
 from contextlib import suppress
 
 from riskcore.network.model import Network
-from stream.service import Service
+from stream.service import Link, Service
 from stream.web.server import serving
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ async def _serve(service: Service) -> None:
     if service.settings.kafka.brokers:
         from stream.kafka.app import run_worker as run
 
-        service.link.not_ready = "connecting to Kafka"
+        service.link = Link("connecting to Kafka", complete=False, moving_at_s=time.time())
     else:
         run = _run_embedded
     async with serving(service) as url:

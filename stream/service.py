@@ -8,6 +8,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from riskcore.arrays import Flags
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
 from stream.clock import EventClock
@@ -36,7 +39,9 @@ class Link:
     """The state of a worker's tie to Kafka. The defaults describe the embedded mode."""
 
     not_ready: str | None = None
-    unhealthy: str | None = None
+    # Whether the monitor holds all that is known of its share. It may still be going stale.
+    complete: bool = True
+    moving_at_s: float = math.inf  # when every partition was last up to date or advancing
     partitions: tuple[int, ...] = (0,)
     partition_count: int = 1
     lag: dict[str, int] = field(default_factory=dict)  # messages, by event type
@@ -60,6 +65,21 @@ class Service:
         self.ticks = 0
         self.ticked_at_s = time.time()
         self._warned: list[str] = []
+
+    def start_over(self, owned: Flags, event_clock_s: float = -math.inf) -> None:
+        """Forgets every event, to take up a share of the devices."""
+        self.monitor.reset(owned)
+        self.event_clock = EventClock()
+        if self.uses_event_clock:
+            self.event_clock.set_at_least(event_clock_s)
+        start_s = event_clock_s if self.uses_event_clock else self.clock_s()
+        if math.isfinite(start_s):
+            self.monitor.jump(start_s)
+
+    def stand_by(self, partition_count: int) -> None:
+        self.start_over(np.zeros(self.monitor.network.size, dtype=np.bool_))
+        self.link.partitions, self.link.partition_count = (), partition_count
+        self.link.complete, self.link.not_ready, self.link.lag = True, None, {}
 
     def decode(self, messages: Sequence[bytes], event_type: str | None = None) -> Batch:
         latest_s = time.time() + self.settings.events.max_future_h * HOUR_S
@@ -125,9 +145,18 @@ class Service:
             await asyncio.sleep(tick_s - time.time() % tick_s + 0.001)
 
     @property
+    def not_ready(self) -> str | None:
+        """Why the results may be missing or out of date, if they may."""
+        return self.link.not_ready or self.unhealthy
+
+    @property
     def unhealthy(self) -> str | None:
         """Why a restart might help, if it might."""
         idle_s = time.time() - self.ticked_at_s
         if idle_s > max(_TICK_OVERDUE_S, 10 * self.settings.server.tick_s):
             return f"nothing has been scored for {idle_s:.0f} s"
-        return self.link.unhealthy
+        stalled_s = time.time() - self.link.moving_at_s
+        if stalled_s > self.settings.kafka.stall_timeout_s:
+            cause = self.link.not_ready or "the consumer has stalled"
+            return f"no progress for {stalled_s:.0f} s: {cause}"
+        return None

@@ -32,6 +32,7 @@ class Kafka(Section):
     replication_factor: Annotated[int, Field(ge=-1)] = -1
     session_timeout_s: Positive = 10.0
     save_interval_s: Positive = 10.0
+    stall_timeout_s: Positive = 60.0
 
 
 class Publish(Section):

@@ -226,9 +226,8 @@ def _feed_unlimited(zones: Zones, ties: Ties, work: _Work, fault: _Fault, outcom
             far = ties.far[tie_end]
             if far >= zones.energised and work.piece_state[zones.root[far]] == _UNSEEN:
                 work.piece_state[zones.root[far]] = _WHOLE
-                if zones.root[far] != piece:
-                    work.pieces[work.counts[_PIECES]] = zones.root[far]
-                    work.counts[_PIECES] += 1
+                work.pieces[work.counts[_PIECES]] = zones.root[far]
+                work.counts[_PIECES] += 1
             if _can_feed(zones, ties, piece, tie_end, outcome):
                 supply = _supply(zones, work, fault, far)
                 late = supply != WAITING and supply != DEAD

@@ -1,7 +1,9 @@
 """The network as columns. A device, load or node is a row number; NaN means "not given"."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
@@ -86,6 +88,11 @@ class Network:
     @cached_property
     def device_index(self) -> dict[str, int]:
         return dict(zip(self.devices.ids, range(self.size), strict=True))
+
+    def rows_of(self, device_ids: Sequence[str]) -> Ints:
+        """The devices' row numbers; -1 for an unknown id."""
+        find: Callable[[str, int], int] = self.device_index.get
+        return np.fromiter(map(find, device_ids, repeat(-1)), np.int64, len(device_ids))
 
     @cached_property
     def id_rank(self) -> Ints:

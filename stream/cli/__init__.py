@@ -26,9 +26,6 @@ app.command()(replay.replay)
 app.command()(serve.serve)
 app.command()(publish.publish)
 app.command()(schema.schema)
-app.command()(replay.replay)
-app.command()(publish.publish)
-app.command()(schema.schema)
 
 
 def _print_version(wanted: bool) -> None:

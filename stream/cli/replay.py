@@ -112,8 +112,7 @@ def _read(
         else:
             from stream.kafka.history import read_topics
 
-            span_s = (since_s or 0.0, math.inf if until_s is None else until_s)
-            decoded = intake.topics(read_topics(monitor.settings, *span_s))
+            decoded = intake.topics(read_topics(monitor.settings, since_s or 0.0))
         yield from (batch for _, batch in decoded)
     report_skipped(intake, strict)
     if not intake.messages:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Decoder:
         `event_type` is the topic's, or None where each message must state its own. An event
         after `latest_s` is rejected. Readings do not keep the order of their messages.
         """
-        parts: list[Readings] = []
+        parts = [Readings.none()]
         others: Sequence[int] = range(len(messages))
         if event_type in (None, "loading"):
             parts, others = self._loading.read(messages, event_type is None, latest_s)
@@ -66,6 +67,8 @@ class Decoder:
             except Rejected as fault:
                 batch.rejections.append(Rejection(position, fault.code, fault.reason))
         batch.readings = Readings.join(parts)
+        ends = list(accumulate(map(len, parts)))
+        batch.frames = [range(start, end) for start, end in pairwise(ends) if end - start > 1]
         return batch
 
     def _take(
@@ -125,7 +128,7 @@ class Decoder:
             columns = ([event.load_ratio], [event.current_a], [event.apparent_kva])
         else:
             columns = (event.load_ratios, event.currents_a, event.apparent_kvas)
-        rows = self._loading.rows(ids)
+        rows = self._network.rows_of(ids)
         ratios = self._loading.ratios(rows, *columns)
         good = self._loading.usable(rows, ratios)
         readings = Readings(rows, np.full(len(rows), event.time), ratios)

@@ -7,7 +7,6 @@ cannot take whole, it hands back.
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import repeat
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -65,11 +64,6 @@ class LoadingReader:
         self._network = network
         self._max_load_ratio = max_load_ratio
 
-    def rows(self, ids: Sequence[str]) -> Ints:
-        """The devices' row numbers, -1 for an unknown one."""
-        find: Callable[[str, int], int] = self._network.device_index.get
-        return np.fromiter(map(find, ids, repeat(-1)), np.int64, len(ids))
-
     def ratios(self, rows: Ints, ratios: Values, amperes: Values, kvas: Values) -> Floats:
         """For each device, the first of the three that gives a load ratio, else NaN."""
         result = np.full(len(rows), np.nan) if ratios is None else np.array(ratios, dtype=float)
@@ -87,7 +81,7 @@ class LoadingReader:
     def read(
         self, messages: Sequence[bytes], needs_type: bool, latest_s: float
     ) -> tuple[list[Readings], list[int]]:
-        """The readings of the plainly good messages, and the positions of all the others."""
+        """The plainly good single readings, then each good frame; and the others' positions."""
         readings, left = self._singles(messages, needs_type, latest_s)
         parts, others = [readings], []
 
@@ -98,7 +92,7 @@ class LoadingReader:
         if 0 < len(extras) <= _MOST_EXTRAS:
             again = [messages[position] for position in left]
             readings, still_left = self._singles(again, needs_type, latest_s, extras)
-            parts.append(readings)
+            parts[0] = Readings.join([parts[0], readings])
             left = [left[item] for item in still_left]
 
         for position in left:
@@ -125,7 +119,7 @@ class LoadingReader:
                 event = _OTHER
             events.append(_OTHER if needs_type and event.type is None else event)
 
-        rows = self.rows([event.device for event in events])
+        rows = self._network.rows_of([event.device for event in events])
         ratios = np.array([event.load_ratio for event in events], dtype=float)
         if len(blank := np.flatnonzero(np.isnan(ratios) & (rows >= 0))):
             metered = [events[position] for position in blank.tolist()]
@@ -154,7 +148,7 @@ class LoadingReader:
         time_s = self._time_s(frame.time)
         if (needs_type and frame.type is None) or not time_s <= latest_s:
             return None
-        rows = self.rows(frame.devices)
+        rows = self._network.rows_of(frame.devices)
         ratios = self.ratios(rows, *columns)
         if not self.usable(rows, ratios).all():
             return None

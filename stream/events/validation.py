@@ -55,7 +55,7 @@ def listed(values: Sequence[object]) -> str:
 
 def validate(message: bytes, event_type: str | None, timezone: str) -> Event:
     """Check all that can be checked without the network. Raises `Rejected`."""
-    fields = _parse(message)
+    fields = parse_object(message)
     event_type = _type_of(fields, event_type)
     _refuse_misspelt_fields(fields, event_type)
     try:
@@ -69,14 +69,14 @@ def validate(message: bytes, event_type: str | None, timezone: str) -> Event:
 def harmless_extras(message: bytes, event_type: str) -> set[str]:
     """The message's plainly named fields that no known field of that type resembles."""
     try:
-        names = _parse(message)
+        names = parse_object(message)
     except Rejected:
         return set()
     plain = (name for name in names if re.fullmatch(r"[\w.@-]{1,60}", name))
     return {name for name in plain if _near_miss(name, event_type) is None}
 
 
-def _parse(message: bytes) -> dict[str, Any]:
+def parse_object(message: bytes) -> dict[str, Any]:
     if len(message) > MAX_MESSAGE_BYTES:
         raise Rejected("too_large", "the message is over 1 MiB; split it into smaller frames")
     try:

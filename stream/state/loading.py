@@ -23,7 +23,8 @@ class LoadingState:
 
     def apply(self, readings: Readings, now_s: float) -> Ints:
         """Keeps the latest reading, and the higher of two for one instant. Returns the devices."""
-        device, time_s = readings.device, readings.time_s
+        device: Ints = readings.device
+        time_s = readings.time_s
         before_s = self.time_s[device]
         np.maximum.at(self.time_s, device, time_s)
         latest = time_s == self.time_s[device]

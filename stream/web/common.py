@@ -6,6 +6,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from stream.monitor import Monitor
 from stream.service import Service
 
 SERVICE = web.AppKey("service", Service)
@@ -15,6 +16,26 @@ def json_response(body: Any, status: int = 200) -> web.Response:
     return web.Response(
         body=msgspec.json.encode(body), status=status, content_type="application/json"
     )
+
+
+def scoring_monitor(request: web.Request) -> Monitor:
+    """The monitor, unless its numbers would be wrong for lack of events still to be read."""
+    service = request.app[SERVICE]
+    if not service.link.complete:
+        reason = f"there are no results yet: {service.link.not_ready}"
+        raise web.HTTPServiceUnavailable(text=reason, headers={"Retry-After": "1"})
+    return service.monitor
+
+
+async def add_standing(request: web.Request, response: web.StreamResponse) -> None:
+    """Every answer says whether it covers the whole network, and whether it may be stale."""
+    service = request.app[SERVICE]
+    link = service.link
+    share = f"{len(link.partitions)}/{link.partition_count}"
+    response.headers["Gridrisk-Share"] = "whole" if link.is_whole else share
+    response.headers["Gridrisk-Stale"] = "true" if service.not_ready else "false"
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.headers.setdefault("Cache-Control", "no-store")
 
 
 def whole_number(request: web.Request, name: str, default: int, most: int) -> int:

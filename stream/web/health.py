@@ -22,8 +22,7 @@ async def healthz(request: web.Request) -> web.Response:
 
 @routes.get("/readyz")
 async def readyz(request: web.Request) -> web.Response:
-    service = request.app[SERVICE]
-    return _verdict(service.link.not_ready or service.unhealthy)
+    return _verdict(request.app[SERVICE].not_ready)
 
 
 @routes.get("/metrics")

@@ -8,12 +8,13 @@ from aiohttp import web
 from riskcore.errors import InputError, Problem
 from stream.service import Service
 from stream.web import events, health, risk
-from stream.web.common import SERVICE, json_errors
+from stream.web.common import SERVICE, add_standing, json_errors
 
 
 def build_app(service: Service) -> web.Application:
     app = web.Application(middlewares=[json_errors], client_max_size=events.MAX_BODY_BYTES)
     app[SERVICE] = service
+    app.on_response_prepare.append(add_standing)
     for module in (health, risk, events):
         app.add_routes(module.routes)
     return app

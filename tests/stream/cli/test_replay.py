@@ -100,11 +100,11 @@ def test_skipped_events_are_named_and_strict_makes_them_fatal(two_feeders, event
 
 
 def test_csv_in_and_out(two_feeders):
-    readings = f"time,device,apparent_kva\n{AT},T13,900\n"
+    readings = f"time,device,current_a\n{AT},L11,1200\n"
     args = ("-", "--since", "2025-07-15T13:59Z", "--format", "csv")
     done = run_gridrisk("replay", two_feeders, *args, input=readings)
     before, after = csv.DictReader(io.StringIO(done.stdout))
-    assert (before["cause"], after["cause"], after["device"]) == ("ageing", "overload", "T13")
+    assert (before["cause"], after["cause"], after["device"]) == ("ageing", "overload", "L11")
 
 
 @pytest.mark.parametrize(

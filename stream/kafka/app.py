@@ -1,0 +1,60 @@
+"""The Faust app that hosts a worker's services.
+
+Events come through an aiokafka service rather than Faust agents. An agent handles one event at a
+time, and commits the offset of an event that it failed on.
+"""
+
+import asyncio
+import logging
+from collections.abc import Awaitable
+
+import faust
+import mode
+
+from stream.kafka.worker import Worker
+from stream.service import Service
+
+
+class _WorkerApp(faust.App):  # type: ignore[misc]
+    """With no agents or tables, it needs none of Faust's own topics, clients or folders."""
+
+    producer_only = True
+
+    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
+        enable_kafka = False
+        enable_web = False
+
+    async def on_first_start(self) -> None:
+        pass
+
+
+async def run_worker(service: Service, stop: asyncio.Event) -> None:
+    """Runs until `stop` is set, or until either service fails; then raises that failure."""
+    # The worker reports each fault of the broker once; the client would, many times a second.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    logging.getLogger(__name__).setLevel(logging.WARNING)  # Faust logs each start and stop here
+    settings = service.settings.kafka
+    app = _WorkerApp(settings.topic_prefix, broker=f"kafka://{settings.brokers}")
+    outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+    async def report(work: Awaitable[None]) -> None:
+        try:
+            await work
+        except Exception as error:
+            if not outcome.done():
+                outcome.set_exception(error)
+        if not outcome.done():
+            outcome.set_result(None)
+
+    @app.service
+    class Ingest(mode.Service):  # type: ignore[misc]
+        async def on_start(self) -> None:
+            self.add_future(report(Worker(service).run(stop)))
+
+    @app.service
+    class Scoring(mode.Service):  # type: ignore[misc]
+        async def on_start(self) -> None:
+            self.add_future(report(service.keep_ticking()))
+
+    async with app:
+        await outcome

@@ -1,0 +1,86 @@
+"""Kafka clients that are set up alike and always close in bounded time."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
+
+from riskcore.errors import InputError, Problem
+from stream.settings import Kafka
+
+log = logging.getLogger(__name__)
+
+REQUEST_TIMEOUT_S = 15
+BATCH_BYTES = 256 << 10
+_CLOSE_TIMEOUT_S = 1.0
+
+# What a broker that is away, or refuses, can raise. TimeoutError is an OSError.
+BROKER_ERRORS = (KafkaError, OSError)
+
+
+def _options(settings: Kafka) -> dict[str, Any]:
+    return {
+        "bootstrap_servers": [broker.strip() for broker in (settings.brokers or "").split(",")],
+        "client_id": "gridrisk",
+        "request_timeout_ms": REQUEST_TIMEOUT_S * 1000,
+        "metadata_max_age_ms": 30_000,
+    }
+
+
+@asynccontextmanager
+async def _opened(client: Any, close: Any) -> AsyncIterator[Any]:
+    try:
+        async with asyncio.timeout(REQUEST_TIMEOUT_S):
+            await client.start()
+        yield client
+    finally:
+        # aiokafka's stop() can hang while the broker is away, and then ignore cancellation.
+        closing = asyncio.ensure_future(close())
+        closing.add_done_callback(lambda task: task.cancelled() or task.exception())
+        await asyncio.wait([closing], timeout=_CLOSE_TIMEOUT_S)
+        asyncio.get_running_loop().call_later(4 * REQUEST_TIMEOUT_S, closing.cancel)
+
+
+def open_admin(settings: Kafka) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(**_options(settings))
+    return _opened(admin, admin.close)
+
+
+def open_consumer(settings: Kafka, **options: Any) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
+    defaults = {
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        "isolation_level": "read_committed",
+        "fetch_max_wait_ms": 100,
+    }
+    consumer = AIOKafkaConsumer(**_options(settings) | defaults | options)
+    return _opened(consumer, consumer.stop)
+
+
+def open_producer(settings: Kafka) -> AbstractAsyncContextManager[AIOKafkaProducer]:
+    # Not idempotent: that producer retries for ever and can wedge, and duplicates are harmless.
+    producer = AIOKafkaProducer(
+        **_options(settings), acks="all", compression_type="lz4", max_batch_size=BATCH_BYTES
+    )
+    return _opened(producer, producer.stop)
+
+
+def describe(error: BaseException) -> str:
+    return str(error) or type(error).__name__
+
+
+@contextmanager
+def one_attempt(settings: Kafka) -> Iterator[None]:
+    """For commands that end: a broker's fault becomes one message, without the client's log."""
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    try:
+        yield
+    except BROKER_ERRORS as error:
+        message = f"Kafka at {settings.brokers} failed: {describe(error)}"
+        mend = "Check --kafka, the [kafka] settings and that the broker is running"
+        raise InputError(Problem(message, mend)) from None

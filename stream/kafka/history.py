@@ -1,0 +1,48 @@
+"""Past events from the topics, for replay. It joins no group and commits nothing."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Iterator
+
+from riskcore.errors import InputError, Problem
+from riskcore.times import HOUR_S
+from stream.events.batch import EVENT_TYPES
+from stream.events.files import RawChunk
+from stream.kafka.connection import one_attempt, open_consumer
+from stream.kafka.reading import offsets_since, read_to_end
+from stream.kafka.topics import LOADING, find_topics
+from stream.settings import ServiceSettings
+
+
+def read_topics(settings: ServiceSettings, since_s: float) -> Iterator[RawChunk]:
+    """All that can matter from `since_s` on. A late arrival can be anywhere, so it reads on to
+    the end of every topic."""
+    with one_attempt(settings.kafka), asyncio.Runner() as runner:
+        chunks = _read(settings, since_s)
+
+        async def following() -> RawChunk | None:
+            return await anext(chunks, None)
+
+        while chunk := runner.run(following()):
+            yield chunk
+
+
+async def _read(settings: ServiceSettings, since_s: float) -> AsyncGenerator[RawChunk]:
+    layout = await find_topics(settings.kafka)
+    partitions = layout.partitions(*EVENT_TYPES)
+    if not partitions:
+        message = f"Kafka at {settings.kafka.brokers} has no topic such as {layout.topic(LOADING)}"
+        raise InputError(Problem(message, "Check --topic-prefix"))
+    async with open_consumer(settings.kafka) as consumer:
+        starts = {}
+        if since_s and (loading := layout.partitions(LOADING)):
+            # A reading may be written this long before the last moment at which it holds.
+            lead_h = settings.events.loading_hold_h + settings.events.max_future_h
+            consumer.assign(loading)
+            starts = await offsets_since(consumer, loading, since_s - lead_h * HOUR_S)
+        async for partition, records in read_to_end(consumer, partitions, starts):
+            yield RawChunk(
+                [record.value or b"" for record in records],
+                layout.name(partition.topic),
+                f"{partition.topic}[{partition.partition}]",
+                [record.offset for record in records],
+            )

@@ -1,0 +1,52 @@
+"""Messages gathered into batches, then sent and acknowledged together."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Sequence
+
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.producer.message_accumulator import BatchBuilder
+
+from stream.kafka.connection import BATCH_BYTES, REQUEST_TIMEOUT_S
+
+Headers = Sequence[tuple[str, bytes]]
+
+
+class Outbox:
+    def __init__(self, producer: AIOKafkaProducer) -> None:
+        self._producer = producer
+        self._batches: defaultdict[TopicPartition, list[BatchBuilder]] = defaultdict(list)
+
+    def add(
+        self, to: TopicPartition, key: bytes | None, value: bytes | None, headers: Headers = ()
+    ) -> None:
+        batches, headers = self._batches[to], list(headers)
+        # A large message gets a batch of its own, so no batch passes the broker's size limit.
+        if batches and len(value or b"") > BATCH_BYTES:
+            batches[-1].close()
+        while not (
+            batches and batches[-1].append(timestamp=None, key=key, value=value, headers=headers)
+        ):
+            batches.append(self._producer.create_batch())
+
+    async def flush(self) -> dict[TopicPartition, int]:
+        """Returns once all is acknowledged, with the offset after each partition's last message."""
+        batches, self._batches = self._batches, defaultdict(list)
+        results = await asyncio.gather(
+            *(self._send(to, part) for to, part in batches.items()), return_exceptions=True
+        )
+        ends = {}
+        for to, result in zip(batches, results, strict=True):
+            if isinstance(result, BaseException):
+                raise result
+            ends[to] = result
+        return ends
+
+    async def _send(self, to: TopicPartition, batches: list[BatchBuilder]) -> int:
+        end = 0
+        for batch in batches:
+            batch.close()
+            async with asyncio.timeout(2 * REQUEST_TIMEOUT_S):
+                sent = await self._producer.send_batch(batch, to.topic, partition=to.partition)
+                end = (await sent).offset + batch.record_count()
+        return end

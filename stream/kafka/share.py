@@ -1,0 +1,178 @@
+"""One worker's share of the network: what it does with each message, and what it saves.
+
+A feeder has one home partition. Readings that arrive in another are forwarded to it, even when
+this worker owns both, so that each partition's snapshot depends on its own offsets alone.
+"""
+
+import math
+import uuid
+from collections.abc import Mapping, Sequence
+
+import msgspec
+import numpy as np
+from aiokafka import ConsumerRecord, TopicPartition
+
+from riskcore.times import format_time
+from stream.events.batch import Batch, Readings, Rejection
+from stream.kafka import formats
+from stream.kafka.formats import Snapshot, StoredReadings
+from stream.kafka.outbox import Outbox
+from stream.kafka.topics import (
+    CLOCK,
+    DEAD_LETTER,
+    FORWARDED,
+    LOADING,
+    REPORT_TYPES,
+    RISK,
+    Layout,
+)
+from stream.service import Service
+
+# With the longest ids, this many readings still fit in one message.
+_READINGS_A_FORWARD = 1000
+_DEAD_LETTER_BYTES = 64 << 10
+_SENDER = "sender"
+
+Offsets = Mapping[TopicPartition, int]
+
+
+class Share:
+    def __init__(
+        self, service: Service, layout: Layout, outbox: Outbox, partitions: Sequence[int]
+    ) -> None:
+        self._service, self._layout, self._outbox = service, layout, outbox
+        self._monitor, self._network = service.monitor, service.monitor.network
+        self.partitions = sorted(partitions)
+        self._homes = layout.homes(self._network)
+        self._owned = np.isin(self._homes, self.partitions)
+        # Every worker reads the reports, but only one counts and dead-letters them.
+        self._leads = 0 in self.partitions
+        self._sender = ((_SENDER, uuid.uuid4().bytes),)
+        self._to_forward: list[Readings] = []
+        self._shared_clock_s = -math.inf
+
+    def sources(self, number: int) -> list[TopicPartition]:
+        """The partitions whose messages make up one partition's state."""
+        names = (LOADING, FORWARDED) if number < self._layout.home_count else (LOADING,)
+        own = [self._layout.partition(name, number) for name in names]
+        return own + self._layout.partitions(*REPORT_TYPES, CLOCK)
+
+    def saved_offsets(self, snapshots: Mapping[int, Snapshot]) -> dict[TopicPartition, int]:
+        """Where to go on reading. Of the topics that all read, the lowest partition decides."""
+        offsets: dict[TopicPartition, int] = {}
+        for number in reversed(self.partitions):
+            offsets |= dict.fromkeys(self.sources(number), 0)
+            for name, partition, offset in snapshots[number].offsets if number in snapshots else ():
+                offsets[TopicPartition(self._layout.topic(name), partition)] = offset
+        return offsets
+
+    def restore(self, snapshots: Mapping[int, Snapshot]) -> None:
+        clock_s = max((saved.event_clock_s for saved in snapshots.values()), default=-math.inf)
+        self._service.start_over(self._owned, clock_s)
+        self._shared_clock_s = clock_s
+        for number, snapshot in snapshots.items():
+            self._service.offer(Batch(reports=snapshot.reports))
+            for stored in (snapshot.latest, snapshot.waiting):
+                readings, removed = stored.resolve(self._network)
+                self._take_readings(readings, number)
+                for key in map(str.encode, removed):
+                    self._outbox.add(self._layout.keyed(RISK, key), key, None)
+
+    def snapshots(self, offsets: Offsets) -> dict[int, Snapshot]:
+        conditions, service = self._monitor.conditions, self._service
+        loading, waiting = conditions.loading, conditions.waiting.contents().readings
+        reports, snapshots = conditions.reports(), {}
+        for number in self.partitions:
+            devices = np.flatnonzero(self._homes == number)
+            latest = Readings(devices, loading.time_s[devices], loading.load_ratio[devices])
+            snapshots[number] = Snapshot(
+                offsets=[
+                    (self._layout.name(source.topic), source.partition, offsets[source])
+                    for source in self.sources(number)
+                ],
+                event_clock_s=service.event_clock.newest_s,
+                latest=StoredReadings.of(latest, self._network),
+                waiting=StoredReadings.of(
+                    waiting[self._homes[waiting.device] == number], self._network
+                ),
+                reports=reports,
+            )
+        return snapshots
+
+    def take(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
+        """Applies one partition's messages. Returns the newest event time among them."""
+        name = self._layout.name(source.topic)
+        if name == CLOCK:
+            return self._take_clock(source, records)
+        if name == FORWARDED:
+            return self._take_forwarded(source, records)
+        batch = self._service.decode([record.value or b"" for record in records], name)
+        if name == LOADING or self._leads:
+            self._service.count(batch)
+            for rejection in batch.rejections:
+                self._dead_letter(records[rejection.position], rejection)
+        self._service.observe(batch)
+        self._take_readings(batch.readings, source.partition)
+        self._service.offer(Batch(reports=batch.reports))
+        newest_s = max((report.time_s for report in batch.reports), default=-math.inf)
+        return float(batch.readings.time_s.max(initial=newest_s))
+
+    def queue_forwards(self) -> None:
+        """Puts what other partitions must hear of into the outbox."""
+        readings, self._to_forward = Readings.join(self._to_forward), []
+        homes = self._homes[readings.device]
+        for home in np.flatnonzero(np.bincount(homes)).tolist():
+            bound, to = readings[homes == home], self._layout.partition(FORWARDED, home)
+            for start in range(0, len(bound), _READINGS_A_FORWARD):
+                part = StoredReadings.of(bound[start : start + _READINGS_A_FORWARD], self._network)
+                value = formats.encode(formats.Forwarded(readings=part))
+                self._outbox.add(to, None, value, self._sender)
+        now_s = self._monitor.now_s
+        if self._service.uses_event_clock and now_s > self._shared_clock_s:
+            self._shared_clock_s = now_s
+            value = formats.encode(formats.Clock(time_s=now_s))
+            self._outbox.add(self._layout.partition(CLOCK, 0), b"event-clock", value)
+
+    def _take_readings(self, readings: Readings, arrived_in: int) -> None:
+        away = self._homes[readings.device] != arrived_in
+        if away.any():
+            self._to_forward.append(readings[away])
+            readings = readings[self._owned[readings.device]]
+        self._service.offer(Batch(readings))
+
+    def _take_forwarded(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
+        # Its own forwards were applied when they first arrived.
+        readings = Readings.join(
+            [
+                formats.decode(
+                    record.value or b"", formats.Forwarded, source.topic
+                ).readings.resolve(self._network)[0]
+                for record in records
+                if tuple(record.headers) != self._sender
+            ]
+        )
+        # Workers may briefly disagree about the network; forwarding again could go in circles.
+        self._service.offer(Batch(readings[self._owned[readings.device]]))
+        return float(readings.time_s.max()) if readings else math.inf
+
+    def _take_clock(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
+        for record in records if self._service.uses_event_clock else ():
+            time_s = formats.decode(record.value or b"", formats.Clock, source.topic).time_s
+            self._shared_clock_s = max(self._shared_clock_s, time_s)
+            self._service.event_clock.set_at_least(time_s)
+        return math.inf
+
+    def _dead_letter(self, record: ConsumerRecord, rejection: Rejection) -> None:
+        value = record.value or b""
+        letter = {
+            "topic": record.topic,
+            "partition": record.partition,
+            "offset": record.offset,
+            "written": format_time(min(max(record.timestamp or 0, 0) / 1000, 1e11)),
+            "code": rejection.code,
+            "reason": rejection.reason,
+            "value": value[:_DEAD_LETTER_BYTES].decode(errors="backslashreplace"),
+            "truncated": len(value) > _DEAD_LETTER_BYTES,
+        }
+        key = f"{record.topic}/{record.partition}/{record.offset}".encode()
+        self._outbox.add(self._layout.keyed(DEAD_LETTER, key), key, msgspec.json.encode(letter))

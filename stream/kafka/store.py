@@ -1,0 +1,73 @@
+"""Snapshots in the compacted state topic.
+
+A snapshot is cut into pieces keyed `partition/snapshot id/index/count`. The pieces of older ones
+are deleted only after all of a new one is acknowledged, so a whole one is always there.
+"""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from aiokafka import AIOKafkaConsumer
+
+from stream.kafka import formats
+from stream.kafka.outbox import Outbox
+from stream.kafka.reading import read_to_end
+from stream.kafka.topics import STATE, Layout
+
+_PIECE_BYTES = 512 << 10
+
+
+class Store:
+    def __init__(self, layout: Layout, outbox: Outbox) -> None:
+        self._layout, self._outbox = layout, outbox
+        self._keys: dict[int, list[bytes]] = {}
+
+    async def load(
+        self, consumer: AIOKafkaConsumer, partitions: Sequence[int]
+    ) -> dict[int, formats.Snapshot]:
+        """The last whole snapshot of each partition that has one."""
+        pieces: defaultdict[int, dict[bytes, bytes]] = defaultdict(dict)
+        sources = sorted({self._layout.partition(STATE, number) for number in partitions})
+        async for _, records in read_to_end(consumer, sources):
+            for record in records:
+                owner = (record.key or b"").partition(b"/")[0]
+                if owner.isdigit() and record.value is None:
+                    pieces[int(owner)].pop(record.key, None)
+                elif owner.isdigit():
+                    pieces[int(owner)][record.key] = record.value
+        self._keys = {number: list(pieces[number]) for number in partitions}
+        where = self._layout.topic(STATE)
+        return {
+            number: formats.decode(data, formats.Snapshot, where)
+            for number in partitions
+            if (data := _last_whole(pieces[number]))
+        }
+
+    async def save(self, snapshots: Mapping[int, formats.Snapshot]) -> None:
+        outdated = {number: list(self._keys[number]) for number in snapshots}
+        for number, snapshot in snapshots.items():
+            data, name = formats.encode(snapshot), uuid.uuid4().hex
+            starts = range(0, len(data), _PIECE_BYTES)
+            for index, start in enumerate(starts):
+                key = f"{number}/{name}/{index}/{len(starts)}".encode()
+                self._keys[number].append(key)
+                to = self._layout.partition(STATE, number)
+                self._outbox.add(to, key, data[start : start + _PIECE_BYTES])
+            await self._outbox.flush()
+        for number, keys in outdated.items():
+            for key in keys:
+                self._outbox.add(self._layout.partition(STATE, number), key, None)
+            del self._keys[number][: len(keys)]
+        await self._outbox.flush()
+
+
+def _last_whole(pieces: Mapping[bytes, bytes]) -> bytes | None:
+    found: defaultdict[bytes, dict[int, bytes]] = defaultdict(dict)
+    last = None
+    for key, piece in pieces.items():
+        _, name, index, count = key.split(b"/")
+        found[name][int(index)] = piece
+        if len(found[name]) == int(count):
+            last = found[name]
+    return b"".join(last[index] for index in sorted(last)) if last else None

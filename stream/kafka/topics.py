@@ -1,0 +1,148 @@
+"""The topics: their names, their creation, and which partition a feeder belongs to."""
+
+import asyncio
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import (
+    InvalidConfigurationError,
+    PolicyViolationError,
+    TopicAlreadyExistsError,
+    for_code,
+)
+from aiokafka.partitioner import murmur2
+
+from riskcore.arrays import Ints
+from riskcore.errors import InputError, Problem
+from riskcore.network.model import Network
+from stream.events.batch import EVENT_TYPES
+from stream.kafka.connection import REQUEST_TIMEOUT_S, open_admin
+from stream.settings import Kafka
+
+LOADING = "loading"
+RISK, ALERTS, DEAD_LETTER = "risk", "alerts", "dead-letter"
+FORWARDED, STATE, CLOCK = "internal.forwarded", "internal.state", "internal.clock"
+REPORT_TYPES = tuple(name for name in EVENT_TYPES if name != LOADING)
+WORKER_TOPICS = (*EVENT_TYPES, RISK, ALERTS, DEAD_LETTER, FORWARDED, STATE, CLOCK)
+
+_FOR_EVER = {"retention.ms": "-1"}
+# Small segments let the cleaner keep up, so a new worker has little to read.
+_COMPACT = {
+    "cleanup.policy": "compact",
+    "segment.bytes": str(64 << 20),
+    "segment.ms": "600000",
+    "min.cleanable.dirty.ratio": "0.2",
+}
+# Inputs are never compacted: that keeps the last arrival, not the latest event, and needs keys.
+_CONFIGS: dict[str, dict[str, str]] = {
+    "switching": _FOR_EVER,
+    "construction": _FOR_EVER,
+    "outage": _FOR_EVER,
+    RISK: _COMPACT,
+    STATE: _COMPACT,
+    CLOCK: _COMPACT,
+}
+_AS_MANY_AS_LOADING = (RISK, FORWARDED, STATE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The topics that exist, by their names without the prefix."""
+
+    prefix: str
+    partition_counts: Mapping[str, int]
+
+    def topic(self, name: str) -> str:
+        return f"{self.prefix}.{name}"
+
+    def name(self, topic: str) -> str:
+        return topic[len(self.prefix) + 1 :]
+
+    def partition(self, name: str, number: int) -> TopicPartition:
+        return TopicPartition(self.topic(name), number % self.partition_counts[name])
+
+    def partitions(self, *names: str) -> list[TopicPartition]:
+        counts = self.partition_counts
+        return [self.partition(name, n) for name in names for n in range(counts.get(name, 0))]
+
+    @property
+    def all_partitions(self) -> list[TopicPartition]:
+        return self.partitions(*self.partition_counts)
+
+    def keyed(self, name: str, key: bytes) -> TopicPartition:
+        return self.partition(name, key_hash(key))
+
+    @property
+    def home_count(self) -> int:
+        """How many partitions own feeders. Partitions added to `loading` later only forward."""
+        return self.partition_counts.get(FORWARDED) or self.partition_counts[LOADING]
+
+    def homes(self, network: Network) -> Ints:
+        """Each device's partition: where Java's partitioner puts its feeder's name."""
+        hashes = [key_hash(name.encode()) for name in network.feeders.names]
+        return (np.array(hashes, dtype=np.int64) % self.home_count)[network.feeders.codes]
+
+
+def key_hash(key: bytes) -> int:
+    return int(murmur2(key)) & 0x7FFFFFFF
+
+
+async def find_topics(settings: Kafka) -> Layout:
+    async with open_admin(settings) as admin:
+        return await _describe(admin, settings.topic_prefix)
+
+
+async def ensure_topics(settings: Kafka, names: Iterable[str] = WORKER_TOPICS) -> Layout:
+    """Creates those that are missing, and leaves the others as they are."""
+    async with open_admin(settings) as admin, asyncio.timeout(2 * REQUEST_TIMEOUT_S):
+        layout = await _describe(admin, settings.topic_prefix)
+        # Loading comes first, since others take its number of partitions.
+        for wanted in ([LOADING], list(names)):
+            missing = [name for name in wanted if name not in layout.partition_counts]
+            if missing:
+                await _create(admin, settings, layout, missing)
+            while any(name not in layout.partition_counts for name in missing):
+                await asyncio.sleep(0.05)
+                layout = await _describe(admin, settings.topic_prefix)
+    if layout.home_count > layout.partition_counts[LOADING]:
+        message = f"{layout.topic(LOADING)} has fewer partitions than {layout.topic(FORWARDED)}"
+        raise InputError(Problem(message, f"Give it at least {layout.home_count}"))
+    return layout
+
+
+async def _describe(admin: AIOKafkaAdminClient, prefix: str) -> Layout:
+    # Asking for topics by name would make a broker create them with its own defaults.
+    names = {f"{prefix}.{name}": name for name in WORKER_TOPICS}
+    counts = {
+        names[topic["topic"]]: len(topic["partitions"])
+        for topic in await admin.describe_topics()
+        if topic["topic"] in names and topic["partitions"]
+    }
+    return Layout(prefix, counts)
+
+
+async def _create(
+    admin: AIOKafkaAdminClient, settings: Kafka, layout: Layout, names: list[str], tune: bool = True
+) -> None:
+    partitions = layout.partition_counts.get(LOADING, settings.partitions)
+    topics = []
+    for name in names:
+        configs = _CONFIGS.get(name, {})
+        topic = NewTopic(
+            layout.topic(name),
+            partitions if name in (LOADING, *_AS_MANY_AS_LOADING) else 1,
+            replication_factor=1,
+            topic_configs={k: v for k, v in configs.items() if tune or k == "cleanup.policy"},
+        )
+        # NewTopic refuses -1, the broker's default, which the protocol allows.
+        topic.replication_factor = settings.replication_factor
+        topics.append(topic)
+    for topic_name, code, *detail in (await admin.create_topics(topics)).topic_errors:
+        error = for_code(code)
+        if tune and error in (PolicyViolationError, InvalidConfigurationError):
+            await _create(admin, settings, layout, [layout.name(topic_name)], tune=False)
+        elif code and error is not TopicAlreadyExistsError:
+            raise error(f"cannot create {topic_name}: {' '.join(map(str, detail))}")

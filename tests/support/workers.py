@@ -1,0 +1,175 @@
+"""Real workers and their topics, seen from outside through librdkafka and HTTP."""
+
+import json
+import urllib.error
+import urllib.request
+import uuid
+from contextlib import ExitStack, contextmanager
+
+import pytest
+from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
+
+from tests.support.processes import free_port, run_gridrisk, running_gridrisk, wait_until
+
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Api:
+    def __init__(self, port, process=None):
+        self.port, self.url, self.process = port, f"http://127.0.0.1:{port}", process
+
+    def request(self, path, data=None, headers=None):
+        """The status, headers and body, whatever the status."""
+        request = urllib.request.Request(self.url + path, data, headers or {})
+        try:
+            response = _DIRECT.open(request, timeout=20)
+        except urllib.error.HTTPError as error:
+            response = error
+        with response:
+            return response.status, response.headers, response.read()
+
+    def status(self, path):
+        return self.request(path)[0]
+
+    def get(self, path):
+        """The JSON body of a 200, else None."""
+        status, _, body = self.request(path)
+        return json.loads(body) if status == 200 else None
+
+    def post(self, *events, headers=None):
+        lines = "\n".join(e if isinstance(e, str) else json.dumps(e) for e in events)
+        status, _, body = self.request("/api/v1/events", lines.encode(), headers)
+        return status, json.loads(body)
+
+    def rows(self):
+        return self.get("/api/v1/risk?limit=0")
+
+    def wait_ready(self, timeout_s=60):
+        self.process.wait_for(lambda: self.status("/readyz") == 200, timeout_s, "readiness")
+        return self
+
+
+class Cluster(ExitStack):
+    """Workers on one topic prefix. Leaving the block ends them."""
+
+    def __init__(self, broker, network, folder, *flags, env=None):
+        super().__init__()
+        self.broker, self.network, self.folder, self.flags = broker, network, folder, flags
+        self.prefix = f"t{uuid.uuid4().hex[:10]}"
+        self.kafka_flags = "--kafka", broker.address, "--topic-prefix", self.prefix
+        self.env = {
+            "GRIDRISK_KAFKA__SESSION_TIMEOUT_S": "3" if broker.is_apache else "6",
+            "GRIDRISK_KAFKA__SAVE_INTERVAL_S": "0.5",
+            "GRIDRISK_SERVER__TICK_S": "0.25",
+        } | (env or {})
+        self._producer = None
+
+    def start(self, *flags, env=None):
+        """A worker in an empty folder of its own. It may not be ready yet."""
+        port = free_port()
+        home = self.folder / f"worker-{port}"
+        home.mkdir()
+        command = "serve", self.network, *self.kafka_flags, "--port", port, *self.flags, *flags
+        log = self.folder / f"worker-{port}.log"
+        running = running_gridrisk(*command, log=log, env=self.env | (env or {}), cwd=home)
+        return Api(port, self.enter_context(running))
+
+    def publish(self, *files):
+        done = run_gridrisk("publish", self.network, *files, *self.kafka_flags)
+        assert done.returncode == 0, done.stderr
+        return done
+
+    def produce(self, name, values, key=None, **options):
+        """Sends with librdkafka, whose partitioner is not the workers'."""
+        self._producer = self._producer or Producer(
+            {"bootstrap.servers": self.broker.address, "linger.ms": 1, "log_level": 0}
+        )
+        failures = []
+        for value in values:
+            self._producer.produce(
+                f"{self.prefix}.{name}",
+                json.dumps(value).encode() if isinstance(value, dict) else value,
+                key(value) if key else None,
+                on_delivery=lambda error, _: error and failures.append(error),
+                **options,
+            )
+        assert self._producer.flush(60) == 0
+        assert not failures
+
+    def consumer(self, group="test-reader"):
+        settings = {"enable.auto.commit": False, "fetch.wait.max.ms": 20, "log_level": 0}
+        return Consumer({"bootstrap.servers": self.broker.address, "group.id": group} | settings)
+
+    def messages(self, name):
+        """A topic's (key, JSON value or None) pairs, in each partition's order."""
+        topic, consumer, found = f"{self.prefix}.{name}", self.consumer(), []
+        try:
+            ends = {}
+            for number in consumer.list_topics(topic, timeout=20).topics[topic].partitions:
+                low, high = consumer.get_watermark_offsets(TopicPartition(topic, number), 20)
+                if high > low:
+                    ends[number] = high
+            consumer.assign([TopicPartition(topic, number, OFFSET_BEGINNING) for number in ends])
+
+            def drained():
+                for message in consumer.consume(10_000, 0.05):
+                    found.append((message.key(), message.value()))
+                    if message.offset() + 1 >= ends.get(message.partition(), 0):
+                        ends.pop(message.partition(), None)
+                return not ends
+
+            wait_until(drained, 30, f"the end of {topic}")
+        finally:
+            consumer.close()
+        return [(key and key.decode(), value and json.loads(value)) for key, value in found]
+
+    def topic_rows(self):
+        """What compaction would leave of the risk topic."""
+        return [row for row in dict(self.messages("risk")).values() if row]
+
+
+def replayed(network, events, at, *flags):
+    done = run_gridrisk("replay", network, *events, "--at", at, "--format", "json", *flags)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def assert_same_rows(rows, expected, *, rel=1e-9):
+    """Whatever their order. A row on the topic has the time of its last change."""
+
+    def flat(some, kind):
+        return {
+            (row["device"], name): value
+            for row in some
+            for name, value in (row | row["causes"]).items()
+            if name != "time" and isinstance(value, kind)
+        }
+
+    assert sorted(row["device"] for row in rows) == sorted(row["device"] for row in expected)
+    assert flat(rows, str) == flat(expected, str)
+    assert flat(rows, float) == pytest.approx(flat(expected, float), rel=rel, abs=0)
+
+
+@contextmanager
+def embedded(network, folder, *flags, env=None):
+    """`gridrisk serve` without Kafka, ready for requests."""
+    port = free_port()
+    command = "serve", network, "--port", port, *flags
+    with running_gridrisk(*command, log=folder / f"serve-{port}.log", env=env) as process:
+        yield Api(port, process).wait_ready()
+
+
+def eventually(check, timeout_s=40):
+    """Repeats a function of assertions until it passes, and else lets it fail as it does."""
+
+    def passes():
+        try:
+            check()
+        except (AssertionError, TypeError):
+            return False
+        return True
+
+    try:
+        wait_until(passes, timeout_s)
+    except AssertionError:
+        check()
