@@ -23,18 +23,19 @@ class LoadingState:
 
     def apply(self, readings: Readings, now_s: float) -> Ints:
         """Keeps the latest reading, and the higher of two for one instant. Returns the devices."""
-        device: Ints = readings.device
-        time_s = readings.time_s
+        device, time_s = readings.device, readings.time_s
         before_s = self.time_s[device]
         np.maximum.at(self.time_s, device, time_s)
         latest = time_s == self.time_s[device]
         self.load_ratio[device[time_s > before_s]] = 0.0
-        device, time_s = device[latest], time_s[latest]
-        np.maximum.at(self.load_ratio, device, readings.load_ratio[latest])
+        if not latest.all():
+            readings = readings[latest]
+            device, time_s = readings.device, readings.time_s
+        np.maximum.at(self.load_ratio, device, readings.load_ratio)
         holds = time_s + self.hold_s >= now_s
         self._in_force[device] = self.load_ratio[device] * holds
         self._oldest_held_s = float(time_s.min(where=holds, initial=self._oldest_held_s))
-        return device
+        return readings.device
 
     def expire(self, now_s: float) -> Ints:
         """Returns the devices whose reading has just stopped holding."""

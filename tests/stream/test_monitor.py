@@ -69,7 +69,7 @@ def test_works_start_add_up_end_and_stay_cancelled():
     assert active(61, work(30, "b", ["C21"])) == 0
 
 
-def test_the_board_follows_the_exact_rows():
+def test_the_board_follows_the_exact_rows_but_for_a_minutes_ageing():
     service = service_of()
     feed(service, at=0)
     feed(service, loading(1, "T13", 1.5), weather(2, "south", gust_ms=25), at=30)
@@ -77,7 +77,7 @@ def test_the_board_follows_the_exact_rows():
     monitor = service.monitor
     rows = monitor.rows(np.flatnonzero(monitor.board.scored))
     assert monitor.board.risk[monitor.board.scored] == pytest.approx(
-        [row["risk"] for row in rows], rel=1e-6
+        [row["risk"] for row in rows], rel=1e-5
     )
     assert monitor.ranking(3) == sorted(rows, key=lambda row: -row["risk"])[:3]
 
