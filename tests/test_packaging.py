@@ -57,6 +57,11 @@ def test_the_installed_demo_runs(source, tmp_path):
     shown = run(home / "bin" / "gridrisk", "demo", "--port=0", "--duration=0.5", cwd=tmp_path)
     assert "VAL-OH" in shown
 
+    run(home / "bin" / "gridrisk", "dashboards", "--out", "built", cwd=tmp_path)
+    built = sorted(path.suffix for path in (tmp_path / "built").iterdir())
+    assert built == [".json"] * 4 + [".yml"] * 2
+    assert not (site / "dashboards").exists()
+
 
 def test_every_dependency_is_pinned_within_its_range():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -1,0 +1,158 @@
+function(config)
+  local faults = (import 'lib/faults.libsonnet')(config, config.selector);
+  local fill(query, more={}) = query % (config { s: config.selector } + more);
+  local any(queries) = std.join(' or ', ['(%s)' % query for query in queries]);
+
+  local alert(name, severity, expr, summary, description, board='service', wait=true) = {
+    alert: name,
+    expr: expr,
+    [if wait then 'for']: '%ds' % config[severity + 'ForSeconds'],
+    labels: { severity: severity },
+    annotations: {
+      summary: summary,
+      description: description,
+      runbook_url: '%s#%s' % [config.runbookUrl, std.asciiLower(name)],
+      dashboard_url: '%s/d/gridrisk-%s?var-job={{ $labels.job | urlquery }}%s' % [
+        std.rstripChars(config.grafanaUrl, '/'),
+        board,
+        if board == 'feeder' then '&var-feeder={{ $labels.feeder | urlquery }}' else '',
+      ],
+    },
+  };
+
+  // The worker has applied the deadband and delays, so these do not wait. A warning keeps firing
+  // under a critical, where Alertmanager inhibits it, so an escalation resolves nothing.
+  local levels = [{ severity: 'warning', level: 1 }, { severity: 'critical', level: 2 }];
+  local feederLevel(type, level) = fill(
+    '(max by (job, area, feeder) (%(series)s) or max by (job, area, feeder) (last_over_time(%(series)s[%(holdSeconds)ds]))) >= %(level)d',
+    { series: 'gridrisk_feeder_alert_level{%s, type="%s"}' % [config.selector, type], level: level },
+  );
+  // Feeders are listed worst alert first, so one calmer listed feeder shows that none is hidden.
+  local unlisted(level) = fill(
+    'sum by (job) (gridrisk_unlisted_feeders{%(s)s} > 0'
+    + ' and on (job, instance) gridrisk_open_alerts{%(s)s, level=~"%(names)s"} > 0'
+    + ' unless on (job, instance) max by (job, instance, feeder) (gridrisk_feeder_alert_level{%(s)s}) < %(level)d)',
+    { level: level, names: if level == 1 then 'warning|critical' else 'critical' },
+  );
+
+  local network = std.flattenArrays([
+    [
+      alert(
+        'GridriskFeederRisk', at.severity, feederLevel('risk', at.level),
+        'Failure risk on feeder {{ $labels.feeder }}',
+        'A device on this feeder has an open risk alert.',
+        board='feeder', wait=false,
+      ),
+      alert(
+        'GridriskFeederOverload', at.severity, feederLevel('overload', at.level),
+        'Sustained overload on feeder {{ $labels.feeder }}',
+        'A device on this feeder has an open overload alert.',
+        board='feeder', wait=false,
+      ),
+      alert(
+        'GridriskUnlistedFeeders', at.severity, unlisted(at.level),
+        'More feeders may have alerts than Prometheus can see',
+        'Every listed feeder has an alert, and {{ $value }} more are not listed.',
+        board='overview', wait=false,
+      ),
+    ]
+    for at in levels
+  ]);
+
+  local inputs = [
+    alert(
+      'GridriskFeedStale', 'warning', any(faults.feedStale),
+      'The {{ $labels.type }} feed has stopped',
+      'Its newest event is {{ $value | humanizeDuration }} old.',
+      board='weather',
+    ),
+    alert(
+      'GridriskFeedSilent', 'warning', any(faults.feedSilent),
+      'No {{ $labels.type }} event has arrived',
+      'Risk is scored without this feed, so it may be too low.',
+      board='weather',
+    ),
+    alert(
+      'GridriskWeatherExpired', 'critical', faults.weatherExpired,
+      'Weather reports have expired',
+      'Zones now scored as fair weather: {{ $value }}.',
+      board='weather',
+    ),
+    alert(
+      'GridriskWeatherZonesSilent', 'warning', any(faults.zonesSilent),
+      'Weather zones have never reported',
+      'Zones with no report of their own: {{ $value }}.',
+      board='weather',
+    ),
+    alert(
+      'GridriskReadingsExpired', 'warning', faults.readingsExpired,
+      'Loading readings have expired',
+      'An overload would go unseen on {{ $value | humanizePercentage }} of the metered devices.',
+      board='weather',
+    ),
+    alert(
+      'GridriskEventsRejected', 'warning',
+      fill(
+        '%(rejected)s / (%(rejected)s + (%(taken)s or 0 * %(rejected)s)) > %(rejectedRatio)s',
+        {
+          rejected: fill('sum by (job) (rate(gridrisk_rejected_events_total{%(s)s}[15m]))'),
+          taken: fill('sum by (job) (rate(gridrisk_events_total{%(s)s}[15m]))'),
+        },
+      ),
+      'Events are being rejected',
+      '{{ $value | humanizePercentage }} of the last 15 minutes\' events were not used.',
+    ),
+  ];
+
+  local service = [
+    alert(
+      'GridriskWorkerDown', 'critical', faults.workerDown,
+      'Worker {{ $labels.instance }} is down',
+      'Prometheus cannot scrape it.',
+    ),
+    alert(
+      'GridriskWorkersAbsent', 'critical', fill('absent(gridrisk_ready{%(s)s})'),
+      'No worker is reporting',
+      'There is no risk to see, and no feeder alert can open.',
+    ),
+    alert(
+      'GridriskWorkerNotReady', 'critical', faults.notReady,
+      'Worker {{ $labels.instance }} is not ready',
+      'It is catching up or cut off from Kafka, so its feeders are missing or stale.',
+    ),
+    alert(
+      'GridriskPartitionsUnowned', 'critical', faults.unowned,
+      'Some feeders are not being scored',
+      'Partitions without a worker: {{ $value }}.',
+    ),
+    alert(
+      'GridriskPartitionsOwnedTwice', 'warning', faults.ownedTwice,
+      'Some feeders are counted twice',
+      'Partitions claimed beyond those that exist: {{ $value }}.',
+    ),
+    alert(
+      'GridriskConsumerLag', 'warning', faults.lag,
+      'Worker {{ $labels.instance }} is behind its topics',
+      'It has {{ $value | humanize }} unread messages.',
+    ),
+    alert(
+      'GridriskClockBehind', 'critical', faults.clockBehind,
+      'Worker {{ $labels.instance }} is scoring the past',
+      'The scored time is {{ $value | humanizeDuration }} behind.',
+    ),
+    alert(
+      'GridriskPublishSlow', 'warning',
+      fill('histogram_quantile(0.99, sum by (job, le) (rate(gridrisk_publish_latency_seconds_bucket{%(s)s}[5m]))) > %(latencySeconds)s'),
+      'Risk is published late',
+      'One event in a hundred takes {{ $value | humanizeDuration }} or more.',
+    ),
+  ];
+
+  {
+    groups: [
+      { name: 'gridrisk-network', rules: network },
+      // A rule has no query if its feeds are not expected.
+      { name: 'gridrisk-inputs', rules: [rule for rule in inputs if rule.expr != ''] },
+      { name: 'gridrisk-service', rules: service },
+    ],
+  }

@@ -1,0 +1,77 @@
+local d = import '../lib/dashboard.libsonnet';
+local p = import '../lib/panels.libsonnet';
+local q = import '../lib/queries.libsonnet';
+
+function(config)
+  local risk = (import '../lib/risk.libsonnet')(config, 'feeder');
+  local device(metric, by='') = q.max('device_' + metric, by, [q.feeder, q.device]);
+  local unlisted = p.absent('Not listed');
+
+  local alert(title, type) = p.stat(
+    title,
+    'The worst open %s alert on this feeder.' % type,
+    q.max('feeder_alert_level', where=[q.feeder, 'type="%s"' % type]),
+    p.level + unlisted,
+    colorMode='background',
+  );
+  local feederRisk = p.graph(
+    'Feeder risk',
+    'The sum over this feeder, and its riskiest device. The thresholds apply to a device.',
+    [
+      ['all devices', q.sum('feeder_risk', where=[q.feeder])],
+      ['riskiest device', q.max('feeder_highest_risk', where=[q.feeder])],
+      risk.thresholds,
+    ],
+    p.risk,
+    p.logarithmic,
+  ) + p.dashedLevels;
+
+  local figure(title, description, expr, field) = [4, p.stat(title, description, expr, unlisted + field)];
+  local deviceRisk = p.graph(
+    'Device risk',
+    'A gap means that the device was not among the riskiest, or not scored.',
+    [['risk', device('risk')], risk.thresholds],
+    p.risk + unlisted,
+    p.logarithmic,
+  ) + p.dashedLevels;
+  local deviceCauses = p.graph(
+    'Probability by cause',
+    'What the device\'s probability of failing is made of.',
+    [['{{cause}}', device('probability', 'cause')]],
+    p.probability + unlisted,
+    p.stacked,
+  ) + p.namedColors;
+  local loading = p.graph(
+    'Loading on this feeder',
+    'Load over rating for the most loaded of the listed devices. The dashed line is the rating.',
+    [['{{device}}', q.highest(config.graphLines, 'device', q.max('device_load_ratio', 'device', [q.feeder]), 'device_load_ratio', [q.feeder])]],
+    p.ratio + p.absent('No listed device has a reading') + { thresholds: p.above([[1, 'red']], 'transparent').thresholds },
+    p.withLimits,
+  );
+
+  d.new(config, 'feeder', 'One feeder, and the terms of one device\'s risk.', [
+    d.row(4, [
+      [4, alert('Risk alert', 'risk')],
+      [4, alert('Overload alert', 'overload')],
+      [4, risk.critical],
+      [4, risk.unsupplied],
+      [4, risk.energy],
+      [4, risk.customerHours],
+    ]),
+    d.row(8, [[24, risk.devices]]),
+    d.heading('The chosen device'),
+    d.row(4, [
+      [4, p.stat('Level', 'The level of the device\'s risk now.', device('level'), p.level + unlisted, colorMode='background')],
+      figure('Risk', 'Probability times impact.', device('risk'), p.risk),
+      figure('Probability', 'Of failing within the horizon; a score under the published model.', 'sum(%s)' % device('probability', 'cause'), p.probability),
+      figure('Impact', 'How much its failure would matter, from 0 to 1.', device('impact'), p.unit('none', 3)),
+      figure('Customers', 'Those whom its failure would interrupt.', device('customers'), p.count),
+      figure('Critical customers', 'The critical customers among them.', device('critical_customers'), p.count + p.above([[1, 'orange']])),
+    ]),
+    d.row(8, [[12, deviceRisk], [12, deviceCauses]]),
+    d.heading('The feeder over time'),
+    d.row(8, [[8, feederRisk], [8, risk.causes], [8, loading]]),
+  ], variables=[
+    d.variable('feeder', 'Feeder', q.series('feeder_risk')),
+    d.variable('device', 'Device', q.series('device_risk', [q.feeder])),
+  ])

@@ -1,0 +1,81 @@
+local d = import '../lib/dashboard.libsonnet';
+local p = import '../lib/panels.libsonnet';
+local q = import '../lib/queries.libsonnet';
+
+function(config)
+  local noReport = p.absent('No report');
+  local zones(metric) = q.max('weather_' + metric, 'zone');
+  local worst(metric, query=zones(metric)) = [['{{zone}}', q.highest(config.graphLines, 'zone', query, 'weather_' + metric)]];
+  local rain = q.mmPerHour(zones('rain_meters_per_second'));
+  local wind = p.unit('velocityms', 1);
+  local rainfall = p.unit('suffix: mm/h', 1);
+  local lightning = p.states([['none', 'transparent'], ['LIGHTNING', 'purple']]);
+  local severity = p.unit('none', 2) + p.above([[0.01, 'orange'], [1, 'red']], 'transparent');
+
+  local age(title, type, limit) = [4, p.stat(
+    title,
+    'Age of the newest %s event.' % type,
+    q.min('feed_age_seconds', where=['type="%s"' % type]),
+    p.seconds + p.absent('No event yet') + p.above(if limit > 0 then [[limit, 'red']] else []),
+  )];
+  local count(title, description, expr) = [4, p.stat(title, description, expr, p.count + p.above([[1, 'orange']]))];
+
+  local table = p.table(
+    'Weather zones',
+    'The last report from each zone. One that has expired counts as fair weather.',
+    [
+      p.label('Zone', 'zone'),
+      p.value('Severity', zones('severity'), severity + p.filled + p.absent('EXPIRED')),
+      p.value('Wind or gust', zones('wind_meters_per_second'), wind),
+      p.value('Rain', rain, rainfall),
+      p.value('Lightning', zones('lightning'), lightning + p.filled),
+      p.value('Age', q.min('weather_age_seconds', 'zone'), p.seconds),
+    ],
+    200,  // all that a worker lists, since expired zones sort last
+  );
+
+  d.new(config, 'weather', 'The conditions behind the risk, and how fresh they are.', [
+    d.row(4, [
+      age('Weather feed age', 'weather', config.weatherStaleSeconds),
+      age('Loading feed age', 'loading', config.loadingStaleSeconds),
+      count('Works under way', 'Construction works in progress.', q.max('active_works')),
+      count('Devices near works', 'Scored devices beside those works.', q.sum('devices_near_works')),
+      count('Overloaded devices', 'Scored devices at or above the overload warning ratio now.', q.sum('overloaded_devices')),
+      count('Topology warnings', 'Loops, joined sources and dead parts that switching has made.', q.max('topology_warnings')),
+    ]),
+    d.row(8, [
+      [12, table],
+      [12, p.graph(
+        'Storm severity',
+        '0 in fair weather and 1, the dashed line, at the storm threshold.',
+        worst('severity'),
+        p.unit('none', 2) + noReport + { thresholds: p.above([[1, 'red']], 'transparent').thresholds },
+        p.withLimits,
+      )],
+    ]),
+    d.row(8, [
+      [8, p.graph('Wind', 'The greater of wind and gust, in the windiest zones.', worst('wind_meters_per_second'), wind + noReport)],
+      [8, p.graph('Rain', 'Rainfall in the wettest zones.', worst('rain_meters_per_second', rain), rainfall + noReport)],
+      [8, p.timeline('Lightning', 'When each zone reported lightning.', worst('lightning'), lightning + noReport)],
+    ]),
+    d.row(8, [
+      [8, p.graph('Works and overloads', 'Devices beside construction works, and overloaded ones.', [
+        ['construction', q.sum('devices_near_works')],
+        ['overload', q.sum('overloaded_devices')],
+      ], p.count) + p.namedColors],
+      [8, p.graph(
+        'Zones by freshness',
+        'A silent zone has never reported. An expired one has stopped.',
+        [['{{state}}', q.max('weather_zones', 'state')]],
+        p.count,
+        p.stacked,
+      ) + p.namedColors],
+      [8, p.graph(
+        'Readings by freshness',
+        'Metered devices. One whose reading has expired counts as not overloaded.',
+        [['{{state}}', q.sum('metered_devices', 'state')]],
+        p.count,
+        p.stacked,
+      ) + p.namedColors],
+    ]),
+  ])

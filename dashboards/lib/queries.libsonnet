@@ -1,0 +1,30 @@
+// PromQL over the dashboards' variables. docs/metrics.md says how each metric combines.
+{
+  // Grafana's regex format in a raw string needs no second layer of escapes, so it holds for
+  // quotes and backslashes. The default escaping differs between Grafana's versions.
+  chosen(name): '%s=~`${%s:regex}`' % [name, name],
+  job: self.chosen('job'),
+  feeder: self.chosen('feeder'),
+  device: self.chosen('device'),
+
+  series(metric, where=[]): 'gridrisk_%s{%s}' % [metric, std.join(', ', [$.job] + where)],
+  combine(how, by, query): '%s%s(%s)' % [how, if by == '' then '' else ' by (%s) ' % by, query],
+  sum(metric, by='', where=[]): $.combine('sum', by, $.series(metric, where)),
+  max(metric, by='', where=[]): $.combine('max', by, $.series(metric, where)),
+  min(metric, by='', where=[]): $.combine('min', by, $.series(metric, where)),
+  rate(metric, by=''): $.combine('sum', by, 'rate(%s[$__rate_interval])' % $.series(metric)),
+  quantile(share, metric): 'histogram_quantile(%s, %s)' % [share, $.rate(metric + '_bucket', 'le')],
+
+  // A counter has no series before its first count. Zero stands in only while a worker reports.
+  orNone(query, label):
+    '%s or on () label_replace(0 * %s, "%s", "none", "", "")' % [query, $.max('ready'), label],
+
+  // Chosen once for the whole range: topk alone would change lines at every step.
+  highest(count, label, query, metric, where=[]):
+    '%s and on (%s) topk(%d, max by (%s) (max_over_time(%s[$__range] @ end())))'
+    % [query, label, count, label, $.series(metric, where)],
+
+  kwh(query): query + ' / 3.6e6',
+  hours(query): query + ' / 3600',
+  mmPerHour(query): query + ' * 3.6e6',
+}
