@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from numbers import Real
+from typing import TypeVar
 
 import numpy as np
 
 from riskcore.errors import InputError, Problem
 from riskcore.failure.model import Stress
+from riskcore.failure.stress import MAX_RAIN_MM_H, MAX_WIND_MS
 from riskcore.network.kinds import STATE_NAMES
 from riskcore.network.model import Network
 from riskcore.rows import ImpactRow, RiskRow
@@ -17,6 +19,8 @@ from riskcore.scoring import Scorer
 from riskcore.times import parse_time
 
 MAX_LOAD_RATIO = 10.0
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,29 +66,28 @@ def score(
     stress = Stress.calm(network)
     zones = {name: code for code, name in enumerate(network.devices.weather_zone.names)}
     by_zone = dict.fromkeys(zones, weather) if isinstance(weather, Weather) else weather or {}
-    for name, report in by_zone.items():
+    for name, report in check.mapping("weather", by_zone).items():
         zone = check.known("weather", name, zones, "weather zone")
-        values = {key: check.number(key, name, value) for key, value in vars(report).items()}
+        values = check.weather(name, report)
         stress.wind_ms[zone] = max(values["wind_ms"], values["gust_ms"])
         stress.rain_mm_h[zone] = values["rain_mm_h"]
         stress.lightning[zone] = values["lightning"] > 0
-    for name, ratio in (load_ratios or {}).items():
+    for name, ratio in check.mapping("load_ratios", load_ratios).items():
         device = check.device("load_ratios", name)
         stress.load_ratio[device] = check.number("load_ratios", name, ratio, MAX_LOAD_RATIO)
     for name in [works] if isinstance(works, str) else works:
         stress.works[check.device("works", name)] += 1
-    switched = [check.device("switching", name) for name in switching or {}]
+    switching = check.mapping("switching", switching)
+    switched = [check.device("switching", name) for name in switching]
     state_codes = {name: code for code, name in enumerate(STATE_NAMES)}
-    states = [
-        check.known("switching", state, state_codes, "state")
-        for state in (switching or {}).values()
-    ]
+    states = [check.known("switching", state, state_codes, "state") for state in switching.values()]
     if check.problems:
         raise InputError(dict.fromkeys(check.problems))
 
     scorer = Scorer(network)
     if switched:
         order = np.arange(len(switched), dtype=np.float64)
+        order[network.normal_state[switched] == states] = -np.inf
         scorer.outage.switch(np.array(switched), np.array(states, dtype=np.int8), order)
     devices = np.flatnonzero(scorer.outage.indicators.scored)
     ranked = scorer.ranked(devices, scorer.risk(time_s, stress, devices))
@@ -103,10 +106,29 @@ class _Checker:
         return 0
 
     def time_s(self, time: str | float | datetime) -> float:
+        if not isinstance(time, str | Real | datetime):
+            return self._fail("time", f"{time!r} is not a time", "Give a datetime or ISO 8601 text")
         try:
             return parse_time(time, self._network.settings.timezone)
         except ValueError as error:
             return self._fail("time", str(error))
+
+    def mapping(self, field: str, given: Mapping[str, T] | None) -> Mapping[str, T]:
+        if isinstance(given, Mapping):
+            return given
+        if given is not None:
+            self._fail(field, f"A {type(given).__name__} is given", "Give a dict, by id")
+        return {}
+
+    def weather(self, zone: str, report: object) -> dict[str, float]:
+        if not isinstance(report, Weather):
+            self._fail("weather", f"{zone} has {report!r}", "Give a riskcore.Weather")
+            report = Weather()
+        most = {"wind_ms": MAX_WIND_MS, "gust_ms": MAX_WIND_MS, "rain_mm_h": MAX_RAIN_MM_H}
+        return {
+            key: self.number(key, zone, value, most.get(key, math.inf))
+            for key, value in vars(report).items()
+        }
 
     def device(self, field: str, name: str) -> int:
         if name in self._network.device_index:
@@ -122,5 +144,6 @@ class _Checker:
     def number(self, field: str, owner: str, value: object, most: float = math.inf) -> float:
         if isinstance(value, Real) and math.isfinite(value) and 0 <= float(value) <= most:
             return float(value)
-        limit = "" if math.isinf(most) else f" up to {most:g} (120% is 1.2)"
+        limit = "" if math.isinf(most) else f" up to {most:g}"
+        limit += " (120% is 1.2)" if field == "load_ratios" else ""
         return self._fail(field, f"{owner} has {value!r}", f"Give a number from 0{limit}")

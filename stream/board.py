@@ -21,7 +21,7 @@ class Board:
     def __init__(self, scorer: Scorer, stress: Stress, owned: Flags) -> None:
         size = scorer.network.size
         self._scorer, self._stress, self._owned = scorer, stress, owned
-        self._ages = bool(np.isfinite(scorer.network.devices.commissioned_s).any())
+        self.ages = bool(np.isfinite(scorer.network.devices.commissioned_s).any())
         self._minute_s = math.nan
         self._zone_weather = self._weather_effect()
         self.ageing = np.zeros(size)
@@ -36,7 +36,7 @@ class Board:
         """Rescores these devices and those under changed weather. Returns them; None is all."""
         size = len(self.risk)
         minute_s = time_s // MINUTE_S * MINUTE_S
-        aged = math.isnan(self._minute_s) or (self._ages and minute_s != self._minute_s)
+        aged = math.isnan(self._minute_s) or (self.ages and minute_s != self._minute_s)
         if weather:
             devices = [*devices, self._under_changed_weather()]
         if aged or sum(map(len, devices)) > size // 3:

@@ -6,6 +6,7 @@ clock and the readers of the result differ.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from riskcore.arrays import Flags, Ints
 from riskcore.network.model import Network
 from riskcore.rows import RiskRow
 from riskcore.scoring import Scorer
+from stream.alerts.engine import Alerts
 from stream.board import Board
-from stream.events.batch import Batch, Switching
+from stream.events.batch import Batch
 from stream.settings import service_settings
 from stream.state.conditions import Conditions
 from stream.supply import Supply, assess_supply
@@ -31,11 +33,15 @@ class Monitor:
         self.switch_revision = 0
         self.reset()
 
-    def reset(self, owned: Flags | None = None) -> None:
-        """Forgets every event and the time. From now on, scores only `owned`; all by default."""
-        self.owned = np.ones(self.network.size, dtype=np.bool_) if owned is None else owned
+    def reset(self, owned_feeders: Flags | None = None) -> None:
+        """Forgets every event and the time. From now on, scores these feeders; all by default."""
+        feeders = self.network.feeders
+        everything = np.ones(len(feeders.names), dtype=np.bool_)
+        self.owned_feeders = everything if owned_feeders is None else owned_feeders
+        self.owned = self.owned_feeders[feeders.codes]
         self.conditions = Conditions(self.network, self.settings.events)
         self.board = Board(self.scorer, self.conditions.stress, self.owned)
+        self.alerts = Alerts(self.scorer, self.conditions, self.board, self.settings.alerts)
         self.scorer.outage.reset()
         self._switched()
 
@@ -52,14 +58,17 @@ class Monitor:
         """Moves the clock on and scores once. Returns the devices rescored; None is all."""
         changes = self.conditions.move_to(time_s)
         if changes.switching:
-            changes.touch(self._switch(changes.switching.values()))
-        return self.board.update(self.now_s, changes.devices, changes.weather)
+            changes.touch(self._switch(changes.switching))
+        rescored = self.board.update(self.now_s, changes.devices, changes.weather)
+        self.alerts.notice(rescored, bool(changes))
+        return rescored
 
-    def advance(self, time_s: float, on_step: OnStep | None = None, step_s: float = 1.0) -> None:
-        """Like `jump`, but stops at each multiple of `step_s` at which something has changed."""
+    def advance(self, time_s: float, on_step: OnStep | None = None) -> None:
+        """Like `jump`, but stops to judge alerts at each whole second with a change."""
         while True:
-            stop_s = min(self._next_stop_s(step_s), time_s)
+            stop_s = min(self._next_stop_s(), time_s)
             changed = self.jump(stop_s)
+            self.alerts.judge()
             if on_step:
                 on_step(changed)
             if stop_s >= time_s:
@@ -85,6 +94,12 @@ class Monitor:
     def ranking(self, limit: int | None = None) -> list[RiskRow]:
         return self.rows(self.ranked(limit))
 
+    def open_alerts(
+        self, limit: int | None = None, among: Flags | None = None
+    ) -> list[dict[str, Any]]:
+        """Worst first."""
+        return list(self.alerts.open(limit, among).rows())
+
     @property
     def supply(self) -> Supply:
         if self._supply is None:
@@ -96,23 +111,24 @@ class Monitor:
         """What live switching has made unusual."""
         return self.supply.warnings
 
-    def _next_stop_s(self, step_s: float) -> float:
-        due_s = self.conditions.next_change_s
+    def _next_stop_s(self) -> float:
+        due_s = min(self.conditions.next_change_s, self.alerts.next_due_s)
         if self.conditions.has_changes:
-            due_s = self.now_s
-        if math.isinf(due_s):
-            return math.inf
-        stop_s = math.ceil(max(due_s, self.now_s) / step_s) * step_s
-        return stop_s if stop_s >= due_s and stop_s > self.now_s else stop_s + step_s
+            due_s = -math.inf
+        stop_s = max(due_s, math.nextafter(self.now_s, math.inf))
+        if math.isinf(self.now_s) and math.isinf(due_s):
+            stop_s = self.conditions.next_change_s
+        return float(math.ceil(stop_s)) if math.isfinite(stop_s) else math.inf
 
-    def _switch(self, reports: Iterable[Switching]) -> Ints:
-        index = self.network.device_index
-        known = [report for report in reports if report.device in index]
-        devices = np.array([index[report.device] for report in known], dtype=np.int64)
+    def _switch(self, switched: Iterable[str]) -> Ints:
+        network, switching = self.network, self.conditions.switching
+        names = [name for name in switched if name in network.device_index]
+        devices = network.rows_of(names)
+        normally_open = network.devices.normally_open[devices].tolist()
         changed = self.scorer.outage.switch(
             devices,
-            np.array([report.state for report in known], dtype=np.int8),
-            np.array([report.time_s for report in known], dtype=np.float64),
+            np.array([switching.state(name) for name in names], dtype=np.int8),
+            np.array(list(map(switching.closed_at_s, names, normally_open))),
         )
         self._switched()
         return changed

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import time
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -14,9 +13,11 @@ from riskcore.arrays import Flags
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
 from stream.clock import EventClock
-from stream.events.batch import Batch
+from stream.counts import Counts
+from stream.events.batch import Batch, Weather
 from stream.events.decoder import Decoder
 from stream.monitor import Monitor
+from stream.trend import Trend
 
 log = logging.getLogger(__name__)
 
@@ -25,13 +26,7 @@ MOST_WAITING_READINGS = 4_000_000
 MOST_WAITING_REPORTS = 200_000
 # The tick counts as stalled after this long, or ten ticks if that is longer.
 _TICK_OVERDUE_S = 30.0
-
-
-@dataclass
-class Counts:
-    events: Counter[str] = field(default_factory=Counter)  # by type; a frame counts by reading
-    rejected: Counter[str] = field(default_factory=Counter)  # by code
-    flagged: Counter[str] = field(default_factory=Counter)  # by reason
+_EXPIRY_WARNING_S = 300.0
 
 
 @dataclass
@@ -45,6 +40,7 @@ class Link:
     partitions: tuple[int, ...] = (0,)
     partition_count: int = 1
     lag: dict[str, int] = field(default_factory=dict)  # messages, by event type
+    backlog: int = 0  # risk rows that are due and not yet sent
     # The event clock waits here for partitions that are still behind.
     watermark_s: float = math.inf
 
@@ -65,19 +61,31 @@ class Service:
         self.ticks = 0
         self.ticked_at_s = time.time()
         self._warned: list[str] = []
+        self._expired_at_s = -math.inf
+        self._watch_monitor()
 
-    def start_over(self, owned: Flags, event_clock_s: float = -math.inf) -> None:
-        """Forgets every event, to take up a share of the devices."""
-        self.monitor.reset(owned)
+    def start_over(
+        self, owned_feeders: Flags, from_s: float = -math.inf, newest_s: float = -math.inf
+    ) -> None:
+        """Forgets every event, to take up a share of the feeders.
+
+        An event clock starts again at `from_s`, and knows of events up to `newest_s`.
+        """
+        self.monitor.reset(owned_feeders)
+        self._watch_monitor()
         self.event_clock = EventClock()
         if self.uses_event_clock:
-            self.event_clock.set_at_least(event_clock_s)
-        start_s = event_clock_s if self.uses_event_clock else self.clock_s()
+            self.event_clock.set_at_least(newest_s)
+        start_s = from_s if self.uses_event_clock else self.clock_s()
         if math.isfinite(start_s):
             self.monitor.jump(start_s)
 
+    def _watch_monitor(self) -> None:
+        self.trend = Trend()
+        self.monitor.alerts.on_events.append(self.counts.count_alerts)
+
     def stand_by(self, partition_count: int) -> None:
-        self.start_over(np.zeros(self.monitor.network.size, dtype=np.bool_))
+        self.start_over(np.zeros_like(self.monitor.owned_feeders))
         self.link.partitions, self.link.partition_count = (), partition_count
         self.link.complete, self.link.not_ready, self.link.lag = True, None, {}
 
@@ -89,6 +97,18 @@ class Service:
         self.counts.events["loading"] += len(batch.readings)
         self.counts.events.update(str(report.__struct_config__.tag) for report in batch.reports)
         self.counts.rejected.update(rejection.code for rejection in batch.rejections)
+        conditions = self.monitor.conditions
+        weather_s = [report.time_s for report in batch.reports if isinstance(report, Weather)]
+        expired = sum(
+            int(np.count_nonzero(np.add(times_s, state.hold_s) < conditions.now_s))
+            for times_s, state in (
+                (batch.readings.time_s, conditions.loading),
+                (np.array(weather_s), conditions.weather),
+            )
+        )
+        if expired and self.link.complete:
+            self.counts.flagged["expired"] += expired
+            self._expired_at_s = time.time()
 
     def observe(self, batch: Batch) -> None:
         """Lets the event clock see a batch."""
@@ -125,24 +145,47 @@ class Service:
 
     def tick(self, time_s: float | None = None) -> None:
         """Scores at a time; by default, at the clock's."""
+        began, monitor = time.perf_counter(), self.monitor
         by_wall_clock = time_s is None and not self.uses_event_clock
         time_s = self.clock_s() if time_s is None else time_s
-        if by_wall_clock and math.isinf(self.monitor.now_s):
-            self.monitor.jump(time_s)
+        if by_wall_clock and (math.isinf(monitor.now_s) or not self.link.complete):
+            # Half-read state would raise and clear alerts that never were.
+            monitor.jump(time_s)
         elif math.isfinite(time_s):
-            self.monitor.advance(time_s)
+            if not by_wall_clock and math.isfinite(monitor.now_s) and time_s > monitor.now_s:
+                # Events of this very second may have come since it was scored.
+                monitor.advance(monitor.now_s)
+            monitor.advance(time_s, lambda _: self.trend.record(monitor.now_s, monitor.board))
         self.ticks += 1
         self.ticked_at_s = time.time()
-        for warning in self.monitor.warnings:
+        self.counts.tick.observe(time.perf_counter() - began)
+        warnings = self.warnings
+        for warning in warnings:
             if warning not in self._warned:
                 log.warning("%s", warning)
-        self._warned = self.monitor.warnings
+        self._warned = warnings
 
     async def keep_ticking(self) -> None:
         while True:
             self.tick()
             tick_s = self.settings.server.tick_s
             await asyncio.sleep(tick_s - time.time() % tick_s + 0.001)
+
+    @property
+    def has_results(self) -> bool:
+        return self.link.complete and math.isfinite(self.monitor.now_s)
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = list(self.monitor.warnings)
+        if time.time() - self._expired_at_s < _EXPIRY_WARNING_S:
+            mend = (
+                "An event dated too late may have set the clock"
+                if self.uses_event_clock
+                else "Check the senders' clocks, or play history with --clock event"
+            )
+            warnings.append(f"Events are arriving already expired, and count for nothing. {mend}.")
+        return warnings
 
     @property
     def not_ready(self) -> str | None:

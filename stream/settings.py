@@ -1,12 +1,13 @@
 """The service's settings: the risk model's, plus the tables that only the service reads."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from riskcore.settings import NonNegative, Positive, Section, Settings
 
 Count = Annotated[int, Field(ge=1)]
+Fraction = Annotated[float, Field(ge=0, lt=1)]
 
 
 class Events(Section):
@@ -41,11 +42,34 @@ class Publish(Section):
     rows_per_tick: Count = 20_000
 
 
+class AlertRules(Section):
+    deadband: Fraction = 0.2
+    on_delay_s: NonNegative = 15.0
+    off_delay_s: NonNegative = 600.0
+    overload_warning_ratio: Positive = 1.0
+    overload_critical_ratio: Positive = 1.3
+    overload_deadband: Fraction = 0.05
+    overload_on_delay_s: NonNegative = 900.0
+
+    @model_validator(mode="after")
+    def _warning_comes_first(self) -> Self:
+        if self.overload_warning_ratio > self.overload_critical_ratio:
+            raise ValueError("overload_warning_ratio must not exceed overload_critical_ratio")
+        return self
+
+
+class Metrics(Section):
+    top_feeders: Count = 800
+    top_devices: Count = 200
+
+
 class ServiceSettings(Settings):
     events: Events = Events()
     server: Server = Server()
     kafka: Kafka = Kafka()
     publish: Publish = Publish()
+    alerts: AlertRules = AlertRules()
+    metrics: Metrics = Metrics()
 
 
 def service_settings(settings: Settings) -> ServiceSettings:

@@ -5,6 +5,10 @@ import numpy as np
 from riskcore.arrays import Flags, Floats
 from riskcore.settings import Environment
 
+# Beyond any record: a larger figure is in other units.
+MAX_WIND_MS = 120.0
+MAX_RAIN_MM_H = 1000.0
+
 
 def overload_factor(load_ratio: Floats, onset_ratio: float = 0.8) -> Floats:
     """The extra failure rate, as a multiple of the ageing rate. Load is per unit of rating."""

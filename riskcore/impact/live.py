@@ -33,18 +33,24 @@ class LiveImpact:
 
     def reset(self) -> None:
         """Returns to the normal switch state."""
-        switched = np.flatnonzero(np.isfinite(self._closed_at_s))
+        switched = np.flatnonzero(
+            np.isfinite(self._closed_at_s) | (self.state != self._network.normal_state)
+        )
         if len(switched):
             never = np.full(len(switched), -np.inf)
             self.switch(switched, self._network.normal_state[switched], never)
 
     def switch(self, devices: Ints, states: Codes, times_s: Floats) -> Ints:
-        """Puts devices into new states. Returns the devices whose outage changed."""
+        """Puts devices into new states. Returns the devices whose outage changed.
+
+        `times_s` is when each was closed live, or -inf.
+        """
         moved = (self.state[devices] != states).any()
+        reordered = (self._closed_at_s[devices] != times_s).any()
         self.state[devices] = states
         self._closed_at_s[devices] = times_s
         # Without a loop, it does not matter which device was closed last.
-        if not moved and not len(self.traversal.topology.loop_closers):
+        if not (moved or (reordered and len(self.traversal.topology.loop_closers))):
             return np.empty(0, dtype=np.int64)
         before = self.indicators
         self.traversal = traverse(

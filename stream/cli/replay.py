@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskcore.errors import InputError, Problem
+from riskcore.saving import replacing
 from riskcore.times import format_time, parse_time
 from stream.cli.common import (
     ConfigOption,
@@ -29,11 +31,23 @@ from stream.cli.reading import EVENTS_HELP, progress_bar, report_skipped
 if TYPE_CHECKING:
     from stream.events.batch import Batch
     from stream.monitor import Monitor
+    from stream.replay.alert_log import AlertLog
     from stream.replay.run import Steps
     from stream.replay.timeline import Timeline
 
 _TABLE_ROWS = 20
 _MOST_WARNINGS = 100
+_ALERT_COLUMNS = (
+    "time",
+    "feeder",
+    "action",
+    "level",
+    "type",
+    "device",
+    "cause",
+    "customers",
+    "reason",
+)
 
 
 def replay(
@@ -53,6 +67,9 @@ def replay(
     step: Annotated[
         int, typer.Option(metavar="S", min=1, max=10**9, help="Seconds between steps.")
     ] = 60,
+    openmetrics: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each step's metrics for Prometheus.")
+    ] = None,
     kafka: KafkaOption = None,
     topic_prefix: TopicPrefixOption = None,
     limit: LimitOption = None,
@@ -67,6 +84,8 @@ def replay(
 
     if at is not None and (since is not None or until is not None):
         raise InputError(Problem("--at excludes --since and --until", "Give one time or a range"))
+    if at is not None and openmetrics:
+        raise InputError(Problem("--at excludes --openmetrics", "Give --since and --until"))
     if events and kafka:
         raise InputError(Problem("Both event files and --kafka are given", "Give one of them"))
     flags = {"brokers": kafka, "topic_prefix": topic_prefix}
@@ -80,7 +99,7 @@ def replay(
 
     if at_s is None:
         batches = _read(monitor, events or [], since_s, until_s, strict)
-        _replay_timeline(monitor, batches, since_s, until_s, step, format, limit)
+        _replay_timeline(monitor, batches, since_s, until_s, step, format, limit, openmetrics)
         return
     replay_to(monitor, _read(monitor, events or [], at_s, at_s, strict), at_s)
     _warn_once(monitor, set())
@@ -127,12 +146,20 @@ def _replay_timeline(
     step_s: int,
     format: Format,
     limit: int | None,
+    openmetrics: Path | None,
 ) -> None:
+    from stream.replay.alert_log import AlertLog
     from stream.replay.history import History
     from stream.replay.run import Steps, replay_steps
     from stream.replay.timeline import Timeline
 
-    with TemporaryFile() as event_spool, TemporaryFile() as step_spool:
+    with ExitStack() as stack:
+        event_spool, step_spool, alert_spool = (
+            stack.enter_context(TemporaryFile()) for _ in range(3)
+        )
+        alerts = AlertLog(alert_spool)
+        monitor.alerts.on_events.append(alerts.record)
+        export = stack.enter_context(_exporting(monitor, alerts, openmetrics, step_s))
         history = History(event_spool)
         for batch in batches:
             history.add(batch)
@@ -147,11 +174,31 @@ def _replay_timeline(
         timeline = Timeline(monitor, step_spool)
         warned: set[str] = set()
         with progress_bar("Replaying", len(steps)) as advance:
-            for _ in replay_steps(monitor, blocks, steps):
+            observers = timeline.watch, lambda _: _warn_once(monitor, warned)
+            for _ in replay_steps(monitor, blocks, steps, observers):
                 timeline.record()
-                _warn_once(monitor, warned)
+                export()
                 advance(1)
-        _print_timeline(timeline, steps, format, limit)
+        _print_timeline(timeline, alerts, steps, format, limit)
+
+
+@contextmanager
+def _exporting(
+    monitor: "Monitor", alerts: "AlertLog", path: Path | None, step_s: int
+) -> Iterator[Callable[[], None]]:
+    """Yields a function that takes the present metrics, and writes them all at the end."""
+    if path is None:
+        yield lambda: None
+        return
+    from stream.metrics.backfill import LOOK_BACK_S, Backfill
+
+    if step_s > LOOK_BACK_S:
+        warn(f"Prometheus will show gaps between steps that are over {LOOK_BACK_S} s apart.")
+    with replacing(path) as partial, TemporaryFile() as spool:
+        backfill = Backfill(monitor, alerts.counts, step_s, spool)
+        yield backfill.record
+        with partial.open("w", encoding="utf-8", newline="\n") as file:
+            backfill.write(file)
 
 
 def _warn_once(monitor: "Monitor", warned: set[str]) -> None:
@@ -165,7 +212,7 @@ def _warn_once(monitor: "Monitor", warned: set[str]) -> None:
 
 
 def _print_timeline(
-    timeline: "Timeline", steps: "Steps", format: Format, limit: int | None
+    timeline: "Timeline", alerts: "AlertLog", steps: "Steps", format: Format, limit: int | None
 ) -> None:
     since, until = format_time(steps.start_s), format_time(steps.end_s)
     if format == Format.CSV:
@@ -177,7 +224,9 @@ def _print_timeline(
         print_rows(timeline.steps(), format)
         print(', "peaks": ', end="")
         print_rows(islice(timeline.peaks(), limit or None), format)
-        print("}")
+        print(', "alerts": ', end="")
+        print_rows(alerts.rows(), format)
+        print(f', "alert_summary": {json.dumps(alerts.summary())}}}')
     else:
         shown = ", the worst of each period" if len(steps) > _TABLE_ROWS else ""
         print(f"Timeline from {since} to {until} ({len(steps):,} steps{shown})")
@@ -197,3 +246,11 @@ def _print_timeline(
         print_rows(rows, format)
         print("\nPeak risk of each device")
         print_rows(timeline.peaks(), format, limit)
+        raised, notifications, busiest = alerts.summary().values()
+        print(
+            f"\nAlerts raised: {raised:,}. Notifications by feeder: {notifications:,}, "
+            f"at most {busiest:,} in ten minutes"
+        )
+        told = ({key: row[key] for key in _ALERT_COLUMNS} for row in alerts.rows() if row["notify"])
+        if notifications:
+            print_rows(told, format, limit)

@@ -13,10 +13,9 @@ from pydantic import (
     model_validator,
 )
 
+from riskcore.failure.stress import MAX_RAIN_MM_H, MAX_WIND_MS
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
 
-MAX_WIND_MS = 120.0
-MAX_RAIN_MM_H = 1000.0
 MAX_WORK_ID_LENGTH = 200
 
 SINGLE_FIELDS = ("load_ratio", "current_a", "apparent_kva")

@@ -11,6 +11,7 @@ import numpy as np
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
+from stream.alerts.engine import AlertState
 from stream.events.batch import Readings, Report
 
 VERSION = 1
@@ -42,6 +43,40 @@ class StoredReadings(msgspec.Struct):
         return readings[(device >= 0) & np.isfinite(time_s)], unknown
 
 
+class StoredAlerts(msgspec.Struct):
+    """An `AlertState`: its arrays in C order, flags as a byte each."""
+
+    devices: list[str]
+    high: bytes
+    active: bytes
+    flipped_s: bytes
+    since_s: bytes
+    told_until_s: bytes
+
+    @classmethod
+    def of(cls, state: AlertState, network: Network) -> "StoredAlerts":
+        ids = network.devices.ids
+        times_s = state.flipped_s, state.since_s, state.told_until_s
+        return cls(
+            [ids[device] for device in state.devices.tolist()],
+            state.high.tobytes(),
+            state.active.tobytes(),
+            *(array.astype(_FLOAT).tobytes() for array in times_s),
+        )
+
+    def resolve(self, network: Network) -> AlertState:
+        """A device that the network does not have is row -1."""
+        count = len(self.devices)
+        return AlertState(
+            network.rows_of(self.devices),
+            np.frombuffer(self.high, np.bool_).reshape(2, 2, count),
+            np.frombuffer(self.active, np.bool_).reshape(2, 2, count),
+            np.frombuffer(self.flipped_s, _FLOAT).reshape(2, 2, count),
+            np.frombuffer(self.since_s, _FLOAT).reshape(2, count),
+            np.frombuffer(self.told_until_s, _FLOAT),
+        )
+
+
 class Forwarded(msgspec.Struct, kw_only=True):
     """Readings that arrived in another partition than their feeder's."""
 
@@ -61,10 +96,13 @@ class Snapshot(msgspec.Struct, kw_only=True):
 
     version: int = VERSION
     offsets: list[tuple[str, int, int]]  # topic without its prefix, partition, next offset
-    event_clock_s: float  # -inf under the wall clock
+    clock: str  # "wall" or "event"
+    time_s: float  # what had been scored up to
+    newest_event_s: float  # of those that the clock had accepted
     latest: StoredReadings  # every device of the partition
     waiting: StoredReadings
     reports: list[Report]  # of the whole network
+    alerts: StoredAlerts
 
 
 class _Versioned(msgspec.Struct):

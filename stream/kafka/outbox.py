@@ -16,6 +16,8 @@ class Outbox:
     def __init__(self, producer: AIOKafkaProducer) -> None:
         self._producer = producer
         self._batches: defaultdict[TopicPartition, list[BatchBuilder]] = defaultdict(list)
+        # The offset after each partition's last acknowledged message.
+        self.acknowledged: dict[TopicPartition, int] = {}
 
     def add(
         self, to: TopicPartition, key: bytes | None, value: bytes | None, headers: Headers = ()
@@ -29,18 +31,16 @@ class Outbox:
         ):
             batches.append(self._producer.create_batch())
 
-    async def flush(self) -> dict[TopicPartition, int]:
-        """Returns once all is acknowledged, with the offset after each partition's last message."""
+    async def flush(self) -> None:
+        """Returns once all is acknowledged."""
         batches, self._batches = self._batches, defaultdict(list)
         results = await asyncio.gather(
             *(self._send(to, part) for to, part in batches.items()), return_exceptions=True
         )
-        ends = {}
         for to, result in zip(batches, results, strict=True):
             if isinstance(result, BaseException):
                 raise result
-            ends[to] = result
-        return ends
+            self.acknowledged[to] = result
 
     async def _send(self, to: TopicPartition, batches: list[BatchBuilder]) -> int:
         end = 0

@@ -15,9 +15,11 @@ from aiokafka import ConsumerRecord, TopicPartition
 from riskcore.times import format_time
 from stream.events.batch import Batch, Readings, Rejection
 from stream.kafka import formats
-from stream.kafka.formats import Snapshot, StoredReadings
+from stream.kafka.alerts import AlertRelay
+from stream.kafka.formats import Snapshot, StoredAlerts, StoredReadings
 from stream.kafka.outbox import Outbox
 from stream.kafka.topics import (
+    ALERTS,
     CLOCK,
     DEAD_LETTER,
     FORWARDED,
@@ -43,7 +45,9 @@ class Share:
         self._service, self._layout, self._outbox = service, layout, outbox
         self._monitor, self._network = service.monitor, service.monitor.network
         self.partitions = sorted(partitions)
-        self._homes = layout.homes(self._network)
+        self._feeder_homes = layout.feeder_homes(self._network)
+        self._homes = self._feeder_homes[self._network.feeders.codes]
+        self.alerts = AlertRelay(service, layout, outbox)
         self._owned = np.isin(self._homes, self.partitions)
         # Every worker reads the reports, but only one counts and dead-letters them.
         self._leads = 0 in self.partitions
@@ -58,18 +62,24 @@ class Share:
         return own + self._layout.partitions(*REPORT_TYPES, CLOCK)
 
     def saved_offsets(self, snapshots: Mapping[int, Snapshot]) -> dict[TopicPartition, int]:
-        """Where to go on reading. Of the topics that all read, the lowest partition decides."""
+        """Where to go on reading. Of the topics that all read, the oldest snapshot decides."""
         offsets: dict[TopicPartition, int] = {}
-        for number in reversed(self.partitions):
-            offsets |= dict.fromkeys(self.sources(number), 0)
+        for number in self.partitions:
+            saved = dict.fromkeys(self.sources(number) + self._layout.partitions(ALERTS), 0)
             for name, partition, offset in snapshots[number].offsets if number in snapshots else ():
-                offsets[TopicPartition(self._layout.topic(name), partition)] = offset
+                saved[TopicPartition(self._layout.topic(name), partition)] = offset
+            offsets |= {source: min(at, offsets.get(source, at)) for source, at in saved.items()}
         return offsets
 
     def restore(self, snapshots: Mapping[int, Snapshot]) -> None:
-        clock_s = max((saved.event_clock_s for saved in snapshots.values()), default=-math.inf)
-        self._service.start_over(self._owned, clock_s)
-        self._shared_clock_s = clock_s
+        newest_s = max((saved.newest_event_s for saved in snapshots.values()), default=-math.inf)
+        from_s = min((saved.time_s for saved in snapshots.values()), default=-math.inf)
+        if len(snapshots) < len(self.partitions):
+            from_s = -math.inf
+        owned_feeders = np.isin(self._feeder_homes, self.partitions)
+        self._service.start_over(owned_feeders, min(from_s, newest_s), newest_s)
+        self._shared_clock_s = newest_s
+        self.alerts.restore(snapshots, self._homes)
         for number, snapshot in snapshots.items():
             self._service.offer(Batch(reports=snapshot.reports))
             for stored in (snapshot.latest, snapshot.waiting):
@@ -82,20 +92,27 @@ class Share:
         conditions, service = self._monitor.conditions, self._service
         loading, waiting = conditions.loading, conditions.waiting.contents().readings
         reports, snapshots = conditions.reports(), {}
+        times_s = [report.time_s for report in reports if report.time_s <= conditions.now_s]
+        newest_s = max(service.event_clock.newest_s, loading.newest_s, *times_s)
         for number in self.partitions:
-            devices = np.flatnonzero(self._homes == number)
+            at_home = self._homes == number
+            devices, alerts = np.flatnonzero(at_home), self._monitor.alerts
             latest = Readings(devices, loading.time_s[devices], loading.load_ratio[devices])
             snapshots[number] = Snapshot(
                 offsets=[
                     (self._layout.name(source.topic), source.partition, offsets[source])
                     for source in self.sources(number)
-                ],
-                event_clock_s=service.event_clock.newest_s,
+                ]
+                + self.alerts.offsets,
+                clock=service.settings.server.clock,
+                time_s=max([conditions.now_s, *map(alerts.frozen_until_s, devices[:1])]),
+                newest_event_s=newest_s,
                 latest=StoredReadings.of(latest, self._network),
                 waiting=StoredReadings.of(
                     waiting[self._homes[waiting.device] == number], self._network
                 ),
                 reports=reports,
+                alerts=StoredAlerts.of(alerts.state(at_home), self._network),
             )
         return snapshots
 

@@ -8,19 +8,23 @@ import asyncio
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 
 import msgspec
+import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
+from riskcore.arrays import Floats, Ints
 from riskcore.times import HOUR_S
 from stream.changes import RowChanges
+from stream.events.batch import EVENT_TYPES
 from stream.kafka.outbox import Outbox
 from stream.kafka.progress import Offsets, Progress
 from stream.kafka.reading import MOST_RECORDS_A_FETCH, offsets_since
 from stream.kafka.share import Share
 from stream.kafka.store import Store
-from stream.kafka.topics import FORWARDED, LOADING, RISK, Layout
+from stream.kafka.topics import ALERTS, FORWARDED, LOADING, RISK, Layout
 from stream.service import Service
 
 log = logging.getLogger(__name__)
@@ -29,8 +33,9 @@ Commit = Callable[[Offsets], Awaitable[None]]
 
 _POLL_MS = 20
 _FORWARD_EVERY_S = 0.1
-_WATCH_EVERY_S = 1.0
+_WATCH_EVERY_S = 0.5
 _ROWS_BETWEEN_PAUSES = 2000
+_MOST_FETCHES_TIMED = 5000
 
 
 class LayoutChanged(Exception):
@@ -52,7 +57,9 @@ class Tenure:
         self._outbox = Outbox(producer)
         self._store = Store(layout, self._outbox)
         self._share = Share(service, layout, self._outbox, partitions)
-        self._saved: Offsets = {}
+        self._saved: tuple[Offsets, int] | None = None
+        self._settled_s = math.inf  # the event clock may go this far: see `_watch`
+        self._unpublished: deque[tuple[int, Floats]] = deque(maxlen=_MOST_FETCHES_TIMED)
 
     async def run(self, ending: asyncio.Event) -> None:
         """Returns once `ending` is set and the state is saved."""
@@ -74,7 +81,9 @@ class Tenure:
         topic_is_empty = not any((await consumer.end_offsets(risk)).values())
 
         saved = share.saved_offsets(snapshots)
-        sources = [part for part in saved if part in self._layout.all_partitions]
+        await share.alerts.read_back(consumer, saved)
+        known = set(self._layout.all_partitions) - set(self._layout.partitions(ALERTS))
+        sources = [part for part in saved if part in known]
         consumer.assign(sources)
         ends = await consumer.end_offsets(sources)
         starts = await consumer.beginning_offsets(sources)
@@ -114,15 +123,16 @@ class Tenure:
         while not should_end():
             await self._read()
             if not link.complete and self._progress.caught_up:
-                service.tick()
                 link.complete, link.not_ready = True, None
+                self._settled_s = service.event_clock.newest_s
+                service.tick()
                 log.info("Caught up; scoring partitions %s", list(link.partitions))
             if time.monotonic() - forwarded_at >= _FORWARD_EVERY_S:
                 self._share.queue_forwards()
                 forwarded_at = time.monotonic()
             if link.complete and service.ticks != published_tick:
                 published_tick = service.ticks
-                await self._publish_rows(rows)
+                await self._publish(rows)
             await self._outbox.flush()
             due = time.monotonic() - saved_at >= service.settings.kafka.save_interval_s
             if due and link.complete:
@@ -130,19 +140,34 @@ class Tenure:
                 saved_at = time.monotonic()
 
     async def _read(self) -> None:
-        consumer, progress = self._consumer, self._progress
+        consumer, progress, link = self._consumer, self._progress, self._service.link
         fetched = await consumer.getmany(timeout_ms=_POLL_MS, max_records=MOST_RECORDS_A_FETCH)
         for source, records in fetched.items():
             progress.saw(source, self._share.take(source, records))
+            if link.complete and self._layout.name(source.topic) in EVENT_TYPES:
+                written_ms = np.array([record.timestamp or 0 for record in records])
+                self._unpublished.append((self._service.ticks, written_ms / 1000))
         for source in progress.positions:
             position = await consumer.position(source)
             progress.moved(source, position, consumer.last_stable_offset(source))
-        self._service.link.watermark_s = progress.watermark_s
+        link.watermark_s = min(progress.watermark_s, self._settled_s)
         # getmany() does not yield while it has messages in hand.
         await asyncio.sleep(0)
 
-    async def _publish_rows(self, rows: RowChanges) -> None:
-        monitor, devices = self._service.monitor, rows.take()
+    async def _publish(self, rows: RowChanges) -> None:
+        service = self._service
+        await self._share.alerts.queue_unsent()
+        await self._outbox.flush()
+        tick, devices = service.ticks, rows.take()
+        await self._queue_rows(devices)
+        await self._outbox.flush()
+        service.counts.published_rows += len(devices)
+        service.link.backlog = rows.backlog
+        while self._unpublished and self._unpublished[0][0] < tick and not rows.backlog:
+            service.counts.latency.observe(time.time() - self._unpublished.popleft()[1])
+
+    async def _queue_rows(self, devices: Ints) -> None:
+        monitor = self._service.monitor
         ids = monitor.network.devices.ids
         for start in range(0, len(devices), _ROWS_BETWEEN_PAUSES):
             part = devices[start : start + _ROWS_BETWEEN_PAUSES]
@@ -157,15 +182,19 @@ class Tenure:
 
     async def _save(self) -> None:
         positions = dict(self._progress.positions)
-        if positions == self._saved:
+        standing = positions, self._service.monitor.alerts.revision
+        if standing == self._saved:
             return
+        await self._share.alerts.queue_unsent()
+        await self._outbox.flush()
         snapshots = self._share.snapshots(positions)
         # 1. Everything that the events up to these offsets gave rise to is acknowledged.
         self._share.queue_forwards()
+        await self._share.alerts.queue_unsent()
         await self._outbox.flush()
         # 2. The state is saved, with the offsets that it covers. A restore goes by these.
         await self._store.save(snapshots)
-        self._saved = positions
+        self._saved = standing
         # 3. The group's offsets are committed, for tools that watch lag.
         loading = self._layout.topic(LOADING)
         await self._commit({part: at for part, at in positions.items() if part.topic == loading})
@@ -174,9 +203,15 @@ class Tenure:
         """Compares positions with end offsets, since a consumer can stall without an error."""
         link, layout, progress = self._service.link, self._layout, self._progress
         patience_s = self._service.settings.kafka.stall_timeout_s / 2
+        newest_s = -math.inf
         while True:
             async with asyncio.timeout(patience_s):
                 progress.learn_ends(await self._consumer.end_offsets(list(progress.positions)))
+            # Senders write to partitions at slightly different moments. The event clock stays a
+            # round behind, so that what was sent along with an event is known to be coming.
+            if link.complete:
+                self._settled_s = max(self._settled_s, newest_s)
+                newest_s = self._service.event_clock.newest_s
             link.lag = {layout.name(topic): lag for topic, lag in progress.lag.items()}
             if stalled := progress.stalled(patience_s):
                 raise TimeoutError(f"{stalled[0].topic}[{stalled[0].partition}] has stopped moving")
@@ -185,4 +220,4 @@ class Tenure:
                 known = layout.partition_counts[layout.name(topic)]
                 if len(self._consumer.partitions_for_topic(topic) or ()) > known:
                     raise LayoutChanged(topic)
-            await asyncio.sleep(_WATCH_EVERY_S)
+            await asyncio.sleep(min(_WATCH_EVERY_S, self._service.settings.server.tick_s))

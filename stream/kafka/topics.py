@@ -80,10 +80,14 @@ class Layout:
         """How many partitions own feeders. Partitions added to `loading` later only forward."""
         return self.partition_counts.get(FORWARDED) or self.partition_counts[LOADING]
 
-    def homes(self, network: Network) -> Ints:
-        """Each device's partition: where Java's partitioner puts its feeder's name."""
+    def feeder_homes(self, network: Network) -> Ints:
+        """Each feeder's partition: where Java's partitioner puts its name."""
         hashes = [key_hash(name.encode()) for name in network.feeders.names]
-        return (np.array(hashes, dtype=np.int64) % self.home_count)[network.feeders.codes]
+        return np.array(hashes, dtype=np.int64) % self.home_count
+
+    def homes(self, network: Network) -> Ints:
+        """Each device's partition."""
+        return self.feeder_homes(network)[network.feeders.codes]
 
 
 def key_hash(key: bytes) -> int:

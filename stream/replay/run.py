@@ -71,20 +71,23 @@ def replay_steps(
 
     upcoming = next(blocks, None)
 
-    def due(time_s: float) -> Iterator[Batch]:
+    def due(time_s: float) -> Iterator[tuple[float, Batch]]:
         nonlocal upcoming
         while upcoming and upcoming[0] <= time_s:
-            yield upcoming[1]
+            yield upcoming
             upcoming = next(blocks, None)
 
     # With the clock set first, earlier events take effect as they come and none has to wait.
     monitor.jump(steps.start_s)
     for time_s in steps:
-        for batch in due(time_s):
+        for first_s, batch in due(time_s):
+            # Everything earlier is in hand, so a long step need not hold all of its events.
+            if monitor.now_s < (known_s := math.ceil(first_s) - 1):
+                monitor.advance(known_s, notify)
             monitor.offer(batch)
         if time_s == steps.start_s:
-            monitor.jump(time_s)
+            monitor.advance(time_s)
             notify(None)
         else:
-            monitor.advance(time_s, notify, steps.step_s)
+            monitor.advance(time_s, notify)
         yield time_s

@@ -6,6 +6,7 @@ from typing import IO, Any, TypedDict, cast
 
 import numpy as np
 
+from riskcore.arrays import Ints
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.times import format_time
 from stream.monitor import Monitor
@@ -32,13 +33,16 @@ class Timeline:
         self._peak_risk = np.full(monitor.network.size, -1.0)  # -1: never scored
         self._peak_s = np.zeros(monitor.network.size)
 
+    def watch(self, rescored: Ints | None) -> None:
+        """Call after every scoring, so that no peak between two steps is missed."""
+        board = self._monitor.board
+        which = slice(None) if rescored is None else rescored
+        higher = board.scored[which] & (board.risk[which] > self._peak_risk[which])
+        devices = np.flatnonzero(higher) if rescored is None else rescored[higher]
+        self._peak_risk[devices], self._peak_s[devices] = board.risk[devices], self._monitor.now_s
+
     def record(self) -> None:
         """Take the monitor's present state as the next step."""
-        board = self._monitor.board
-        risk = np.where(board.scored, board.risk, -1.0)
-        higher = risk > self._peak_risk
-        np.copyto(self._peak_risk, risk, where=higher)
-        np.copyto(self._peak_s, self._monitor.now_s, where=higher)
         pickle.dump(self._summary(), self._spool)
         self._count += 1
 
@@ -56,7 +60,7 @@ class Timeline:
         return list(worst.values())
 
     def peaks(self) -> Iterator[dict[str, Any]]:
-        """Each device ever scored, with its highest risk and the first step at it, worst first."""
+        """Each device ever scored, with its highest risk and when it first had it, worst first."""
         network = self._monitor.network
         order = np.lexsort((network.id_rank, -self._peak_risk))
         for device in order[self._peak_risk[order] >= 0].tolist():

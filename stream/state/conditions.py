@@ -16,6 +16,7 @@ from riskcore.times import HOUR_S
 from stream.events.batch import Batch, Readings, Report, Switching, Weather, Work
 from stream.settings import Events
 from stream.state.loading import LoadingState
+from stream.state.switching import SwitchingState
 from stream.state.waiting import Waiting
 from stream.state.weather import WeatherState
 from stream.state.works import WorksState
@@ -27,7 +28,7 @@ class Changes:
 
     devices: list[Ints] = field(default_factory=list)
     weather: bool = False
-    switching: dict[str, Switching] = field(default_factory=dict)
+    switching: set[str] = field(default_factory=set)
 
     def __bool__(self) -> bool:
         return bool(self.devices or self.weather or self.switching)
@@ -47,7 +48,7 @@ class Conditions:
             network.devices.weather_zone.names, self.stress, limits.weather_hold_h * HOUR_S
         )
         self.works = WorksState(network.device_index, self.stress.works)
-        self.switching: dict[str, Switching] = {}
+        self.switching = SwitchingState()
         self.waiting = Waiting()
         self._changes = Changes()
 
@@ -97,7 +98,7 @@ class Conditions:
         return [
             *self.weather.latest.values(),
             *self.works.contents(),
-            *self.switching.values(),
+            *self.switching.contents(),
             *self.waiting.contents().reports,
         ]
 
@@ -109,10 +110,8 @@ class Conditions:
             self.weather.apply(report)
         elif isinstance(report, Work):
             self._note(self.works.apply(report, self.now_s))
-        elif isinstance(report, Switching):
-            known = self.switching.get(report.device)
-            if known is None or report > known:
-                self.switching[report.device] = self._changes.switching[report.device] = report
+        elif isinstance(report, Switching) and self.switching.apply(report):
+            self._changes.switching.add(report.device)
 
     def _note(self, devices: Ints | list[int]) -> None:
         self._changes.touch(devices)

@@ -15,6 +15,7 @@ class LoadingState:
         self.hold_s = hold_s
         self.time_s = np.full(len(in_force), -np.inf)
         self.load_ratio = np.zeros(len(in_force))
+        self.newest_s = -math.inf
         self._oldest_held_s = math.inf  # never later than the oldest reading in force
 
     @property
@@ -24,6 +25,7 @@ class LoadingState:
     def apply(self, readings: Readings, now_s: float) -> Ints:
         """Keeps the latest reading, and the higher of two for one instant. Returns the devices."""
         device, time_s = readings.device, readings.time_s
+        self.newest_s = float(time_s.max(initial=self.newest_s))
         before_s = self.time_s[device]
         np.maximum.at(self.time_s, device, time_s)
         latest = time_s == self.time_s[device]

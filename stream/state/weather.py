@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
+from riskcore.arrays import Flags, Floats
 from riskcore.failure.model import Stress
 from stream.events.batch import Weather
+
+_CALM = Weather(0.0, "")
 
 
 class WeatherState:
@@ -29,6 +32,15 @@ class WeatherState:
             self._stress.rain_mm_h[zone] = report.rain_mm_h
             self._stress.lightning[zone] = report.lightning
             self.next_expiry_s = -math.inf
+
+    def last_known(self) -> tuple[Floats, Floats, Flags]:
+        """Each zone's wind, rain and lightning by its last report, expired or not."""
+        known = [self.latest.get(zone, _CALM) for zone in self._zone_code]
+        return (
+            np.array([report.wind_ms for report in known]),
+            np.array([report.rain_mm_h for report in known]),
+            np.array([report.lightning for report in known]),
+        )
 
     def expire(self, now_s: float) -> bool:
         """Returns whether any zone's weather may have changed since the last call."""

@@ -1,7 +1,9 @@
 """The embedded mode's way in for events."""
 
 import codecs
+import time
 
+import numpy as np
 from aiohttp import web
 
 from stream.web.common import SERVICE, json_response
@@ -18,13 +20,20 @@ async def post_events(request: web.Request) -> web.Response:
     if service.settings.kafka.brokers:
         raise web.HTTPConflict(text="this worker reads its events from Kafka; send them there")
     body = (await request.read()).removeprefix(codecs.BOM_UTF8)
+    received = time.perf_counter()
     numbered = [(number, line) for number, line in enumerate(body.split(b"\n"), 1) if line.strip()]
     batch = service.ingest([line for _, line in numbered])
     service.tick()
+    service.counts.latency.observe(np.full(len(numbered), time.perf_counter() - received))
     listed = [
         {"line": numbered[position][0], "code": code, "reason": reason}
         for position, code, reason in batch.rejections[:MOST_REJECTIONS_LISTED]
     ]
     rejected = len(batch.rejections)
-    answer = {"accepted": len(numbered) - rejected, "rejected": rejected, "rejections": listed}
+    answer = {
+        "accepted": len(numbered) - rejected,
+        "rejected": rejected,
+        "readings": len(batch.readings),
+        "rejections": listed,
+    }
     return json_response(answer, 200 if batch.readings or batch.reports else 400)

@@ -1,9 +1,12 @@
 """Routes for supervisors and scrapers."""
 
-from aiohttp import web
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+import asyncio
 
-from stream.metrics import registry_of
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from stream.metrics.scrape import Scrape
+from stream.status import describe_service
 from stream.web.common import SERVICE, json_response
 
 routes = web.RouteTableDef()
@@ -25,7 +28,12 @@ async def readyz(request: web.Request) -> web.Response:
     return _verdict(request.app[SERVICE].not_ready)
 
 
+@routes.get("/api/v1/status")
+async def status(request: web.Request) -> web.Response:
+    return json_response(describe_service(request.app[SERVICE]))
+
+
 @routes.get("/metrics")
 async def metrics(request: web.Request) -> web.Response:
-    body = generate_latest(registry_of(request.app[SERVICE]))
+    body = await asyncio.to_thread(Scrape(request.app[SERVICE]).render)
     return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})

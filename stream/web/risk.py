@@ -1,11 +1,14 @@
 """Routes that read risk."""
 
 import asyncio
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import islice
 
 import msgspec
 from aiohttp import web
 
+from riskcore.arrays import Flags
 from stream.details import describe_device
 from stream.monitor import Monitor
 from stream.web.common import json_response, scoring_monitor, whole_number
@@ -13,6 +16,7 @@ from stream.web.common import json_response, scoring_monitor, whole_number
 routes = web.RouteTableDef()
 
 MOST_ROWS = 1_000_000_000
+_ALERTS_A_WRITE = 2000
 
 
 def feeder_code(monitor: Monitor, name: str) -> int:
@@ -22,14 +26,29 @@ def feeder_code(monitor: Monitor, name: str) -> int:
         raise web.HTTPNotFound(text=f"there is no feeder {name!r}") from None
 
 
-@routes.get("/api/v1/risk")
-async def risk(request: web.Request) -> web.StreamResponse:
+def _selection(request: web.Request) -> tuple[Monitor, int | None, Flags | None]:
     limit = whole_number(request, "limit", 0, MOST_ROWS)
     monitor, among = scoring_monitor(request), None
     if "feeder" in request.query:
         among = monitor.network.feeders.codes == feeder_code(monitor, request.query["feeder"])
-    blocks = monitor.row_blocks(monitor.ranked(limit or None, among))
+    return monitor, limit or None, among
 
+
+@routes.get("/api/v1/risk")
+async def risk(request: web.Request) -> web.StreamResponse:
+    monitor, limit, among = _selection(request)
+    return await _stream(request, monitor.row_blocks(monitor.ranked(limit, among)))
+
+
+@routes.get("/api/v1/alerts")
+async def alerts(request: web.Request) -> web.StreamResponse:
+    monitor, limit, among = _selection(request)
+    rows = monitor.alerts.open(limit, among).rows()
+    return await _stream(request, iter(lambda: list(islice(rows, _ALERTS_A_WRITE)), []))
+
+
+async def _stream(request: web.Request, blocks: Iterable[Sequence[object]]) -> web.StreamResponse:
+    """One JSON list, written a block at a time so that other work goes on."""
     response = web.StreamResponse(headers={"Content-Type": "application/json"})
     with suppress(ConnectionError):
         await response.prepare(request)

@@ -101,3 +101,17 @@ def test_a_blackout_leaves_nothing_to_score(network):
 def test_bad_conditions_are_refused_by_name(network, conditions, named):
     with pytest.raises(InputError, match=named):
         riskcore.score(network, TIME, **conditions)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"weather": {"north": {"gust_ms": 25}}},
+        {"weather": Weather(gust_ms=900)},
+        {"time": [2025, 7, 1]},
+        {"load_ratios": [1.2]},
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_input_errors(two_feeders, arguments):
+    with pytest.raises(InputError):
+        score(read_network(two_feeders), **arguments)

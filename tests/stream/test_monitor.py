@@ -98,3 +98,21 @@ def test_one_frame_is_one_witness():
     feed(service, {"type": "loading", "time": NOON_S + 9e5} | frame)
     assert service.monitor.now_s == NOON_S
     assert service.counts.flagged["ahead_of_clock"] == 3
+
+
+def test_repeating_a_switchs_state_changes_nothing():
+    service = service_of()
+    feed(service, switching(0, "K21", "open"), switching(1, "K21", "closed"), at=1)
+    feed(service, switching(2, "TIE", "closed"), at=30)
+    before = service.monitor.ranking()
+    feed(service, switching(9, "B1", "closed"), switching(9, "K21", "closed"), at=30)
+    assert service.monitor.ranking() == before
+    assert service.monitor.warnings[0].startswith("TIE closes a loop")
+
+
+def test_events_that_arrive_expired_draw_a_warning():
+    service = service_of()
+    feed(service, loading(86_400 * 365, "T11", 1))
+    feed(service, loading(0, "T12", 1), weather(0, gust_ms=30))
+    assert service.counts.flagged["expired"] == 2
+    assert "already expired" in service.warnings[0]

@@ -123,6 +123,9 @@ class Cluster(ExitStack):
             consumer.close()
         return [(key and key.decode(), value and json.loads(value)) for key, value in found]
 
+    def alerts(self):
+        return [alert for _, alert in self.messages("alerts")]
+
     def topic_rows(self):
         """What compaction would leave of the risk topic."""
         return [row for row in dict(self.messages("risk")).values() if row]
@@ -132,6 +135,22 @@ def replayed(network, events, at, *flags):
     done = run_gridrisk("replay", network, *events, "--at", at, "--format", "json", *flags)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def replayed_alerts(network, *arguments):
+    done = run_gridrisk("replay", network, *arguments, "--step", 3600, "--format", "json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)["alerts"]
+
+
+def assert_same_alerts(alerts, expected):
+    """Each exactly once, whatever the order."""
+
+    def told(some):
+        return sorted((a["time"], a["id"], a["action"], a["level"], a["reason"]) for a in some)
+
+    assert expected
+    assert told(alerts) == told(expected)
 
 
 def assert_same_rows(rows, expected, *, rel=1e-9):

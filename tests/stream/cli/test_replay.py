@@ -3,6 +3,7 @@ import gzip
 import io
 import json
 import random
+from datetime import datetime
 
 import pytest
 
@@ -51,6 +52,9 @@ def test_the_timeline_and_peaks_match_the_reference(two_feeders, events, expecte
         assert step["total_risk"] == pytest.approx(sum(risks.values()), rel=1e-6)
         assert sum(step["levels"].values()) == len(risks)
         peaks |= {id_: max(risk, peaks.get(id_, 0)) for id_, risk in risks.items()}
+    # Between the two steps, the switching passes through a closed loop.
+    for row in replay(two_feeders, events, "--at", "2025-07-15T14:20:00Z"):
+        peaks[row["device"]] = max(row["risk"], peaks[row["device"]])
     assert {p["device"]: p["risk"] for p in result["peaks"]} == pytest.approx(peaks, rel=1e-6)
 
     rows = replay(two_feeders, events, "--at", AFTER_SWITCHING)
@@ -67,6 +71,27 @@ def test_isaias(shared_data):
         for row in (top, steps[time]):
             assert (row["device"], row["risk"]) == ("L35", pytest.approx(risk, rel=5e-5))
     assert steps[time]["cause"] in ("storm", "lightning")
+
+
+def test_isaias_does_not_flood_the_control_room(shared_data):
+    network = shared_data / "networks" / "rbts-bus6"
+    result = replay(network, shared_data / "events" / "isaias-rbts-bus6.jsonl", "--step", 3600)
+    told = [datetime.fromisoformat(row["time"]) for row in result["alerts"] if row["notify"]]
+    busiest = max(sum(0 <= (at - start).total_seconds() <= 600 for at in told) for start in told)
+    assert result["alert_summary"]["most_notifications_in_ten_minutes"] == busiest <= 10
+    assert any(row["device"] == "L35" and row["level"] == "critical" for row in result["alerts"])
+
+
+def test_a_gust_between_two_steps_is_a_peak_and_an_alert(two_feeders):
+    gusts = "time,zone,gust_ms\n" + "".join(
+        f"2025-07-15T13:{at}Z,north,{speed}\n"
+        for at, speed in (("00:00", 3), ("00:10", 35), ("00:50", 3), ("02:00", 3))
+    )
+    result = replay(two_feeders, "-", input=gusts)
+    assert (result["peaks"][0]["time"], result["alerts"][0]["time"]) == (
+        "2025-07-15T13:00:10Z",
+        "2025-07-15T13:00:25Z",
+    )
 
 
 def test_order_repeats_and_files_do_not_matter(two_feeders, events, tmp_path):

@@ -8,7 +8,14 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, ConfigResource
 
 from tests.support.processes import free_port, run_gridrisk, wait_until
-from tests.support.workers import Cluster, assert_same_rows, eventually, replayed
+from tests.support.workers import (
+    Cluster,
+    assert_same_alerts,
+    assert_same_rows,
+    eventually,
+    replayed,
+    replayed_alerts,
+)
 
 # The last event before 17:35, the time of the reference figure; nothing changes in between.
 PEAK = "2020-08-04T17:31:00Z"
@@ -37,6 +44,8 @@ def test_isaias_gives_the_replays_rows_on_the_api_and_the_topic(broker, shared_d
         wait_until(lambda: worker.rows() == at_end, what="the last rows")
         eventually(lambda: assert_same_rows(cluster.topic_rows(), at_end, rel=1e-6))
         assert cluster.messages("dead-letter") == []
+        alerts = replayed_alerts(network, storm)
+        eventually(lambda: assert_same_alerts(cluster.alerts(), alerts))
         assert worker.process.stop(10) == 0
 
         group = cluster.consumer(f"{cluster.prefix}.workers")
@@ -110,3 +119,12 @@ def test_a_broker_that_is_away_is_one_clear_error(command, two_feeders):
     assert done.returncode == 2
     assert "that the broker is running" in done.stderr
     assert len(done.stderr.splitlines()) == 1
+
+
+def test_history_read_on_the_wall_clock_is_there_on_the_event_clock(broker, two_feeders, tmp_path):
+    events = two_feeders / "events.jsonl"
+    with Cluster(broker, two_feeders, tmp_path) as cluster:
+        cluster.publish(events)
+        assert cluster.start().wait_ready().process.stop() == 0
+        worker = cluster.start("--clock", "event").wait_ready()
+        assert worker.rows() == replayed(two_feeders, [events], "2025-07-15T14:21:00Z")

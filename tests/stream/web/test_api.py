@@ -18,7 +18,7 @@ def api(tmp_path_factory):
         assert api.rows() == []
         assert api.post(*BEFORE_SWITCHING) == (
             200,
-            {"accepted": 7, "rejected": 0, "rejections": []},
+            {"accepted": 7, "rejected": 0, "readings": 4, "rejections": []},
         )
         yield api
 

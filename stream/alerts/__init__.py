@@ -1,0 +1,1 @@
+"""Alerts: steady signals made of risk and loading that move."""

@@ -1,0 +1,59 @@
+"""Thresholds with a deadband and on and off delays, for every device at once.
+
+Arrays are indexed [alert type, threshold, device]; the thresholds are warning and critical.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Codes, Flags, Floats, Ints
+
+
+class Limits(NamedTuple):
+    on: Floats  # [type, threshold, 1]
+    off: Floats
+    on_delay_s: Floats  # [type, 1, 1]
+    off_delay_s: Floats
+
+
+class Latches:
+    def __init__(self, size: int) -> None:
+        self.high = np.zeros((2, 2, size), dtype=np.bool_)  # the value, with its deadband
+        self.active = np.zeros((2, 2, size), dtype=np.bool_)  # `high`, once its delay has run
+        self.flipped_s = np.zeros((2, 2, size))  # when `high` last changed
+        self.engaged = np.zeros(size, dtype=np.bool_)  # anything is high or active
+        # Up to this time, a device's events are already sent, by this worker or by an earlier one.
+        self.told_until_s = np.zeros(size)
+        self.next_due_s = math.inf  # never later than the end of any delay
+
+    def levels(self, devices: Ints) -> Codes:
+        """By type and device: 0, 1 for warning or 2 for critical."""
+        active = self.active[:, :, devices]
+        return np.where(active[:, 1], np.int8(2), active[:, 0].astype(np.int8))
+
+    def take_pending(self, now_s: float) -> Ints:
+        """If a delay may have ended, every device with one running. They must be updated."""
+        if now_s < self.next_due_s:
+            return np.empty(0, dtype=np.int64)
+        self.next_due_s = math.inf
+        return np.flatnonzero((self.high != self.active).any(axis=(0, 1)))
+
+    def update(
+        self, now_s: float, devices: Ints, values: Floats, scored: Flags, limits: Limits
+    ) -> None:
+        """`values` is by type and device. A device that is not scored drops out at once."""
+        was_high, active = self.high[:, :, devices], self.active[:, :, devices]
+        high = (values[:, None] >= np.where(was_high, limits.off, limits.on)) & scored
+        flipped_s = np.where(high != was_high, now_s, self.flipped_s[:, :, devices])
+        delay_s = np.where(high, limits.on_delay_s, limits.off_delay_s) * scored
+        due_s = np.maximum(flipped_s + delay_s, self.told_until_s[devices] + 1)
+        active = np.where(due_s <= now_s, high, active)
+        self.next_due_s = float(due_s.min(where=high != active, initial=self.next_due_s))
+        self.put(devices, high, active, flipped_s)
+
+    def put(self, devices: Ints, high: Flags, active: Flags, flipped_s: Floats) -> None:
+        self.high[:, :, devices], self.active[:, :, devices] = high, active
+        self.flipped_s[:, :, devices] = flipped_s
+        self.engaged[devices] = (high | active).any(axis=(0, 1))

@@ -1,0 +1,1 @@
+"""Prometheus metrics, read off the monitor at each scrape so that stale labels vanish."""

@@ -1,0 +1,198 @@
+"""The metrics of a monitor: the same for a live worker and a replay."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from prometheus_client.core import Metric
+
+from riskcore.arrays import Ints
+from riskcore.failure.model import CAUSES
+from riskcore.rows import LEVELS
+from stream.alerts.rows import ACTIONS, TYPES
+from stream.counts import Counts
+from stream.metrics.families import counters, gauge, gauges
+from stream.monitor import Monitor
+from stream.status import ZONE_STATES, feed_ages, worst_weather, zone_states
+from stream.totals import FeederTotals, feeder_totals
+
+MOST_AREAS = 150
+_JOULES_PER_KWH = 3.6e6
+_MM_H_PER_MS = 3.6e6
+
+Values = NDArray[Any]
+
+
+class _Scope:
+    """Some label sets, and how to get a value for each from values by feeder or device."""
+
+    def __init__(
+        self,
+        name: str,
+        labels: Sequence[str],
+        keys: list[tuple[str, ...]],
+        rows: Ints,
+        group: Ints | None = None,
+    ) -> None:
+        self._name, self._labels, self._keys = name, tuple(labels), keys
+        self._rows, self._group = rows, group
+
+    def family(self, name: str, meaning: str, values: Values) -> Metric:
+        samples = zip(self._keys, self._pick(values), strict=True)
+        return gauges(f"{self._name}_{name}", meaning, self._labels, samples)
+
+    def split(
+        self, name: str, meaning: str, label: str, parts: Sequence[str], values: Values
+    ) -> Metric:
+        samples = (
+            ((*key, part), value)
+            for part, column in zip(parts, values, strict=True)
+            for key, value in zip(self._keys, self._pick(column), strict=True)
+        )
+        return gauges(f"{self._name}_{name}", meaning, (*self._labels, label), samples)
+
+    def _pick(self, values: Values) -> list[float]:
+        summed = values if self._group is None else np.bincount(self._group, values, minlength=1)
+        picked: list[float] = summed[self._rows].tolist()
+        return picked
+
+
+def risk_metrics(monitor: Monitor) -> Iterator[Metric]:
+    """Those that move only when the board or the alerts do."""
+    totals = feeder_totals(monitor)
+    owned = np.flatnonzero(monitor.owned_feeders)
+    worst_first = owned[np.lexsort((-totals.risk[owned], -totals.alert_level.max(axis=0)[owned]))]
+    yield from _totals(monitor, totals, worst_first)
+    yield from _devices(monitor, totals, worst_first)
+    yield from _alerts(monitor)
+    yield from _conditions(monitor)
+
+
+def alert_counters(counts: Counts) -> Iterator[Metric]:
+    yield counters(
+        "alert_events",
+        "Alert events sent.",
+        ("type", "action"),
+        (((TYPES[t], ACTIONS[a]), count) for (t, a), count in np.ndenumerate(counts.alert_events)),
+    )
+    meaning = "Changes of a feeder's worst alert level."
+    yield counters("notifications", meaning, (), [((), counts.notifications)])
+
+
+def _totals(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Iterator[Metric]:
+    names, areas = monitor.network.feeders.names, monitor.network.feeder_areas
+    listed = np.sort(worst_first[: monitor.settings.metrics.top_feeders])
+    own_areas = np.unique(areas.codes[worst_first])
+    area_risk = np.bincount(areas.codes, totals.risk)[own_areas]
+    top_areas = np.sort(own_areas[np.argsort(-area_risk, kind="stable")[:MOST_AREAS]])
+    feeders = _Scope("feeder", ("area", "feeder"), [(areas[f], names[f]) for f in listed], listed)
+    for scope in (
+        _Scope("network", (), [()], np.zeros(1, dtype=np.int64), np.zeros_like(areas.codes)),
+        _Scope("area", ("area",), [(areas.names[a],) for a in top_areas], top_areas, areas.codes),
+        feeders,
+    ):
+        yield scope.family("risk", "Sum of the devices' risks.", totals.risk)
+        meaning = "Failures expected within the horizon."
+        yield scope.split("expected_failures", meaning, "cause", CAUSES, totals.failures)
+        yield scope.family(
+            "expected_energy_joules",
+            "Energy expected not to be supplied.",
+            totals.expected_kwh * _JOULES_PER_KWH,
+        )
+        yield scope.family(
+            "expected_customer_seconds",
+            "Customer time expected without supply.",
+            totals.expected_customer_minutes * 60,
+        )
+        yield scope.split("devices", "Scored devices.", "level", LEVELS, totals.devices)
+        meaning = "Customers without supply after live switching."
+        yield scope.family("unsupplied_customers", meaning, totals.unsupplied_customers)
+    yield feeders.family("highest_risk", "Risk of the riskiest device.", totals.highest_risk)
+    meaning = "Worst open alert: 0 none, 1 warning, 2 critical."
+    yield feeders.split("alert_level", meaning, "type", TYPES, totals.alert_level)
+    meaning = "Feeders left out of the feeder metrics."
+    yield gauge("unlisted_feeders", meaning, len(worst_first) - len(listed))
+
+
+def _devices(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Iterator[Metric]:
+    most, board = monitor.settings.metrics.top_devices, monitor.board
+    feeder, loading = monitor.network.feeders.codes, monitor.conditions.loading
+    wanted = np.full(len(totals.risk), np.nan)
+    wanted[worst_first[:most]] = totals.highest_risk[worst_first[:most]]
+    heads = np.flatnonzero(board.scored & (board.risk == wanted[feeder]))
+    heads = heads[np.argsort(monitor.network.id_rank[heads])]
+    heads = heads[np.unique(feeder[heads], return_index=True)[1]]
+    devices = np.union1d(board.top(most), heads)
+
+    rows, indicators = monitor.rows(devices), monitor.scorer.outage.indicators
+    labels = "device", "feeder", "kind"
+    keys: list[tuple[str, ...]] = [(row["device"], row["feeder"], row["kind"]) for row in rows]
+    scope = _Scope("device", labels, keys, np.arange(len(rows)))
+    risks, levels = [row["risk"] for row in rows], [LEVELS.index(row["level"]) for row in rows]
+    causes = np.array([list(row["causes"].values()) for row in rows]).reshape(-1, len(CAUSES)).T
+    yield scope.family("risk", "Probability of failing times impact.", np.array(risks))
+    yield scope.family("impact", "Outage impact, 0 to 1.", monitor.scorer.outage.impact[devices])
+    yield scope.family("level", "0 normal, 1 warning, 2 critical.", np.array(levels))
+    yield scope.split("probability", "Probability of failing.", "cause", CAUSES, causes)
+    for name, meaning, column in (
+        ("customers", "Customers", indicators.customers_interrupted),
+        ("critical_customers", "Critical customers", indicators.critical_customers_interrupted),
+    ):
+        yield scope.family(name, f"{meaning} whom its failure would interrupt.", column[devices])
+    read = np.flatnonzero(loading.time_s[devices] + loading.hold_s >= monitor.now_s)
+    metered = _Scope("device", labels, [keys[item] for item in read], devices[read])
+    yield metered.family("load_ratio", "Load over rating.", loading.load_ratio)
+
+
+def _alerts(monitor: Monitor) -> Iterator[Metric]:
+    thresholds = monitor.board.thresholds._asdict().items()
+    samples = (((level,), risk) for level, risk in thresholds if math.isfinite(risk))
+    yield gauges("risk_threshold", "Risk at which a level starts.", ("level",), samples)
+    counts = np.ndenumerate(monitor.alerts.counts())
+    opened = (((TYPES[type_], LEVELS[level + 1]), count) for (type_, level), count in counts)
+    yield gauges("open_alerts", "Open alerts.", ("type", "level"), opened)
+
+
+def clock_metrics(monitor: Monitor) -> Iterator[Metric]:
+    """Those that move with time itself, or with an event that changes no risk."""
+    yield from _weather(monitor)
+    conditions, now_s = monitor.conditions, monitor.now_s
+    loading = conditions.loading
+    heard = int(np.count_nonzero(np.isfinite(loading.time_s)))
+    fresh = int(np.count_nonzero(loading.time_s + loading.hold_s >= now_s))
+    states = [(("fresh",), fresh), (("expired",), heard - fresh)]
+    yield gauges("metered_devices", "Devices by the state of their reading.", ("state",), states)
+    feeds = feed_ages(monitor).items()
+    ages = [((feed,), age_s) for feed, (age_s, _) in feeds if age_s is not None]
+    yield gauges("feed_age_seconds", "Age of a feed's newest event.", ("type",), ages)
+    yield gauge("clock_timestamp_seconds", "The time that is being scored.", now_s)
+
+
+def _weather(monitor: Monitor) -> Iterator[Metric]:
+    zones = sorted(worst_weather(monitor), key=lambda zone: zone["zone"])
+    fresh = [zone for zone in zones if zone["state"] == "fresh"]
+    for name, meaning, key, unit in (
+        ("wind_meters_per_second", "The greater of wind and gust.", "wind_ms", 1),
+        ("rain_meters_per_second", "Rainfall.", "rain_mm_h", _MM_H_PER_MS),
+        ("lightning", "1 while lightning is reported.", "lightning", 1),
+        ("severity", "0 in fair weather, 1 at the storm threshold.", "severity", 1),
+    ):
+        samples = [((zone["zone"],), zone[key] / unit) for zone in fresh]
+        yield gauges(f"weather_{name}", meaning, ("zone",), samples)
+    ages = [((zone["zone"],), zone["age_s"]) for zone in zones if zone["age_s"] is not None]
+    yield gauges("weather_age_seconds", "Age of the last report.", ("zone",), ages)
+    counts = zip(zip(ZONE_STATES), np.bincount(zone_states(monitor), minlength=3), strict=True)
+    yield gauges("weather_zones", "Zones by the state of their report.", ("state",), counts)
+
+
+def _conditions(monitor: Monitor) -> Iterator[Metric]:
+    conditions, scored = monitor.conditions, monitor.board.scored
+    limit = monitor.settings.alerts.overload_warning_ratio
+    overloaded = scored & (conditions.stress.load_ratio >= limit)
+    yield gauge("overloaded_devices", "Devices loaded to the alert ratio.", overloaded.sum())
+    yield gauge("active_works", "Construction works under way.", len(conditions.works.active))
+    near = scored & (conditions.stress.works > 0)
+    yield gauge("devices_near_works", "Scored devices beside active works.", near.sum())
+    yield gauge("topology_warnings", "Warnings about the switch state.", len(monitor.warnings))
