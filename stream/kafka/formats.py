@@ -98,7 +98,7 @@ class Snapshot(msgspec.Struct, kw_only=True):
     offsets: list[tuple[str, int, int]]  # topic without its prefix, partition, next offset
     clock: str  # "wall" or "event"
     time_s: float  # what had been scored up to
-    newest_event_s: float  # of those that the clock had accepted
+    newest_event_s: float  # that the event clock had accepted; -inf on the wall clock
     latest: StoredReadings  # every device of the partition
     waiting: StoredReadings
     reports: list[Report]  # of the whole network

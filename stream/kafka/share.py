@@ -13,7 +13,7 @@ import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
 from riskcore.times import format_time
-from stream.events.batch import Batch, Readings, Rejection
+from stream.events.batch import Batch, Readings, Rejection, Work
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
 from stream.kafka.formats import Snapshot, StoredAlerts, StoredReadings
@@ -61,6 +61,17 @@ class Share:
         own = [self._layout.partition(name, number) for name in names]
         return own + self._layout.partitions(*REPORT_TYPES, CLOCK)
 
+    def for_this_clock(self, snapshot: Snapshot) -> Snapshot:
+        """An event clock is behind the wall's, and state cannot go back: it reads all again."""
+        if not self._service.uses_event_clock or snapshot.clock == "event":
+            return snapshot
+        return msgspec.structs.replace(
+            snapshot,
+            offsets=[saved for saved in snapshot.offsets if saved[0] == ALERTS],
+            time_s=-math.inf,
+            reports=[r for r in snapshot.reports if not isinstance(r, Work) or r.devices],
+        )
+
     def saved_offsets(self, snapshots: Mapping[int, Snapshot]) -> dict[TopicPartition, int]:
         """Where to go on reading. Of the topics that all read, the oldest snapshot decides."""
         offsets: dict[TopicPartition, int] = {}
@@ -92,8 +103,6 @@ class Share:
         conditions, service = self._monitor.conditions, self._service
         loading, waiting = conditions.loading, conditions.waiting.contents().readings
         reports, snapshots = conditions.reports(), {}
-        times_s = [report.time_s for report in reports if report.time_s <= conditions.now_s]
-        newest_s = max(service.event_clock.newest_s, loading.newest_s, *times_s)
         for number in self.partitions:
             at_home = self._homes == number
             devices, alerts = np.flatnonzero(at_home), self._monitor.alerts
@@ -106,7 +115,7 @@ class Share:
                 + self.alerts.offsets,
                 clock=service.settings.server.clock,
                 time_s=max([conditions.now_s, *map(alerts.frozen_until_s, devices[:1])]),
-                newest_event_s=newest_s,
+                newest_event_s=service.event_clock.newest_s,
                 latest=StoredReadings.of(latest, self._network),
                 waiting=StoredReadings.of(
                     waiting[self._homes[waiting.device] == number], self._network

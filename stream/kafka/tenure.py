@@ -75,7 +75,8 @@ class Tenure:
 
     async def _restore(self) -> RowChanges:
         consumer, share, link = self._consumer, self._share, self._service.link
-        snapshots = await self._store.load(consumer, share.partitions)
+        loaded = await self._store.load(consumer, share.partitions)
+        snapshots = {number: share.for_this_clock(saved) for number, saved in loaded.items()}
         risk = self._layout.partitions(RISK)
         consumer.assign(risk)
         topic_is_empty = not any((await consumer.end_offsets(risk)).values())

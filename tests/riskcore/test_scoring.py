@@ -114,4 +114,4 @@ def test_bad_conditions_are_refused_by_name(network, conditions, named):
 )
 def test_arguments_of_the_wrong_kind_are_input_errors(two_feeders, arguments):
     with pytest.raises(InputError):
-        score(read_network(two_feeders), **arguments)
+        riskcore.score(read_network(two_feeders), **arguments)

@@ -72,7 +72,8 @@ def test_a_clear_by_expiry_says_so(device, event, cleared_at):
 
 def test_a_storm_that_expired_before_the_alert_is_not_its_reason():
     service, events = watched("C21")
-    feed(service, weather(-20_000, "south", gust_ms=60), work(0, "dig", ["C21"], 0, 100), at=900)
+    works = [work(0, name, ["C21"], 0, 100) for name in ("gas", "water")]
+    feed(service, weather(-20_000, "south", gust_ms=60), *works, at=900)
     assert story(events) == [(15, "raise", "warning", None), (700, "clear", "normal", "recovered")]
 
 

@@ -41,6 +41,7 @@ def in_the_storm():
 
 
 def test_the_text_is_the_golden_one():
+    """It pins names, labels and units. The other tests are what vouch for the values."""
     assert scraped(in_the_storm()) == pytest.approx(samples(GOLDEN.read_text()))
 
 
@@ -107,5 +108,6 @@ def test_series_are_bounded_and_labels_stay_text():
     found = scraped(service)
     assert 15_000 < len(found) < 20_000
     assert found["gridrisk_unlisted_feeders",] == 500
-    assert found["gridrisk_network_devices", ("level", "critical")] == 1300
+    # Severity 2.07 x 0.004 / 6 h is 81 times a line's 0.15 a year; a breaker's is just 1 time.
+    assert found["gridrisk_network_devices", ("level", "warning")] == 1300
     assert ("gridrisk_weather_severity", ("zone", names[0])) in found

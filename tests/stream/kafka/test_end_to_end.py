@@ -71,7 +71,8 @@ def test_bad_events_are_dead_lettered_and_switching_leaves_tombstones(
         cluster.produce("loading", [b"\xff{", None, reading])
         cluster.produce("weather", [{"time": "2025-07-15T13:00:00Z", "zone": "x", "wind_ms": 3}])
         cluster.produce("loading", [reading | {"device": "T11", "load_ratio": 0.1}])
-        eventually(lambda: assert_same_rows(cluster.topic_rows(), worker.rows() or [{}]))
+        wait_until(worker.rows, what="the first rows")
+        eventually(lambda: assert_same_rows(cluster.topic_rows(), worker.rows()))
         assert "K12" in dict(cluster.messages("risk"))
 
         cluster.publish(events)
