@@ -19,9 +19,10 @@
     tableRows: 50,
     graphLines: 8,
 
-    // A feed is stale once its newest event is this old. Keep these below the worker's
-    // events.loading_hold_h and events.weather_hold_h. 0 means that you have no such feed.
-    loadingStaleSeconds: 1800,
+    // A feed is stale once its newest event is this old. The defaults allow hourly feeds: lower
+    // them for faster ones, and never exceed the worker's events.loading_hold_h and
+    // events.weather_hold_h. 0 means that you have no such feed.
+    loadingStaleSeconds: 3600,
     weatherStaleSeconds: 5400,
     // Share of the metered devices that may have an expired reading.
     expiredReadingsRatio: 0.1,

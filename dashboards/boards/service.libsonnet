@@ -26,7 +26,7 @@ function(config)
     1000,
   );
 
-  d.new(config, 'service', 'Whether the workers keep up. A replay has none of these metrics.', [
+  d.new(config, 'service', 'Whether the workers keep up. A replay has no workers to show.', [
     d.row(4, [
       stat('Workers ready', 'Workers that have caught up and can reach Kafka.', q.sum('ready'), p.count + p.above([[1, 'green']], 'red')),
       stat('Workers down', 'Targets that Prometheus cannot scrape.', 'sum(1 - up{%s})' % q.job, p.count + p.above([[1, 'red']])),

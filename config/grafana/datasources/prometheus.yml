@@ -1,0 +1,12 @@
+apiVersion: 1
+datasources:
+  - name: Prometheus
+    uid: prometheus
+    type: prometheus
+    access: proxy
+    url: http://prometheus:9090
+    isDefault: true
+    jsonData:
+      timeInterval: 5s  # the scrape interval, from which Grafana sizes its rate windows
+      prometheusType: Prometheus
+      prometheusVersion: 3.5.0
