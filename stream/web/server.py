@@ -9,6 +9,7 @@ from riskcore.errors import InputError, Problem
 from stream.service import Service
 from stream.web import events, health, risk
 from stream.web.common import SERVICE, add_standing, json_errors
+from stream.web.page.routes import add_page
 
 
 def build_app(service: Service) -> web.Application:
@@ -17,6 +18,7 @@ def build_app(service: Service) -> web.Application:
     app.on_response_prepare.append(add_standing)
     for module in (health, risk, events):
         app.add_routes(module.routes)
+    add_page(app)
     return app
 
 

@@ -1,0 +1,1 @@
+"""The built-in page at /, and the private routes under /page that feed it."""

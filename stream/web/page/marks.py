@@ -1,0 +1,35 @@
+"""A scene's live state, as one byte for each device and node. static/marks.js reads these."""
+
+import numpy as np
+
+from riskcore.arrays import Ints
+from riskcore.network.kinds import State
+from stream.monitor import Monitor
+from stream.web.page.scene import Scene
+
+QUIET, RAISED, WARNING, CRITICAL, OPEN, OUT_OF_SERVICE, DEAD, UNKNOWN = range(8)
+# A node's byte is its outcome if the chosen device failed, or this.
+UNSUPPLIED = 5
+
+
+def device_marks(monitor: Monitor, scene: Scene, has_risk: bool) -> bytes:
+    board, live, rows = monitor.board, monitor.scorer.outage, scene.devices
+    level, state = board.level[rows], live.state[rows]
+    cases = {
+        OUT_OF_SERVICE: state == State.OUT_OF_SERVICE.value,
+        OPEN: state == State.OPEN.value,
+        DEAD: ~live.traversal.topology.device_live[rows],
+        UNKNOWN: ~monitor.owned[rows] | (not has_risk),
+        CRITICAL: level == 2,
+        WARNING: level == 1,
+        RAISED: board.risk[rows] > board.thresholds.warning / 2,
+    }
+    return np.select(list(cases.values()), list(cases), QUIET).astype(np.uint8).tobytes()
+
+
+def node_marks(monitor: Monitor, scene: Scene, failed: int | None) -> Ints:
+    traversal = monitor.scorer.outage.traversal
+    topology = traversal.topology
+    zone = topology.node_zone[scene.nodes]
+    outcome = 0 if failed is None else traversal.zone_outcomes(failed)[0][zone]
+    return np.where(zone < topology.energised_zones, outcome, UNSUPPLIED)

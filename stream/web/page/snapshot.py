@@ -1,0 +1,120 @@
+"""All that one poll shows, taken at one instant so that the panels agree."""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from riskcore.arrays import Flags
+from riskcore.failure.model import CAUSES
+from riskcore.impact.traversal import Traversal
+from riskcore.rows import LEVELS
+from stream.details import _conditions, describe_device
+from stream.monitor import Monitor
+from stream.service import Service
+from stream.status import describe_service
+from stream.totals import feeder_totals
+from stream.web.page.atlas import Atlas
+from stream.web.page.marks import device_marks, node_marks
+
+MOST_RANKED = 30
+MOST_ALERTS = 50
+MOST_FEEDERS = 200
+MOST_LOADS = 100
+_MOST_DEVICES_KEPT = 32
+
+# Listing an outage is slow, and only switching changes it.
+_described: WeakKeyDictionary[Traversal, dict[int, dict[str, Any]]] = WeakKeyDictionary()
+
+
+def snapshot(
+    service: Service, atlas: Atlas, feeder_name: str | None, device_id: str | None
+) -> dict[str, Any]:
+    """`feeder_name` narrows the lists and the drawing; `device_id` is the chosen device."""
+    monitor, network = service.monitor, atlas.network
+    status = describe_service(service)
+    shown: dict[str, Any] = {"edition": atlas.edition, "is_large": atlas.is_large, "status": status}
+    if not service.link.complete:
+        return shown | {"complete": False}
+
+    feeder = None if feeder_name is None else atlas.feeder_codes.get(feeder_name)
+    device = None if device_id is None else network.device_index.get(device_id)
+    among = None if feeder is None else network.feeders.codes == feeder
+    drawn = feeder
+    if device is not None and (atlas.is_large if among is None else not among[device]):
+        drawn = int(network.feeders.codes[device])
+    has_risk = status["total_risk"] is not None
+    ranking = _ranking(monitor, MOST_RANKED, among)
+    failed = device if device is not None and monitor.board.scored[device] else None
+    shown |= {
+        "complete": True,
+        "feeder": None if feeder is None else feeder_name,
+        "worst": next(iter(ranking if among is None else _ranking(monitor, 1, None)), None),
+        "ranking": ranking,
+        "alerts": monitor.open_alerts(MOST_ALERTS, among),
+        "device": None if device is None else _device(monitor, device),
+        "scene": None,
+        **_feeders(monitor, atlas),
+    }
+    if drawn is not None or not atlas.is_large:
+        scene = atlas.scene(drawn)
+        shown["scene"] = {
+            "feeder": None if drawn is None else network.feeders.names[drawn],
+            "devices": device_marks(monitor, scene, has_risk),
+            "nodes": node_marks(monitor, scene, failed).astype(np.uint8).tobytes(),
+        }
+    return shown
+
+
+def _ranking(monitor: Monitor, limit: int, among: Flags | None) -> list[dict[str, Any]]:
+    devices, indicators = monitor.ranked(limit, among), monitor.scorer.outage.indicators
+    return [
+        {
+            **row,
+            "customers": int(indicators.customers_interrupted[device]),
+            "critical_customers": int(indicators.critical_customers_interrupted[device]),
+        }
+        for device, row in zip(devices.tolist(), monitor.rows(devices), strict=True)
+    ]
+
+
+def _device(monitor: Monitor, device: int) -> dict[str, Any]:
+    traversal = monitor.scorer.outage.traversal
+    energised = traversal.topology.device_live[device]
+    standing = {"owned": bool(monitor.owned[device]), "energised": bool(energised)}
+    if not monitor.board.scored[device]:
+        return describe_device(monitor, device) | standing
+    kept = _described.setdefault(traversal, {})
+    if device not in kept:
+        if len(kept) >= _MOST_DEVICES_KEPT:
+            kept.clear()
+        kept[device] = describe_device(monitor, device)
+        del kept[device]["outage"]["loads"][MOST_LOADS:]
+    row = monitor.rows(np.array([device]))[0]
+    return {**kept[device], **row, **standing, "conditions": _conditions(monitor, device)}
+
+
+def _feeders(monitor: Monitor, atlas: Atlas) -> dict[str, Any]:
+    """The worst feeders first: by level, then by total risk."""
+    feeders, totals = atlas.network.feeders, feeder_totals(monitor)
+    owned = monitor.owned_feeders
+    level = np.where(totals.devices[2] > 0, 2, totals.devices[1] > 0)
+    order = np.lexsort((-totals.risk, -level, ~owned))[:MOST_FEEDERS]
+    return {
+        "feeder_count": len(feeders.names),
+        "feeders": [
+            {
+                "feeder": feeders.names[code],
+                "area": atlas.network.feeder_areas[code],
+                "owned": bool(owned[code]),
+                "level": LEVELS[level[code]],
+                "risk": float(totals.risk[code]),
+                "causes": dict(zip(CAUSES, totals.failures[:, code].tolist(), strict=True)),
+                "warning": int(totals.devices[1, code]),
+                "critical": int(totals.devices[2, code]),
+                "customers": int(atlas.feeder_customers[code]),
+                "unsupplied_customers": int(totals.unsupplied_customers[code]),
+            }
+            for code in order.tolist()
+        ],
+    }

@@ -1,0 +1,109 @@
+// The chosen device: its terms, and who would lose power if it failed.
+
+import { byId, h, update } from "./dom.js";
+import { CAUSES, capital, count, counted, figure, hours, kindName, percent, timeOfDay } from "./format.js";
+import { criticalCustomers, levelBadge, name, nothing } from "./parts.js";
+import { link, place } from "./place.js";
+
+export function renderDevice({ device, status, complete }) {
+  const wanted = place().device;
+  const panel = byId("device");
+  panel.hidden = wanted == null;
+  byId("context").classList.toggle("has-device", wanted != null);
+  if (wanted == null) return update(panel);
+  const title = h(
+    "div.title",
+    h("h2", h("bdi", wanted)),
+    device?.scored && levelBadge(device.level),
+    h("a.close", { href: link({ device: null }), "aria-label": "Close", "data-key": "close" }, "×"),
+  );
+  if (!device) return update(panel, title, nothing(complete ? "The network has no device with this id." : "Not known yet."));
+  update(
+    panel,
+    title,
+    h("p.quiet", `${capital(kindName(device.kind))} on `, h("a", { href: link({ feeder: device.feeder }) }, h("bdi", device.feeder)), device.area !== "default" && `, ${device.area}`),
+    device.scored ? [product(device, status), outage(device.outage), terms(device), loads(device.outage)] : nothing(whyNotScored(device, status)),
+  );
+}
+
+function whyNotScored(device, status) {
+  if (device.state !== "closed") return `Not scored: it is ${device.state.replaceAll("_", " ")}.`;
+  if (!device.energised) return "Not scored: it is de-energised.";
+  if (device.kind === "link") return "Not scored: a link never fails.";
+  if (!device.owned) return "Another worker scores this device.";
+  return status.time ? "Not scored." : "Not scored until the first event.";
+}
+
+function product(device, status) {
+  const factor = (value, label) => h("span", h("b", value), h("small", label));
+  return h(
+    "div.product",
+    factor(percent(device.probability), `chance in ${hours(status.horizon_h)}`),
+    "×",
+    factor(figure(device.impact), "impact"),
+    "=",
+    factor(figure(device.risk), "risk"),
+  );
+}
+
+function terms({ causes, probability, conditions }) {
+  const { weather, loading, works, age_years: age } = conditions;
+  const unknown = (text) => h("span.blind", text);
+  const evidence = {
+    storm: weather ? `${weather.wind_ms.toFixed(1)} m/s, rain ${weather.rain_mm_h.toFixed(1)} mm/h` : unknown("no weather report"),
+    lightning: weather ? (weather.lightning ? "reported" : "none") : unknown("no weather report"),
+    overload: loading ? `${percent(loading.load_ratio)} load at ${timeOfDay(loading.time)}` : unknown("no reading"),
+    construction: works.join(", ") || "no works",
+    ageing: `${age == null ? "age unknown" : `${count(age)} y old`}, ${figure(conditions.failure_rate)} faults/y`,
+  };
+  return [
+    h("h3", "Why ", h("small", "weather zone ", h("bdi", conditions.weather_zone))),
+    h(
+      "div.terms",
+      CAUSES.map((cause) =>
+        h(
+          "div.term",
+          h("span.line", h("span", capital(cause)), h("span.grow.quiet", evidence[cause]), h("b", percent(causes[cause]))),
+          h("span.track", h(`i.cause.${cause}`, { style: `width: ${((100 * causes[cause]) / probability || 0).toFixed(1)}%` })),
+        ),
+      ),
+    ),
+  ];
+}
+
+function remedy({ outcome, tie }) {
+  const through = tie != null && [" through tie ", h("a", { href: link({ device: tie }) }, h("bdi", tie))];
+  if (outcome === "repair") return "Wait for the repair";
+  if (outcome === "automated") return ["Restored remotely", through];
+  return through ? ["Restored", through] : "Restored once the fault is isolated";
+}
+
+function outage({ restoration, customers, critical_customers: critical, lost_energy_kwh: energy }) {
+  if (!restoration.length) return [h("h3", "If it fails"), h("p", "Nobody loses power.")];
+  return [
+    h("h3", "If it fails", h("small", `${figure(energy)} kWh lost`)),
+    h("p", h("b", counted(customers, "customer")), " would lose power", critical > 0 && [", ", h("b.vital", `★ ${count(critical)} critical`)]),
+    h(
+      "div.groups",
+      restoration.map((group) =>
+        h(
+          `div.group.${group.outcome}`,
+          h("b.hours", hours(group.duration_h)),
+          h("span", h("b", counted(group.customers, "customer")), " ", criticalCustomers(group.critical_customers), h("span.how", remedy(group))),
+        ),
+      ),
+    ),
+  ];
+}
+
+function loads({ loads: listed, load_count: total }) {
+  if (!total) return null;
+  const rows = listed.map((load) =>
+    h("tr", h("td", h("bdi", load.load), " ", criticalCustomers(load.critical_customers)), h("td", count(load.customers)), h("td", hours(load.duration_h))),
+  );
+  return [
+    h("h3", "Who loses power"),
+    h("table", h("thead", h("tr", ["Load", "Customers", "Out for"].map((title) => h("th", title)))), h("tbody", rows)),
+    total > listed.length && nothing(`And ${counted(total - listed.length, "more load")}.`),
+  ];
+}

@@ -1,0 +1,44 @@
+// The key under the drawing, made with the drawing's own symbols.
+
+import { byId, h } from "./dom.js";
+import { CRITICAL, DEAD, ISOLATION, LOOKS, OPEN, OUTCOMES, OUT_OF_SERVICE, QUIET, RAISED, REPAIR, TRANSFER, UNKNOWN, WARNING, colour } from "./marks.js";
+import { deviceSymbol, levelSymbol, loadSymbol, sourceSymbol } from "./symbols.js";
+
+const HEIGHT = 16;
+
+function entry(group, word, width, draw) {
+  const canvas = h("canvas", { width: 2 * width, height: 2 * HEIGHT, style: `width: ${width}px`, "aria-hidden": "true" });
+  const pen = canvas.getContext("2d");
+  pen.setTransform(2, 0, 0, 2, width, HEIGHT);
+  draw(pen);
+  return h(`span.${group}`, canvas, word);
+}
+
+function line(pen, look, width) {
+  Object.assign(pen, { strokeStyle: look.colour, lineWidth: width });
+  pen.setLineDash(look.dash);
+  pen.moveTo(-12, 0);
+  pen.lineTo(12, 0);
+  pen.stroke();
+  pen.setLineDash([]);
+}
+
+export function drawLegend() {
+  const state = (mark, group = "state") =>
+    entry(group, mark === OPEN ? "Open point, tie" : LOOKS[mark].word, 24, (pen) => {
+      line(pen, LOOKS[mark], LOOKS[mark].width);
+      if (LOOKS[mark].badge) levelSymbol(pen, mark, 0, 0, 7);
+      if (mark === OPEN || mark === OUT_OF_SERVICE) deviceSymbol(pen, "switch", mark, 0, 0, 0, 4.5);
+    });
+  byId("legend").append(
+    ...[CRITICAL, WARNING, RAISED, QUIET, OPEN, DEAD, OUT_OF_SERVICE].map((mark) => state(mark)),
+    state(UNKNOWN, "unscored"),
+    ...[REPAIR, TRANSFER, ISOLATION].map((outcome) => entry("outcome", OUTCOMES[outcome].word, 24, (pen) => line(pen, OUTCOMES[outcome], 10))),
+    entry("symbol", "Source", 16, (pen) => sourceSymbol(pen, 0, 0, 6.5)),
+    ...["Breaker", "Recloser", "Switch", "Fuse", "Transformer"].map((word) =>
+      entry("symbol", word, 16, (pen) => deviceSymbol(pen, word.toLowerCase(), QUIET, 0, 0, 0, 5.5)),
+    ),
+    entry("symbol", "Load", 10, (pen) => loadSymbol(pen, false, colour("load"), false, 0, 0, 5.5)),
+    entry("symbol", "Critical customer", 16, (pen) => loadSymbol(pen, true, colour("text"), false, 0, 0, 4.5)),
+  );
+}

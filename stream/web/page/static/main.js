@@ -1,0 +1,74 @@
+// Polls the server and hands each state to the panels.
+
+import { renderDevice } from "./device.js";
+import { byId } from "./dom.js";
+import { renderLists } from "./lists.js";
+import { fetchJson, go, place } from "./place.js";
+import { startSearch } from "./search.js";
+import { Stage } from "./stage.js";
+import { Standing } from "./standing.js";
+import { renderSummary } from "./summary.js";
+import { Timeline } from "./timeline.js";
+
+const POLL_MS = 1000;
+const [standing, stage, timeline] = [new Standing(), new Stage(), new Timeline()];
+let latestPoll = 0;
+let timer;
+let trendKey;
+
+async function poll() {
+  const thisPoll = ++latestPoll;
+  const { feeder, device } = place();
+  clearTimeout(timer);
+  try {
+    const state = await fetchJson("state", { feeder, device });
+    const now = place();
+    if (thisPoll !== latestPoll || now.feeder !== feeder || now.device !== device) return;
+    renderSummary(state);
+    renderLists(state);
+    renderDevice(state);
+    stage.show(state);
+    // Only a state that was shown in full counts as fresh.
+    standing.heard(state);
+    refreshTrend(state);
+  } catch (error) {
+    if (thisPoll === latestPoll) standing.failed(error.message);
+  } finally {
+    if (thisPoll === latestPoll) timer = setTimeout(poll, POLL_MS);
+    standing.render();
+  }
+}
+
+async function refreshTrend({ edition, status, complete }) {
+  const key = `${edition} ${complete} ${status.time?.slice(0, 16)}`;
+  if (key === trendKey) return;
+  trendKey = key;
+  const points = complete ? await fetchJson("trend").catch(() => null) : [];
+  if (key !== trendKey) return;
+  if (points) timeline.show(points);
+  else trendKey = null;
+}
+
+function press(event) {
+  if (event.target === byId("search") || event.ctrlKey || event.metaKey || event.altKey) return;
+  const row = event.target.closest("a.row");
+  const neighbour = { ArrowDown: row?.nextElementSibling, ArrowUp: row?.previousElementSibling }[event.key];
+  if (event.key === "/") byId("search").focus();
+  else if (event.key === "Escape") go(place().device != null ? { device: null } : { feeder: null });
+  else if (neighbour) neighbour.focus();
+  else return;
+  event.preventDefault();
+}
+
+addEventListener("keydown", press);
+addEventListener("hashchange", async () => {
+  await poll();
+  byId("device").scrollTop = 0;
+  // In one column, the drawing may be far from what was clicked.
+  if (place().device != null || place().feeder != null) byId("network-panel").scrollIntoView({ block: "nearest" });
+});
+document.addEventListener("visibilitychange", () => document.hidden || poll());
+setInterval(() => standing.render(), POLL_MS); // also while a request hangs
+startSearch();
+standing.render();
+poll();

@@ -1,0 +1,22 @@
+// What is chosen lives in the URL's hash, so it can be bookmarked and Back works.
+
+export function place() {
+  const hash = new URLSearchParams(location.hash.slice(1));
+  const view = ["map", "diagram"].includes(hash.get("view")) ? hash.get("view") : null;
+  return { feeder: hash.get("feeder"), device: hash.get("device"), view };
+}
+
+export const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value != null));
+
+/** A link to the present place with these changes. */
+export const link = (changes) => `#${query({ ...place(), ...changes })}`;
+
+export function go(changes) {
+  location.hash = link(changes);
+}
+
+export async function fetchJson(route, values = {}, timeoutMs = 10_000) {
+  const response = await fetch(`page/${route}?${query(values)}`, { signal: AbortSignal.timeout(timeoutMs) });
+  if (!response.ok) throw new Error(`it answered ${response.status}`);
+  return response.json();
+}

@@ -1,0 +1,196 @@
+// The network panel: fetches the geometry that a state needs, and shows the state on it.
+
+import { Camera } from "./camera.js";
+import { byId, h, update } from "./dom.js";
+import { capital, count, counted, kindName, leadingCause } from "./format.js";
+import { Geometry } from "./geometry.js";
+import { drawLegend } from "./legend.js";
+import { LOOKS, OUTCOMES, UNKNOWN, UNSUPPLIED, decode } from "./marks.js";
+import { paint } from "./paint.js";
+import { name } from "./parts.js";
+import { fetchJson, go, link, place } from "./place.js";
+
+const REACH_PX = 14;
+const DRAWING_TIMEOUT_MS = 120_000;
+// A short device's length: at most in a fitted view, and at most and at least around a chosen one.
+const [LARGEST_GRAIN_PX, CLOSE_GRAIN_PX, SMALLEST_GRAIN_PX] = [64, 22, 0.7];
+
+export class Stage {
+  #canvas = byId("canvas");
+  #state = null;
+  #key = null;
+  #geometry = null;
+  #failure = null;
+  #live = null;
+  #painted = null;
+  #revealed = null;
+  #picked = null;
+  #isPaintDue = false;
+  #camera = new Camera(this.#canvas, {
+    onMove: () => this.#paintSoon(),
+    onClick: (point) => this.#live && this.#pick(this.#geometry.devices.id[this.#find("deviceNear", point)]),
+    onHover: (point) => this.#hover(point),
+  });
+
+  constructor() {
+    drawLegend();
+    new ResizeObserver(([{ contentRect }]) => this.#camera.resize(contentRect.width, contentRect.height)).observe(byId("stage"));
+    byId("zoom-in").addEventListener("click", () => this.#camera.zoom(1.6));
+    byId("zoom-out").addEventListener("click", () => this.#camera.zoom(1 / 1.6));
+    byId("zoom-fit").addEventListener("click", () => this.#camera.fit());
+    this.#canvas.addEventListener("keydown", (event) => {
+      const step = { n: 1, p: -1 }[event.key];
+      if (!step || !this.#live || event.ctrlKey || event.metaKey) return;
+      const { placeOf, devices, count: total } = this.#geometry;
+      this.#pick(devices.id.at(((placeOf.get(place().device) ?? (step > 0 ? -1 : 0)) + step) % total));
+    });
+  }
+
+  show(state) {
+    this.#state = state;
+    const wanted = state.scene && { feeder: state.scene.feeder, view: place().view };
+    const key = JSON.stringify([state.edition, wanted]);
+    if (key !== this.#key) {
+      [this.#key, this.#geometry, this.#revealed] = [key, null, null];
+      if (wanted) this.#load(key, wanted);
+    }
+    this.#render();
+  }
+
+  async #load(key, wanted) {
+    let drawing;
+    try {
+      drawing = await fetchJson("drawing", wanted, DRAWING_TIMEOUT_MS);
+      this.#failure = null;
+    } catch (error) {
+      this.#failure = error.message;
+    }
+    if (key !== this.#key) return;
+    if (drawing?.edition === this.#state.edition) {
+      this.#geometry = new Geometry(drawing);
+      this.#camera.frame(this.#geometry.bounds, LARGEST_GRAIN_PX / this.#geometry.grain);
+    } else {
+      this.#key = null; // the next state asks again
+    }
+    this.#render();
+  }
+
+  #render() {
+    const [{ scene, ranking, alerts, device }, geometry] = [this.#state, this.#geometry];
+    const overloads = alerts?.filter((alert) => alert.type === "overload").slice(0, 3);
+    this.#live = geometry && { devices: decode(scene.devices), nodes: decode(scene.nodes), ranking, overloads, chosen: device };
+    this.#renderToolbar();
+    const note = this.#note();
+    byId("stage-note").hidden = !note;
+    update(byId("stage-note"), note);
+    for (const id of ["canvas", "legend", "zoom"]) byId(id).hidden = !scene;
+    byId("legend").classList.toggle("has-outage", Boolean(device?.scored));
+    byId("legend").classList.toggle("has-unscored", Boolean(this.#live?.devices.includes(UNKNOWN)));
+    if (geometry && device?.device !== this.#revealed) this.#reveal(device);
+
+    const top = ranking?.slice(0, 5).map((row) => [row.device, row.level, leadingCause(row.causes)]);
+    const overloaded = overloads?.map((alert) => [alert.device, alert.level]);
+    const picture = JSON.stringify([this.#key, Boolean(geometry), scene, top, overloaded, device?.device, device?.outage?.restoration]);
+    if (picture !== this.#painted) this.#paintSoon();
+    this.#painted = picture;
+  }
+
+  #renderToolbar() {
+    const { scene, is_large: isLarge, complete } = this.#state;
+    const top = isLarge ? "All feeders" : "Whole network";
+    update(
+      byId("crumbs"),
+      scene?.feeder != null ? [h("a", { href: link({ feeder: null, device: null }) }, top), h("span.quiet", "›"), name(scene.feeder)] : top,
+      complete && !scene && h("small", "worst first; open one to draw it"),
+    );
+    const view = (id) => h("a", { href: link({ view: id }), "aria-current": this.#geometry.view === id && "true" }, capital(id));
+    update(byId("views"), this.#geometry?.can_map && ["map", "diagram"].map(view));
+  }
+
+  #note() {
+    const [{ scene, complete, feeder, device }, geometry] = [this.#state, this.#geometry];
+    if (!complete) return "Nothing to show until the service has caught up.";
+    if (place().feeder != null && feeder == null) return `The network has no feeder “${place().feeder}”.`;
+    if (!scene) return null;
+    if (!geometry) return this.#failure ? `The drawing did not load (${this.#failure}). Trying again.` : "Drawing…";
+    if (device?.scored) {
+      const { node, customers } = geometry.loads;
+      const drawn = node.reduce((sum, at, load) => sum + (OUTCOMES[this.#live.nodes[at]] ? customers[load] : 0), 0);
+      if (drawn < device.outage.customers) return `${counted(device.outage.customers - drawn, "customer")} on other feeders would lose power too.`;
+    }
+    return geometry.unlocated_nodes > 0 && `${counted(geometry.unlocated_nodes, "node")} without coordinates, placed by guess.`;
+  }
+
+  /** Frames a newly chosen device with its outage. One chosen on the drawing is only kept in view. */
+  #reveal(device) {
+    const [camera, geometry, { nodes }] = [this.#camera, this.#geometry, this.#live];
+    const [chosen, wasPicked] = [geometry.placeOf.get(device?.device), this.#picked === device?.device];
+    [this.#revealed, this.#picked] = [device?.device, null];
+    if (chosen == null) {
+      if (camera.isFramed) camera.fit();
+      return;
+    }
+    const { middle, node_at: nodeAt, grain } = geometry;
+    const [x, y] = middle.subarray(2 * chosen);
+    if (wasPicked) return camera.keepInView(x, y);
+
+    const box = [x, y, x, y];
+    const include = (points, place) => {
+      for (const axis of [0, 1]) {
+        box[axis] = Math.min(box[axis], points[2 * place + axis]);
+        box[axis + 2] = Math.max(box[axis + 2], points[2 * place + axis]);
+      }
+    };
+    nodes.forEach((mark, node) => OUTCOMES[mark] && include(nodeAt, node));
+    for (const { tie } of device.outage?.restoration ?? []) if (geometry.placeOf.has(tie)) include(middle, geometry.placeOf.get(tie));
+    camera.show(box, CLOSE_GRAIN_PX / grain);
+    if (grain * camera.scale < SMALLEST_GRAIN_PX) camera.show([x, y, x, y], CLOSE_GRAIN_PX / grain);
+  }
+
+  #pick(device) {
+    this.#picked = device;
+    go({ device });
+  }
+
+  #find(method, [x, y], reachPx = REACH_PX) {
+    const { scale, x: left, y: top } = this.#camera;
+    return this.#geometry[method]((x - left) / scale, (y - top) / scale, reachPx / scale);
+  }
+
+  #hover(point) {
+    const tip = byId("tooltip");
+    const lines = point && this.#live && this.#describe(point);
+    tip.hidden = !lines;
+    this.#canvas.classList.toggle("pointing", Boolean(lines));
+    if (!lines) return;
+    update(tip, h("b", lines[0]), h("span.quiet", lines[1]));
+    tip.style.left = `${Math.max(4, Math.min(point[0] + 14, this.#camera.width - tip.offsetWidth - 4))}px`;
+    tip.style.top = `${Math.min(point[1] + 16, this.#camera.height - tip.offsetHeight - 4)}px`;
+  }
+
+  #describe(point) {
+    const [geometry, live] = [this.#geometry, this.#live];
+    const load = this.#find("loadNear", point, Math.min(6, (geometry.grain * this.#camera.scale) / 3));
+    if (load >= 0) {
+      const { id, node, customers, critical } = geometry.loads;
+      const fate = live.nodes[node[load]] === UNSUPPLIED ? "Without supply" : OUTCOMES[live.nodes[node[load]]]?.word;
+      return [id[load], [counted(customers[load], "customer"), critical[load] > 0 && `${count(critical[load])} critical`, fate].filter(Boolean).join(" · ")];
+    }
+    const device = this.#find("deviceNear", point);
+    return device >= 0 && [geometry.devices.id[device], `${capital(kindName(geometry.kind(device)))} · ${LOOKS[live.devices[device]].word}`];
+  }
+
+  #paintSoon() {
+    if (this.#isPaintDue) return;
+    this.#isPaintDue = true;
+    requestAnimationFrame(() => {
+      this.#isPaintDue = false;
+      const [canvas, { width, height }] = [this.#canvas, this.#camera];
+      [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+      const pen = canvas.getContext("2d");
+      pen.scale(devicePixelRatio, devicePixelRatio);
+      if (this.#live) paint(pen, this.#geometry, this.#live, this.#camera);
+      canvas.dataset.drawn = this.#live ? `${this.#geometry.view} ${this.#geometry.count}` : "";
+    });
+  }
+}

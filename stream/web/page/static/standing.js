@@ -1,0 +1,106 @@
+// Whether the numbers on the page can be trusted, and the banners that say why not.
+
+import { byId, h, update } from "./dom.js";
+import { count, counted, dateAndTime, duration } from "./format.js";
+
+const SILENCE_MS = 6000;
+const CLOCK_STOPPED_MS = 60_000;
+
+export class Standing {
+  #heardAt = null;
+  #failure = null;
+  #state = null;
+  #movedAt = 0;
+  #hasMoved = false;
+
+  heard(state) {
+    const before = this.#state;
+    const isNew = before?.edition !== state.edition;
+    if (isNew || before.status.time !== state.status.time) {
+      this.#movedAt = Date.now();
+      this.#hasMoved = !isNew;
+    }
+    [this.#heardAt, this.#failure, this.#state] = [Date.now(), null, state];
+  }
+
+  failed(reason) {
+    this.#failure = reason;
+  }
+
+  render() {
+    const status = this.#state?.status;
+    const stale = this.#staleness();
+    const gaps = status && this.#state.complete && status.time ? feedGaps(status) : [];
+    const [tone, word] = this.#verdict(stale, gaps);
+    document.body.classList.toggle("is-stale", Boolean(stale));
+    update(byId("standing"), h(`span.pill.${tone}`, word));
+    update(
+      byId("banners"),
+      stale && banner("stale", stale.title, stale.text),
+      status && !status.share.whole && shareBanner(status.share),
+      gaps.length > 0 && banner("gap", "Missing data", `${gaps.join(" ")} Risk may be higher than shown.`),
+      status && supplyBanner(status),
+    );
+    if (!status) return;
+    update(byId("network"), status.network);
+    update(byId("clock"), status.time && [h("small", status.clock === "event" ? "Event time " : ""), dateAndTime(status.time)]);
+    const critical = status.levels?.critical ? `(${count(status.levels.critical)} critical) ` : "";
+    document.title = `${stale ? "STALE: " : critical}${status.network} · gridrisk`;
+  }
+
+  #verdict(stale, gaps) {
+    if (stale) return ["stale", "Stale"];
+    if (!this.#state) return ["waiting", "Connecting"];
+    if (gaps.length) return ["gap", "Missing data"];
+    // An event clock that has not been seen to move may have stopped long ago.
+    return this.#state.status.clock === "event" && !this.#hasMoved ? ["waiting", "Waiting for events"] : ["live", "Live"];
+  }
+
+  #staleness() {
+    const silentMs = Date.now() - (this.#heardAt ?? Date.now());
+    if (this.#failure || silentMs > SILENCE_MS) {
+      const age = this.#heardAt ? `What you see is ${duration(silentMs / 1000)} old. ` : "";
+      return { title: "No contact with the server", text: `${age}Trying again (${this.#failure ?? "no answer"}).` };
+    }
+    if (!this.#state) return null;
+    const { ready, reason, clock, time } = this.#state.status;
+    if (!this.#state.complete) return { title: "Not ready", text: `There are no results yet: ${reason}.` };
+    if (!ready) return { title: "Not ready", text: `These numbers may be out of date: ${reason}.` };
+    if (!time) return { title: "No events yet", text: "The event clock starts with the first event. Nothing is scored until then." };
+    const stoppedMs = Date.now() - this.#movedAt;
+    if (clock !== "event" || stoppedMs < CLOCK_STOPPED_MS) return null;
+    const text = `It has stood at ${dateAndTime(time)} for at least ${duration(stoppedMs / 1000)}.`;
+    return { title: "The event clock is not moving", text };
+  }
+}
+
+const banner = (tone, title, text) => h(`p.banner.${tone}`, { "data-key": tone }, h("b", title), " ", h("span", text));
+
+function feedGaps({ feeds, weather }) {
+  const gaps = [];
+  for (const [feed, { age_s: age, stale }] of Object.entries(feeds)) {
+    if (age == null) gaps.push(`No ${feed} data has arrived.`);
+    else if (stale) gaps.push(`The newest ${feed} data is ${duration(age)} old.`);
+  }
+  const blind = weather.filter((zone) => zone.state !== "fresh").map((zone) => zone.zone);
+  if (blind.length && feeds.weather.age_s != null && !feeds.weather.stale) {
+    gaps.push(`No current weather for ${blind.slice(0, 4).join(", ")}${blind.length > 4 ? " and other zones" : ""}.`);
+  }
+  return gaps;
+}
+
+function shareBanner({ partitions, partition_count: total }) {
+  const text = `This worker holds ${partitions.length} of ${counted(total, "partition")}. Devices that other workers score are in no list or total here.`;
+  return banner("share", "Part of the network", text);
+}
+
+function supplyBanner({ unsupplied_customers: unsupplied, warnings }) {
+  if (!unsupplied && !warnings.length) return null;
+  const title = unsupplied ? `${counted(unsupplied, "customer")} without supply` : "Take note";
+  return h(
+    `details.banner.${unsupplied ? "outage" : "topology"}`,
+    { "data-key": "supply" },
+    h("summary", h("b", title), " ", h("span", warnings.length > 1 && `(${warnings.length} notes) `, warnings[0])),
+    h("ul", warnings.map((warning) => h("li", warning))),
+  );
+}
