@@ -31,13 +31,13 @@ def describe_device(monitor: Monitor, device: int) -> dict[str, Any]:
     if scored:
         described |= monitor.rows(np.array([device]))[0]
         described |= {
-            "conditions": _conditions(monitor, device),
+            "conditions": conditions_of(monitor, device),
             "outage": _outage(monitor, device),
         }
     return described
 
 
-def _conditions(monitor: Monitor, device: int) -> dict[str, Any]:
+def conditions_of(monitor: Monitor, device: int) -> dict[str, Any]:
     table, conditions, now_s = monitor.network.devices, monitor.conditions, monitor.now_s
     one, stress, zone = np.array([device]), conditions.stress, table.weather_zone.codes[device]
     age = float(age_years(now_s, table.commissioned_s[one])[0])

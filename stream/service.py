@@ -60,6 +60,8 @@ class Service:
         self.link = Link()
         self.ticks = 0
         self.ticked_at_s = time.time()
+        self.successor: Monitor | None = None  # of changed files, waiting to take over
+        self.refused_reload: str | None = None
         self._warned: list[str] = []
         self._expired_at_s = -math.inf
         self._watch_monitor()
@@ -79,6 +81,13 @@ class Service:
         start_s = from_s if self.uses_event_clock else self.clock_s()
         if math.isfinite(start_s):
             self.monitor.jump(start_s)
+
+    def adopt(self, monitor: Monitor) -> None:
+        """Goes on with another network or other settings. The caller carries the state over."""
+        self.monitor, self.settings = monitor, monitor.settings
+        self.decoder = Decoder(monitor.network)
+        self.successor = None
+        self._watch_monitor()
 
     def _watch_monitor(self) -> None:
         self.trend = Trend()
@@ -178,6 +187,10 @@ class Service:
     @property
     def warnings(self) -> list[str]:
         warnings = list(self.monitor.warnings)
+        if self.refused_reload:
+            warnings.append(
+                f"The changed files were refused; the old ones run on. {self.refused_reload}"
+            )
         if time.time() - self._expired_at_s < _EXPIRY_WARNING_S:
             mend = (
                 "An event dated too late may have set the clock"

@@ -1,8 +1,9 @@
 """The service's settings: the risk model's, plus the tables that only the service reads."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from riskcore.settings import NonNegative, Positive, Section, Settings
 
@@ -23,6 +24,15 @@ class Server(Section):
     port: Annotated[int, Field(ge=0, le=65535)] = 6066
     clock: Literal["wall", "event"] = "wall"
     tick_s: Positive = 1.0
+    reload_check_s: NonNegative = 2.0
+    read_only: bool = False
+    token: SecretStr | None = None
+
+    @model_validator(mode="after")
+    def _token_fits_a_header(self) -> Self:
+        if self.token is not None and not re.fullmatch("[!-~]+", self.token.get_secret_value()):
+            raise ValueError("token must be ASCII without spaces, and not empty")
+        return self
 
 
 class Kafka(Section):
@@ -34,6 +44,34 @@ class Kafka(Section):
     session_timeout_s: Positive = 10.0
     save_interval_s: Positive = 10.0
     stall_timeout_s: Positive = 60.0
+    tls: bool = False
+    tls_ca_file: str | None = None
+    tls_cert_file: str | None = None
+    tls_key_file: str | None = None
+    tls_key_password: SecretStr | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    sasl_username: str | None = None
+    sasl_password: SecretStr | None = None
+
+    @field_validator("brokers")
+    @classmethod
+    def _are_addresses(cls, brokers: str | None) -> str | None:
+        for broker in [] if brokers is None else brokers.split(","):
+            address = re.fullmatch(r"([\w.-]+|\[[\w:.%]+\])(:(\d{1,5}))?", broker.strip())
+            if not address or int(address[3] or 0) > 65535:
+                raise ValueError("write HOST:PORT, with no scheme or credentials")
+        return brokers
+
+    @model_validator(mode="after")
+    def _security_is_complete(self) -> Self:
+        sasl = self.sasl_mechanism, self.sasl_username, self.sasl_password
+        if any(sasl) and not all(sasl):
+            raise ValueError("give all of sasl_mechanism, sasl_username and sasl_password")
+        if (self.tls_ca_file or self.tls_cert_file) and not self.tls:
+            raise ValueError("the TLS files are used only with tls = true")
+        if self.tls_key_file and not self.tls_cert_file:
+            raise ValueError("tls_key_file needs tls_cert_file")
+        return self
 
 
 class Publish(Section):

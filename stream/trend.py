@@ -20,14 +20,17 @@ class _Point(NamedTuple):
 class Trend:
     def __init__(self) -> None:
         self._points: deque[_Point] = deque()
-        self._latest: tuple[int, _Point] | None = None
+        self._latest: tuple[tuple[int, int], _Point] | None = None
 
     def record(self, time_s: float, board: Board) -> None:
         """Keeps each minute's worst."""
-        if self._latest is None or self._latest[0] != board.revision:
+        if self._latest is None or self._latest[0] != (id(board), board.revision):
             raised, critical = np.count_nonzero(board.level), np.count_nonzero(board.level == 2)
             risks = float(board.risk.sum()), float(board.risk.max(initial=0.0))
-            self._latest = board.revision, _Point(0, *risks, int(raised - critical), int(critical))
+            self._latest = (
+                (id(board), board.revision),
+                _Point(0, *risks, int(raised - critical), int(critical)),
+            )
         point, points = self._latest[1]._replace(time_s=time_s // MINUTE_S * MINUTE_S), self._points
         if points and points[-1].time_s == point.time_s:
             point = max(points.pop(), point)

@@ -1,5 +1,10 @@
 """gridrisk serve"""
 
+from functools import partial
+from typing import Annotated
+
+import typer
+
 from stream.cli.common import (
     ClockOption,
     ConfigOption,
@@ -20,17 +25,23 @@ def serve(
     host: HostOption = None,
     port: PortOption = None,
     clock: ClockOption = None,
+    read_only: Annotated[
+        bool, typer.Option("--read-only", help="Show all workers' shares, and write nothing.")
+    ] = False,
     model: ModelOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Score a network live, from Kafka or from events posted over HTTP."""
-    network = load_network(
+    from riskcore.network.reader import locate
+    from stream.reload import Files
+    from stream.serve import serve as run
+
+    read = partial(
+        load_network,
         folder,
         config,
         model=model,
         kafka={"brokers": kafka, "topic_prefix": topic_prefix},
-        server={"host": host, "port": port, "clock": clock},
+        server={"host": host, "port": port, "clock": clock, "read_only": read_only or None},
     )
-    from stream.serve import serve as run
-
-    run(network)
+    run(Files(locate(folder), config, read))

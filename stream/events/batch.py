@@ -60,6 +60,14 @@ class Work(msgspec.Struct, frozen=True, order=True, tag="construction"):
     end_s: float = float("inf")
     start_s: float = 0.0
     devices: tuple[str, ...] = ()
+    point: tuple[float, ...] = ()  # x and y, or longitude and latitude
+    geographic: bool = False
+    radius_m: float = 0.0
+
+    @property
+    def is_placed(self) -> bool:
+        """False once it has finished, since its place is then forgotten."""
+        return bool(self.devices or self.point)
 
 
 class Switching(msgspec.Struct, frozen=True, order=True, tag="switching"):

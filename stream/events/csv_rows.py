@@ -13,7 +13,7 @@ from stream.events.schemas import FRAME_FIELDS, SCHEMAS, SINGLE_FIELDS, WEATHER_
 _TELLING_COLUMNS = {
     "loading": {*SINGLE_FIELDS, *FRAME_FIELDS},
     "weather": set(WEATHER_FIELDS),
-    "construction": {"start", "end", "cancelled"},
+    "construction": {"start", "end", "cancelled", "radius_m"},
     "switching": {"state"},
     "outage": {"cause"},
 }
@@ -46,6 +46,7 @@ def _numbers(text: str) -> list[float | str | None]:
 
 _CONVERTERS: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("time", "start", "end", *SINGLE_FIELDS, *WEATHER_FIELDS), _number),
+    **dict.fromkeys(("lon", "lat", "x", "y", "radius_m"), _number),
     **dict.fromkeys(FRAME_FIELDS, _numbers),
     **dict.fromkeys(("lightning", "cancelled"), _flag_or_number),
     **dict.fromkeys(("type", "state", "cause"), str.lower),

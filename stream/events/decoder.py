@@ -35,6 +35,7 @@ REJECTION_CODES = (
     "unknown_device",
     "unknown_zone",
     "no_rating",
+    "no_coordinates",
     "implausible_load",
 )
 
@@ -46,6 +47,7 @@ class Decoder:
         self._max_load_ratio = limits.max_load_ratio
         self._loading = LoadingReader(network, limits.max_load_ratio)
         self._zones = frozenset(network.devices.weather_zone.names)
+        self._has_coordinates = bool(np.isfinite(network.nodes.x).any())
 
     def decode(
         self, messages: Sequence[bytes], event_type: str | None = None, latest_s: float = math.inf
@@ -115,11 +117,25 @@ class Decoder:
             reports.append(Work(event.time, event.id, cancelled=True))
             return
         ids = event.devices or []
-        if known := sorted({device for device in ids if device in self._network.device_index}):
+        known = sorted({device for device in ids if device in self._network.device_index})
+        point = self._point(event)
+        if known or point:
             end_s = math.inf if event.end is None else event.end
             start_s = min(event.time, end_s) if event.start is None else event.start
-            reports.append(Work(event.time, event.id, False, end_s, start_s, tuple(known)))
+            place = tuple(known), point, event.lon is not None, event.radius_m or 0.0
+            reports.append(Work(event.time, event.id, False, end_s, start_s, *place))
         self._require_devices(ids)
+
+    def _point(self, event: ConstructionEvent) -> tuple[float, ...]:
+        point = tuple(v for v in (event.lon, event.lat, event.x, event.y) if v is not None)
+        if point and not self._has_coordinates:
+            reason = "the network has no coordinates; add nodes.csv, or list the devices"
+            raise Rejected("no_coordinates", reason)
+        geographic = self._network.nodes.geographic
+        if point and geographic != (event.lon is not None):
+            wanted = "lon and lat" if geographic else "x and y"
+            raise Rejected("no_coordinates", f"nodes.csv has {wanted}; give the point in those")
+        return point
 
     def _take_loading(self, event: LoadingEvent, parts: list[Readings]) -> None:
         ids = event.devices or [event.device or ""]

@@ -17,10 +17,12 @@ from riskcore.failure.stress import MAX_RAIN_MM_H, MAX_WIND_MS
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
 
 MAX_WORK_ID_LENGTH = 200
+MAX_RADIUS_M = 10_000.0
 
 SINGLE_FIELDS = ("load_ratio", "current_a", "apparent_kva")
 FRAME_FIELDS = ("load_ratios", "currents_a", "apparent_kvas")
 WEATHER_FIELDS = ("wind_ms", "gust_ms", "rain_mm_h", "lightning")
+_PLACE_FIELDS = ("lon", "lat", "x", "y", "radius_m")
 
 
 def _time_s(value: object, info: ValidationInfo) -> float:
@@ -50,6 +52,7 @@ Id = Annotated[
     WithJsonSchema({"type": ["string", "integer"], "minLength": 1}),
 ]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
 Wind = Annotated[Amount, Field(le=MAX_WIND_MS)]
 Rain = Annotated[Amount, Field(le=MAX_RAIN_MM_H)]
 Strikes = Annotated[
@@ -154,6 +157,8 @@ class ConstructionEvent(Event):
         json_schema_extra={
             "anyOf": [
                 _holding("devices"),
+                _holding("lon", "lat", "radius_m"),
+                _holding("x", "y", "radius_m"),
                 {"required": ["cancelled"], "properties": {"cancelled": {"const": True}}},
             ],
             "examples": [
@@ -166,6 +171,13 @@ class ConstructionEvent(Event):
     type: Literal["construction"] | None = None
     id: Id = Field(description=f"Names the work, in at most {MAX_WORK_ID_LENGTH} characters.")
     devices: list[Id] | None = None
+    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    x: Coordinate | None = Field(None, description="In metres, as in nodes.csv.")
+    y: Coordinate | None = None
+    radius_m: Annotated[float, Field(gt=0, le=MAX_RADIUS_M)] | None = Field(
+        None, description="With lon and lat, or x and y: adds every device this near the point."
+    )
     start: Time | None = Field(None, description="Default: the event's time.")
     end: Time | None = Field(None, description="Default: until cancelled.")
     cancelled: bool | None = Field(None, description="True ends the work.")
@@ -176,8 +188,14 @@ class ConstructionEvent(Event):
             raise ValueError(f"id is too long; use at most {MAX_WORK_ID_LENGTH} characters")
         if self.cancelled:
             return self
-        if not self.devices:
-            raise ValueError('devices is missing; list those near the work, or "cancelled": true')
+        place = {name for name in _PLACE_FIELDS if getattr(self, name) is not None}
+        if place not in (set(), {"lon", "lat", "radius_m"}, {"x", "y", "radius_m"}):
+            raise ValueError("a point needs radius_m, with either lon and lat or x and y")
+        if not (self.devices or place):
+            raise ValueError(
+                "devices is missing; list those near the work, "
+                'or give a point and radius_m, or "cancelled": true'
+            )
         if self.start is not None and self.end is not None and self.end < self.start:
             raise ValueError("end is before start; swap or correct them")
         return self

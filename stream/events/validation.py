@@ -28,9 +28,12 @@ _OTHER_NAMES = {
     "lightning": "lightning(count|strikes)|strikes",
     "start": "(start|begin)(s|ed)?(at|time|date)?",
     "end": "end(s|ed)?(at|time|date)?|until",
+    "lon": "lng|long|longitude",
+    "lat": "latitude",
+    "radius_m": "radius(km|ft)?",
     "cancelled": "(is)?cancel(l?ed)?",
 }
-_UNIT_MENDS = {"wind_ms": "m/s", "gust_ms": "m/s", "rain_mm_h": "mm/h"}
+_UNIT_MENDS = {"wind_ms": "m/s", "gust_ms": "m/s", "rain_mm_h": "mm/h", "radius_m": "metres"}
 
 
 class Rejected(Exception):

@@ -30,8 +30,6 @@ class _WorkerApp(faust.App):  # type: ignore[misc]
 
 async def run_worker(service: Service, stop: asyncio.Event) -> None:
     """Runs until `stop` is set, or until either service fails; then raises that failure."""
-    # The worker reports each fault of the broker once; the client would, many times a second.
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     logging.getLogger(__name__).setLevel(logging.WARNING)  # Faust logs each start and stop here
     settings = service.settings.kafka
     app = _WorkerApp(settings.topic_prefix, broker=f"kafka://{settings.brokers}")

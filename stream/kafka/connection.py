@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import ssl
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager
 from typing import Any
@@ -13,8 +14,6 @@ from aiokafka.errors import KafkaError
 from riskcore.errors import InputError, Problem
 from stream.settings import Kafka
 
-log = logging.getLogger(__name__)
-
 REQUEST_TIMEOUT_S = 15
 BATCH_BYTES = 256 << 10
 _CLOSE_TIMEOUT_S = 1.0
@@ -23,13 +22,53 @@ _CLOSE_TIMEOUT_S = 1.0
 BROKER_ERRORS = (KafkaError, OSError)
 
 
+class _ClientLog(logging.Handler):
+    """aiokafka logs a fault many times a second, and only there says why it could not connect."""
+
+    last_refusal = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if str(record.msg).startswith("Unable connect") and isinstance(record.args, tuple):
+            self.last_refusal = str(record.args[-1]) or type(record.args[-1]).__name__
+
+
+_client_log = _ClientLog(logging.ERROR)
+logging.getLogger("aiokafka").addHandler(_client_log)
+logging.getLogger("aiokafka").propagate = False
+
+
 def _options(settings: Kafka) -> dict[str, Any]:
-    return {
+    options: dict[str, Any] = {
         "bootstrap_servers": [broker.strip() for broker in (settings.brokers or "").split(",")],
         "client_id": "gridrisk",
         "request_timeout_ms": REQUEST_TIMEOUT_S * 1000,
         "metadata_max_age_ms": 30_000,
+        "security_protocol": "SSL" if settings.tls else "PLAINTEXT",
+        "ssl_context": _tls_context(settings) if settings.tls else None,
     }
+    if settings.sasl_password:
+        options |= {
+            "security_protocol": f"SASL_{options['security_protocol']}",
+            "sasl_mechanism": settings.sasl_mechanism,
+            "sasl_plain_username": settings.sasl_username,
+            "sasl_plain_password": settings.sasl_password.get_secret_value(),
+        }
+    return options
+
+
+def _tls_context(settings: Kafka) -> ssl.SSLContext:
+    field, password = "kafka.tls_ca_file", settings.tls_key_password
+    try:
+        context = ssl.create_default_context(cafile=settings.tls_ca_file)
+        if settings.tls_cert_file:
+            field = "kafka.tls_cert_file"
+            # Without a password, OpenSSL would ask for one on the terminal.
+            secret = password.get_secret_value() if password else ""
+            context.load_cert_chain(settings.tls_cert_file, settings.tls_key_file, secret)
+    except OSError as error:
+        mend = "Check the path, that it is PEM, and any key and its password"
+        raise InputError(Problem(f"Cannot load it: {error.strerror}", mend, field=field)) from None
+    return context
 
 
 @asynccontextmanager
@@ -71,13 +110,14 @@ def open_producer(settings: Kafka) -> AbstractAsyncContextManager[AIOKafkaProduc
 
 
 def describe(error: BaseException) -> str:
+    if "Unable to bootstrap" in str(error) and _client_log.last_refusal:
+        return _client_log.last_refusal
     return str(error) or type(error).__name__
 
 
 @contextmanager
 def one_attempt(settings: Kafka) -> Iterator[None]:
-    """For commands that end: a broker's fault becomes one message, without the client's log."""
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    """For commands that end: a broker's fault becomes one message."""
     try:
         yield
     except BROKER_ERRORS as error:

@@ -7,74 +7,14 @@ structures, or to the reports inside them, needs a new version and a migration.
 from typing import TypeVar
 
 import msgspec
-import numpy as np
 
 from riskcore.errors import InputError, Problem
-from riskcore.network.model import Network
-from stream.alerts.engine import AlertState
-from stream.events.batch import Readings, Report
+from stream.events.batch import Report
+from stream.stored import StoredAlerts, StoredReadings
 
 VERSION = 1
-_FLOAT = np.dtype("<f8")
 
 T = TypeVar("T")
-
-
-class StoredReadings(msgspec.Struct):
-    devices: list[str]
-    times_s: bytes  # little-endian doubles; -inf for a device that has no reading
-    load_ratios: bytes
-
-    @classmethod
-    def of(cls, readings: Readings, network: Network) -> "StoredReadings":
-        ids = network.devices.ids
-        return cls(
-            [ids[device] for device in readings.device.tolist()],
-            readings.time_s.astype(_FLOAT).tobytes(),
-            readings.load_ratio.astype(_FLOAT).tobytes(),
-        )
-
-    def resolve(self, network: Network) -> tuple[Readings, list[str]]:
-        """The readings of this network's devices, and the ids that it does not have."""
-        device = network.rows_of(self.devices)
-        time_s = np.frombuffer(self.times_s, _FLOAT)
-        readings = Readings(device, time_s, np.frombuffer(self.load_ratios, _FLOAT))
-        unknown = [self.devices[item] for item in np.flatnonzero(device < 0).tolist()]
-        return readings[(device >= 0) & np.isfinite(time_s)], unknown
-
-
-class StoredAlerts(msgspec.Struct):
-    """An `AlertState`: its arrays in C order, flags as a byte each."""
-
-    devices: list[str]
-    high: bytes
-    active: bytes
-    flipped_s: bytes
-    since_s: bytes
-    told_until_s: bytes
-
-    @classmethod
-    def of(cls, state: AlertState, network: Network) -> "StoredAlerts":
-        ids = network.devices.ids
-        times_s = state.flipped_s, state.since_s, state.told_until_s
-        return cls(
-            [ids[device] for device in state.devices.tolist()],
-            state.high.tobytes(),
-            state.active.tobytes(),
-            *(array.astype(_FLOAT).tobytes() for array in times_s),
-        )
-
-    def resolve(self, network: Network) -> AlertState:
-        """A device that the network does not have is row -1."""
-        count = len(self.devices)
-        return AlertState(
-            network.rows_of(self.devices),
-            np.frombuffer(self.high, np.bool_).reshape(2, 2, count),
-            np.frombuffer(self.active, np.bool_).reshape(2, 2, count),
-            np.frombuffer(self.flipped_s, _FLOAT).reshape(2, 2, count),
-            np.frombuffer(self.since_s, _FLOAT).reshape(2, count),
-            np.frombuffer(self.told_until_s, _FLOAT),
-        )
 
 
 class Forwarded(msgspec.Struct, kw_only=True):

@@ -13,7 +13,8 @@ Headers = Sequence[tuple[str, bytes]]
 
 
 class Outbox:
-    def __init__(self, producer: AIOKafkaProducer) -> None:
+    def __init__(self, producer: AIOKafkaProducer | None) -> None:
+        """Without a producer, it drops what it is given."""
         self._producer = producer
         self._batches: defaultdict[TopicPartition, list[BatchBuilder]] = defaultdict(list)
         # The offset after each partition's last acknowledged message.
@@ -22,6 +23,8 @@ class Outbox:
     def add(
         self, to: TopicPartition, key: bytes | None, value: bytes | None, headers: Headers = ()
     ) -> None:
+        if self._producer is None:
+            return
         batches, headers = self._batches[to], list(headers)
         # A large message gets a batch of its own, so no batch passes the broker's size limit.
         if batches and len(value or b"") > BATCH_BYTES:
@@ -43,6 +46,7 @@ class Outbox:
             self.acknowledged[to] = result
 
     async def _send(self, to: TopicPartition, batches: list[BatchBuilder]) -> int:
+        assert self._producer
         end = 0
         for batch in batches:
             batch.close()

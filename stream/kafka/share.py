@@ -16,7 +16,7 @@ from riskcore.times import format_time
 from stream.events.batch import Batch, Readings, Rejection, Work
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
-from stream.kafka.formats import Snapshot, StoredAlerts, StoredReadings
+from stream.kafka.formats import Snapshot
 from stream.kafka.outbox import Outbox
 from stream.kafka.topics import (
     ALERTS,
@@ -29,6 +29,7 @@ from stream.kafka.topics import (
     Layout,
 )
 from stream.service import Service
+from stream.stored import StoredAlerts, StoredReadings
 
 # With the longest ids, this many readings still fit in one message.
 _READINGS_A_FORWARD = 1000
@@ -69,7 +70,7 @@ class Share:
             snapshot,
             offsets=[saved for saved in snapshot.offsets if saved[0] == ALERTS],
             time_s=-math.inf,
-            reports=[r for r in snapshot.reports if not isinstance(r, Work) or r.devices],
+            reports=[r for r in snapshot.reports if not isinstance(r, Work) or r.is_placed],
         )
 
     def saved_offsets(self, snapshots: Mapping[int, Snapshot]) -> dict[TopicPartition, int]:

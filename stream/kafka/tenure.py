@@ -49,7 +49,7 @@ class Tenure:
         layout: Layout,
         partitions: Sequence[int],
         consumer: AIOKafkaConsumer,
-        producer: AIOKafkaProducer,
+        producer: AIOKafkaProducer | None,
         commit: Commit,
     ) -> None:
         self._service, self._layout = service, layout
@@ -62,11 +62,13 @@ class Tenure:
         self._unpublished: deque[tuple[int, Floats]] = deque(maxlen=_MOST_FETCHES_TIMED)
 
     async def run(self, ending: asyncio.Event) -> None:
-        """Returns once `ending` is set and the state is saved."""
+        """Returns once `ending` is set or changed files are waiting, and the state is saved."""
         rows = await self._restore()
         watching = asyncio.ensure_future(self._watch())
         try:
-            await self._work(rows, lambda: ending.is_set() or watching.done())
+            await self._work(
+                rows, lambda: ending.is_set() or watching.done() or bool(self._service.successor)
+            )
             if watching.done():
                 watching.result()
             await self._save()
@@ -158,6 +160,8 @@ class Tenure:
     async def _publish(self, rows: RowChanges) -> None:
         service = self._service
         await self._share.alerts.queue_unsent()
+        if service.settings.server.read_only:
+            return
         await self._outbox.flush()
         tick, devices = service.ticks, rows.take()
         await self._queue_rows(devices)
@@ -184,7 +188,7 @@ class Tenure:
     async def _save(self) -> None:
         positions = dict(self._progress.positions)
         standing = positions, self._service.monitor.alerts.revision
-        if standing == self._saved:
+        if standing == self._saved or self._service.settings.server.read_only:
             return
         await self._share.alerts.queue_unsent()
         await self._outbox.flush()

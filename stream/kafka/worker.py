@@ -8,14 +8,14 @@ import asyncio
 import logging
 import time
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 
 from stream.kafka.connection import BROKER_ERRORS, describe, open_consumer, open_producer
 from stream.kafka.progress import Offsets
 from stream.kafka.tenure import LayoutChanged, Tenure
-from stream.kafka.topics import LOADING, ensure_topics
+from stream.kafka.topics import LOADING, WORKER_TOPICS, Layout, ensure_topics, find_topics
 from stream.service import Service
 
 log = logging.getLogger(__name__)
@@ -28,6 +28,7 @@ _COMMIT_S = 2.0
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, service: Service) -> None:
         self._service, self._settings = service, service.settings.kafka
+        self._read_only = service.settings.server.read_only
         self._member: AIOKafkaConsumer | None = None
         self._owning: asyncio.Task[None] | None = None
         self._ending = asyncio.Event()
@@ -56,7 +57,12 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 await asyncio.sleep(_RETRY_S)
 
     async def _be_a_member(self) -> None:
-        layout = await ensure_topics(self._settings)
+        layout = await self._layout()
+        if self._read_only:
+            await self._take_up(list(range(layout.partition_counts[LOADING])))
+            while True:
+                await asyncio.sleep(0.2)
+                self._check_tenure()
         session_ms = int(self._settings.session_timeout_s * 1000)
         async with open_consumer(
             self._settings,
@@ -70,8 +76,19 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             self._member.subscribe([layout.topic(LOADING)], listener=self)
             while True:
                 await self._member.getmany(timeout_ms=200)
-                if self._owning and self._owning.done():
-                    self._owning.result()
+                self._check_tenure()
+
+    async def _layout(self) -> Layout:
+        if not self._read_only:
+            return await ensure_topics(self._settings)
+        layout = await find_topics(self._settings)
+        if missing := [name for name in WORKER_TOPICS if name not in layout.partition_counts]:
+            raise TimeoutError(f"no worker has created {layout.topic(missing[0])} yet")
+        return layout
+
+    def _check_tenure(self) -> None:
+        if self._owning and self._owning.done():
+            self._owning.result()
 
     async def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
         await self._hand_over("rebalancing")
@@ -80,25 +97,31 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         assert self._member
         partitions = list(assigned)
         self._member.pause(*partitions)
+        await self._take_up([partition.partition for partition in partitions])
+
+    async def _take_up(self, partitions: list[int]) -> None:
         await self._hand_over("restoring")
         self._ending = asyncio.Event()
-        numbers = [partition.partition for partition in partitions]
-        self._owning = asyncio.ensure_future(self._own(numbers, self._ending))
+        self._owning = asyncio.ensure_future(self._own(partitions, self._ending))
 
     async def _own(self, partitions: list[int], ending: asyncio.Event) -> None:
+        service = self._service
         while not ending.is_set():
             try:
-                layout = await ensure_topics(self._settings)
+                layout = await self._layout()
+                if service.successor:
+                    service.link.complete, service.link.not_ready = False, "reloading"
+                    service.adopt(service.successor)
+                if self._read_only:
+                    partitions = list(range(layout.partition_counts[LOADING]))
                 if not partitions:
                     await self._stand_by(layout.home_count, ending)
-                    return
-                async with (
-                    open_consumer(self._settings) as consumer,
-                    open_producer(self._settings) as producer,
-                ):
+                    continue
+                writing = nullcontext() if self._read_only else open_producer(self._settings)
+                async with open_consumer(self._settings) as consumer, writing as producer:
                     self._last_fault = ""
                     clients = consumer, producer, self._commit
-                    await Tenure(self._service, layout, partitions, *clients).run(ending)
+                    await Tenure(service, layout, partitions, *clients).run(ending)
             except LayoutChanged as change:
                 log.info("%s has new partitions", change)
             except BROKER_ERRORS as error:
@@ -109,7 +132,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         link = self._service.link
         self._service.stand_by(partition_count)
         log.info("There are more workers than partitions: standing by")
-        while not ending.is_set():
+        while not (ending.is_set() or self._service.successor):
             link.moving_at_s = time.time()
             await asyncio.sleep(0.1)
 

@@ -120,11 +120,18 @@ def _devices(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Itera
     most, board = monitor.settings.metrics.top_devices, monitor.board
     feeder, loading = monitor.network.feeders.codes, monitor.conditions.loading
     wanted = np.full(len(totals.risk), np.nan)
-    wanted[worst_first[:most]] = totals.highest_risk[worst_first[:most]]
+    worst = worst_first[: most // 2 + 1]
+    wanted[worst] = totals.highest_risk[worst]
     heads = np.flatnonzero(board.scored & (board.risk == wanted[feeder]))
     heads = heads[np.argsort(monitor.network.id_rank[heads])]
     heads = heads[np.unique(feeder[heads], return_index=True)[1]]
-    devices = np.union1d(board.top(most), heads)
+    ratio = monitor.conditions.stress.load_ratio
+    limit = monitor.settings.alerts.overload_warning_ratio * (
+        1 - monitor.settings.alerts.overload_deadband
+    )
+    loaded = np.flatnonzero(board.scored & (ratio >= limit))
+    loaded = loaded[np.argsort(-ratio[loaded], kind="stable")[: most // 2 + 1]]
+    devices = np.unique(np.concatenate([board.top(most), heads, loaded]))
 
     rows, indicators = monitor.rows(devices), monitor.scorer.outage.indicators
     labels = "device", "feeder", "kind"

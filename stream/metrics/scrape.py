@@ -22,8 +22,12 @@ class Scrape(Collector):
     """The service's figures at one moment. They can be rendered in another thread."""
 
     def __init__(self, service: Service) -> None:
-        self._families = [*_service_metrics(service), *_PROCESS.collect()]
-        if service.has_results:
+        self._families = list(_PROCESS.collect())
+        if service.settings.server.read_only:
+            return  # its figures repeat the workers', and would double every sum
+        self._families += _service_metrics(service)
+        # The share of a worker that is cut off may have gone to another.
+        if service.has_results and (service.link.is_whole or not service.link.not_ready):
             self._families += [*risk_metrics(service.monitor), *clock_metrics(service.monitor)]
 
     def collect(self) -> list[Metric]:
@@ -38,6 +42,8 @@ def _service_metrics(service: Service) -> Iterator[Metric]:
     about = _VERSION, service.monitor.network.name, settings.model, settings.server.clock
     yield gauges("info", "What is running.", ("version", "network", "model", "clock"), [(about, 1)])
     yield gauge("ready", "1 while the results are up to date.", service.not_ready is None)
+    refused = service.refused_reload is not None
+    yield gauge("reload_refused", "1 while changed files are refused.", refused)
     yield gauge("partitions", "Partitions that own feeders.", link.partition_count)
     owned = len(link.partitions) if link.complete else 0
     yield gauge("owned_partitions", "Partitions that this worker scores.", owned)

@@ -47,7 +47,7 @@ class Conditions:
         self.weather = WeatherState(
             network.devices.weather_zone.names, self.stress, limits.weather_hold_h * HOUR_S
         )
-        self.works = WorksState(network.device_index, self.stress.works)
+        self.works = WorksState(network, self.stress.works)
         self.switching = SwitchingState()
         self.waiting = Waiting()
         self._changes = Changes()

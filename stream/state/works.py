@@ -2,11 +2,12 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Mapping
 
 from msgspec.structs import replace
 
 from riskcore.arrays import Floats
+from riskcore.network.geometry import Locator
+from riskcore.network.model import Network
 from stream.events.batch import Work
 
 # A finished work is remembered so that an older, delayed event cannot bring it back.
@@ -14,8 +15,9 @@ MOST_FINISHED_WORKS = 20_000
 
 
 class WorksState:
-    def __init__(self, device_index: Mapping[str, int], active_counts: Floats) -> None:
-        self._device_index = device_index
+    def __init__(self, network: Network, active_counts: Floats) -> None:
+        self._network = network
+        self._locator = Locator(network)
         self._counts = active_counts
         self.unfinished: dict[str, Work] = {}
         self._finished: OrderedDict[str, Work] = OrderedDict()
@@ -45,7 +47,7 @@ class WorksState:
     def _settle(self, work: Work, now_s: float) -> list[int]:
         if work.cancelled or work.end_s <= now_s:
             del self.unfinished[work.id]
-            self._finished[work.id] = replace(work, devices=())
+            self._finished[work.id] = replace(work, devices=(), point=())
             if len(self._finished) > MOST_FINISHED_WORKS:
                 self._finished.popitem(last=False)
             return self._deactivate(work.id)
@@ -53,10 +55,17 @@ class WorksState:
         self.next_change_s = min(self.next_change_s, work.end_s if started else work.start_s)
         if not started or work.id in self.active:
             return []
-        index = self._device_index
-        devices = self.active[work.id] = [index[name] for name in work.devices if name in index]
+        devices = self.active[work.id] = self._devices_of(work)
         self._counts[devices] += 1
         return devices
+
+    def _devices_of(self, work: Work) -> list[int]:
+        index = self._network.device_index
+        devices = {index[name] for name in work.devices if name in index}
+        if work.point and work.geographic == self._network.nodes.geographic:
+            x, y = work.point
+            devices.update(self._locator.devices_near(x, y, work.radius_m).tolist())
+        return list(devices)
 
     def _deactivate(self, work_id: str) -> list[int]:
         devices = self.active.pop(work_id, [])

@@ -6,6 +6,7 @@ import time
 import numpy as np
 from aiohttp import web
 
+from stream.web.access import require_write_access
 from stream.web.common import SERVICE, json_response
 
 routes = web.RouteTableDef()
@@ -17,6 +18,7 @@ MOST_REJECTIONS_LISTED = 100
 @routes.post("/api/v1/events")
 async def post_events(request: web.Request) -> web.Response:
     service = request.app[SERVICE]
+    require_write_access(request)
     if service.settings.kafka.brokers:
         raise web.HTTPConflict(text="this worker reads its events from Kafka; send them there")
     body = (await request.read()).removeprefix(codecs.BOM_UTF8)

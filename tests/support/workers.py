@@ -79,10 +79,14 @@ class Cluster(ExitStack):
         assert done.returncode == 0, done.stderr
         return done
 
-    def produce(self, name, values, key=None, **options):
+    def produce(self, name, values, key=None, flush=True, **options):
         """Sends with librdkafka, whose partitioner is not the workers'."""
         self._producer = self._producer or Producer(
-            {"bootstrap.servers": self.broker.address, "linger.ms": 1, "log_level": 0}
+            {
+                "bootstrap.servers": self.broker.address,
+                "log_level": 0,
+                "queue.buffering.max.messages": 10**6,
+            }
         )
         failures = []
         for value in values:
@@ -93,8 +97,13 @@ class Cluster(ExitStack):
                 on_delivery=lambda error, _: error and failures.append(error),
                 **options,
             )
-        assert self._producer.flush(60) == 0
+        assert not flush or self._producer.flush(60) == 0
         assert not failures
+
+    def send(self, *events):
+        """Each to its type's topic, all in one flush."""
+        for event in events:
+            self.produce(event["type"], [event], flush=event is events[-1])
 
     def consumer(self, group="test-reader"):
         settings = {"enable.auto.commit": False, "fetch.wait.max.ms": 20, "log_level": 0}

@@ -9,7 +9,7 @@ from riskcore.arrays import Flags
 from riskcore.failure.model import CAUSES
 from riskcore.impact.traversal import Traversal
 from riskcore.rows import LEVELS
-from stream.details import _conditions, describe_device
+from stream.details import conditions_of, describe_device
 from stream.monitor import Monitor
 from stream.service import Service
 from stream.status import describe_service
@@ -91,7 +91,7 @@ def _device(monitor: Monitor, device: int) -> dict[str, Any]:
         kept[device] = describe_device(monitor, device)
         del kept[device]["outage"]["loads"][MOST_LOADS:]
     row = monitor.rows(np.array([device]))[0]
-    return {**kept[device], **row, **standing, "conditions": _conditions(monitor, device)}
+    return {**kept[device], **row, **standing, "conditions": conditions_of(monitor, device)}
 
 
 def _feeders(monitor: Monitor, atlas: Atlas) -> dict[str, Any]:

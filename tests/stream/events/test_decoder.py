@@ -88,6 +88,7 @@ BAD = [
     (event("outage", device="X"), "unknown_device", "'X'"),
     (event("weather", zone="nord", wind_ms=3), "unknown_zone", "'north'"),
     (event("loading", device="T13", current_a=5), "no_rating", "rating_a"),
+    (event("construction", id="a", x=1, y=1, radius_m=5), "no_coordinates", "nodes.csv"),
     (reading(load_ratio=math.nan), "bad_field", "finite"),
     (reading(load_ratio=-1), "bad_field", "load_ratio is -1"),
     (reading(load_ratio=True), "bad_field", "number"),

@@ -1,0 +1,114 @@
+"""Several workers together equal one, through joins, leaves and kills."""
+
+import math
+import time
+from collections import Counter
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.support.requirements import needs
+from tests.support.workers import Cluster, assert_same_rows, eventually
+
+FEEDERS, LINES, METERED, ROUNDS = 24, 130, 120, 6
+
+
+def write_grid(folder):
+    """Feeders in a ring of ties. The last lines of each are never metered."""
+    devices = ["id,kind,from_node,to_node,length_km,normally_open"]
+    loads = ["id,node,customers,average_kw"]
+    for f in range(FEEDERS):
+        devices.append(f"B{f},breaker,bus,{f}-0,,")
+        devices += [f"L{f}-{n},overhead,{f}-{n},{f}-{n + 1},0.1," for n in range(LINES)]
+        devices.append(f"T{f},switch,{f}-{LINES},{(f + 1) % FEEDERS}-{LINES},,true")
+        loads.append(f"P{f},{f}-{LINES},{10 + f},{100 + f}")
+    folder.mkdir()
+    for name, rows in (("devices", devices), ("loads", loads), ("sources", ["id,node", "S,bus"])):
+        (folder / f"{name}.csv").write_text("\n".join(rows))
+    return folder
+
+
+def send_round(cluster, number, sent):
+    """One reading for each of some devices, never sent again: a lost one stays visible."""
+    ratios = {
+        f"L{f}-{n}": 0.81 + (f * METERED + n) / 20_000
+        for n in range(number, METERED, ROUNDS)
+        for f in range(FEEDERS)
+    }
+    sent |= ratios
+    now_s, names = time.time() - 1, list(ratios)
+    singles = [{"time": now_s, "device": name, "load_ratio": ratios[name]} for name in names]
+    cluster.produce("loading", singles[0::4])
+    cluster.produce("loading", singles[1::4], key=lambda event: event["device"])
+    cluster.produce("loading", singles[2::4], key=lambda e: "B" + e["device"][1:].split("-")[0])
+    mixed = names[3::4]
+    frame = {"time": now_s, "devices": mixed, "load_ratios": [ratios[name] for name in mixed]}
+    cluster.produce("loading", [frame])
+
+
+def readings_in(rows):
+    return {
+        row["device"]: 0.8 + math.log1p(row["causes"]["overload"] / row["causes"]["ageing"])
+        for row in rows
+        if row["causes"]["overload"]
+    }
+
+
+def summed_metrics(workers):
+    sums = Counter()
+    for worker in workers:
+        for family in text_string_to_metric_families(worker.request("/metrics")[2].decode()):
+            for sample in family.samples:
+                sums[sample.name] += sample.value
+    return sums
+
+
+def assert_together_whole(workers, sent):
+    shares = [worker.rows() for worker in workers]
+    assert all(shares)
+    rows = [row for share in shares for row in share]
+    assert len(rows) == len({row["device"] for row in rows}) == FEEDERS * (LINES + 1)
+    assert readings_in(rows) == pytest.approx(sent)
+    sums, risk = summed_metrics(workers), sum(row["risk"] for row in rows)
+    assert (sums["gridrisk_network_devices"], sums["gridrisk_owned_partitions"]) == (len(rows), 6)
+    for scope in ("network", "area", "feeder"):
+        assert sums[f"gridrisk_{scope}_risk"] == pytest.approx(risk)
+    return rows
+
+
+def test_workers_together_equal_one(broker, tmp_path):
+    needs(broker.is_apache, "rejoining Tansu's group takes too long")
+    sent = {}
+    env = {"GRIDRISK_ALERTS__ON_DELAY_S": "1"}
+    with Cluster(broker, write_grid(tmp_path / "grid"), tmp_path, env=env) as cluster:
+        workers = [cluster.start().wait_ready()]
+        cluster.produce("weather", [{"time": time.time(), "zone": "default", "gust_ms": 16}])
+        for number, change in enumerate(["join", "join", "kill", "join", "leave", "kill and join"]):
+            if "join" in change:
+                workers.append(cluster.start())
+            send_round(cluster, number, sent)
+            if "kill" in change:
+                workers.pop(0).process.kill()
+            if "leave" in change:
+                assert workers.pop(0).process.stop(10) == 0
+            eventually(lambda: assert_together_whole(workers, sent), 60)
+        assert len(sent) == FEEDERS * METERED
+        rows = assert_together_whole(workers, sent)
+        eventually(lambda: assert_same_rows(cluster.topic_rows(), rows, rel=1e-6))
+
+        one, other = workers
+        assert one.request("/api/v1/risk?limit=1")[1]["Gridrisk-Share"] == "3/6"
+        assert one.get("/api/v1/status")["share"]["whole"] is False
+        assert one.status(f"/api/v1/devices/{other.rows()[0]['device']}") == 421
+
+        whole = cluster.start("--read-only").wait_ready()
+        assert whole.request("/api/v1/risk?limit=1")[1]["Gridrisk-Share"] == "whole"
+        assert_same_rows(whole.rows(), rows)
+        assert_together_whole(workers, sent)
+        assert "gridrisk_network_risk" not in summed_metrics([whole])
+
+        raised = Counter(alert["device"] for alert in cluster.alerts())
+        assert raised == Counter(row["device"] for row in rows if row["level"] != "normal")
+        opened = [alert["id"] for worker in workers for alert in worker.get("/api/v1/alerts")]
+        assert sorted(opened) == sorted(alert["id"] for alert in cluster.alerts())
+        assert len(opened) > 1000
