@@ -2,16 +2,19 @@
 
 PYTHON ?= python3
 VENV ?= .venv
+# Many tests wait on a broker or a browser, so this may exceed the number of cores.
+JOBS ?= 3
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Compiling every module up front would take longer than the rest of the install.
 INSTALL := $(PIP) --no-compile -c constraints.txt
 
-.PHONY: help demo test lint format lock
+.PHONY: help demo test bench lint format lock
 
 help:
 	@echo "make demo     run a simulated storm over the demo network"
 	@echo "make test     run the linters, the type checker and the tests"
+	@echo "make bench    measure speed and memory against peers"
 	@echo "make lint     run the linters and the type checker"
 	@echo "make format   format the code"
 	@echo "make lock     pin the newest dependencies in constraints.txt"
@@ -20,7 +23,10 @@ demo: $(VENV)/.runtime
 	@$(BIN)/gridrisk demo $(ARGS)
 
 test: lint
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+
+bench: $(VENV)/.dev
+	@$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

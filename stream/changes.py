@@ -2,78 +2,106 @@
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
-from riskcore.network.kinds import Kind
+from riskcore.arrays import Codes, Flags, Floats, Ints
+from riskcore.compiled import kernel
 from stream.monitor import Monitor
 
 # Ageing moves every row all the time. Below this relative change, a row counts as the same.
 _SAME_WITHIN = 2e-7
+# A row that is only being sent again, by a new worker, gives way to any that has changed.
+_REPEAT_PRIORITY = 1e-9
 
 
 class RowChanges:
     def __init__(self, monitor: Monitor, *, topic_is_empty: bool) -> None:
         """Every row starts as unpublished. An earlier worker may have left one for any device."""
-        self._monitor = monitor
+        self._monitor, self._topic_is_empty = monitor, topic_is_empty
         size = monitor.network.size
-        self._risk, self._probability = np.zeros(size), np.zeros(size)
+        # As last sent: risk, probability, lost energy and customer hours.
+        self._sent = np.zeros((size, 4))
         self._level = np.zeros(size, dtype=np.int8)
         self._scored = np.zeros(size, dtype=np.bool_)
-        scorable = monitor.owned & (monitor.network.devices.kind != Kind.LINK.value)
-        self._outdated = scorable & (not topic_is_empty)
-        self._losses = self._current_losses()
-        self._revisions = -1, monitor.switch_revision
-        self.backlog = 0  # changes that matter and have had to wait
+        self._unsent: Flags = np.zeros(size, dtype=np.bool_)
+        self._revision: int | None = None
+        self.backlog = 0  # rows that are due and have had to wait
         self._held_back = 0
 
     def take(self) -> Ints:
         """The devices to publish now. Those that are no longer scored need a tombstone."""
         monitor, board = self._monitor, self._monitor.board
-        limits = monitor.settings.publish
-        revisions = board.revision, monitor.switch_revision
-        if revisions == self._revisions and not (self.backlog or self._held_back):
+        limits, indicators = monitor.settings.publish, monitor.scorer.outage.indicators
+        if self._revision is None:
+            self.mark_sent(slice(None))
+            self._unsent = (board.scored if self._topic_is_empty else monitor.owned).copy()
+        elif board.revision == self._revision and not (self.backlog or self._held_back):
             return np.empty(0, dtype=np.int64)
-        if revisions[1] != self._revisions[1]:
-            before, self._losses = self._losses, self._current_losses()
-            self._outdated |= (before != self._losses).any(axis=0) & self._scored
-        self._revisions = revisions
+        self._revision = board.revision
 
-        forced = self._outdated | (board.level != self._level) | (board.scored != self._scored)
-        moved = np.flatnonzero(
-            forced | (board.risk != self._risk) | (board.probability != self._probability)
+        devices, priority, due = _compare.sized(len(board.risk))(
+            (board.risk, board.probability, indicators.lost_energy_kwh, indicators.customer_hours),
+            self._sent,
+            (board.level != self._level) | (board.scored != self._scored),
+            board.level,
+            self._unsent,
+            max(limits.min_change, _SAME_WITHIN),
         )
-        change = np.maximum(
-            _relative(board.risk[moved], self._risk[moved]),
-            _relative(board.probability[moved], self._probability[moved]),
-        )
-        matters = forced[moved] | (change >= max(limits.min_change, _SAME_WITHIN))
-        small = ~matters & (change >= _SAME_WITHIN) & (limits.small_changes_per_tick > 0)
-
-        due = moved[matters]
-        urgent = _highest(due, np.maximum(board.risk[due], self._risk[due]), limits.rows_per_tick)
+        urgent = _highest(devices[:due], priority[:due], limits.rows_per_tick)
         room = min(limits.small_changes_per_tick, limits.rows_per_tick - len(urgent))
-        rest = _highest(moved[small], change[small], room)
-        self.backlog, self._held_back = len(due) - len(urgent), int(small.sum()) - len(rest)
+        rest = _highest(devices[due:], priority[due:], room)
+        self.backlog = due - len(urgent)
+        self._held_back = len(devices) - due - len(rest) if limits.small_changes_per_tick else 0
+        return np.concatenate([urgent, rest])
 
-        devices = np.concatenate([urgent, rest])
-        self._risk[devices] = board.risk[devices]
-        self._probability[devices] = board.probability[devices]
-        self._level[devices] = board.level[devices]
-        self._scored[devices] = board.scored[devices]
-        self._outdated[devices] = False
-        return devices
-
-    def _current_losses(self) -> Floats:
-        """Switching can change these and leave the impact alone, since that is clipped."""
-        indicators = self._monitor.scorer.outage.indicators
-        return np.stack([indicators.lost_energy_kwh, indicators.customer_hours])
+    def mark_sent(self, devices: Ints | slice) -> None:
+        """Call as their rows are made: they may have moved again since `take`."""
+        board, indicators = self._monitor.board, self._monitor.scorer.outage.indicators
+        now = board.risk, board.probability, indicators.lost_energy_kwh, indicators.customer_hours
+        for column, values in enumerate(now):
+            self._sent[devices, column] = values[devices]
+        self._level[devices], self._scored[devices] = board.level[devices], board.scored[devices]
+        self._unsent[devices] = False
 
 
-def _relative(now: Floats, before: Floats) -> Floats:
-    return np.abs(now - before) / np.maximum(np.maximum(now, before), np.finfo(float).tiny)
+@kernel
+def _compare(
+    now: tuple[Floats, Floats, Floats, Floats],
+    sent: Floats,
+    restated: Flags,
+    level: Codes,
+    unsent: Flags,
+    min_change: float,
+) -> tuple[Ints, Floats, int]:
+    """The devices that are due and then those that have moved a little, and how many are due."""
+    risk, probability, energy, hours = now
+    size = len(risk)
+    devices, priority = np.empty(size, dtype=np.int64), np.empty(size)
+    due, small = 0, size
+    for device in range(size):
+        higher = max(risk[device], sent[device, 0])
+        change = max(
+            abs(risk[device] - sent[device, 0]) / max(higher, 1e-300),
+            abs(probability[device] - sent[device, 1])
+            / max(probability[device], sent[device, 1], 1e-300),
+        )
+        # Switching can change the losses and leave the impact alone, since that is clipped.
+        switched = energy[device] != sent[device, 2] or hours[device] != sent[device, 3]
+        moved = restated[device] or change >= min_change or (switched and probability[device] > 0)
+        if moved or unsent[device]:
+            devices[due] = device
+            priority[due] = higher if moved or level[device] else higher * _REPEAT_PRIORITY
+            due += 1
+        elif change >= _SAME_WITHIN:
+            small -= 1
+            devices[small], priority[small] = device, change
+    count = due + size - small
+    devices[due:count], priority[due:count] = devices[small:].copy(), priority[small:].copy()
+    return devices[:count], priority[:count], due
 
 
 def _highest(devices: Ints, values: Floats, count: int) -> Ints:
+    if count <= 0:
+        return devices[:0]
     if count < len(devices):
-        chosen = np.argpartition(-values, count)[:count]
+        chosen = np.argpartition(values, -count)[-count:]
         devices, values = devices[chosen], values[chosen]
     return devices[np.argsort(-values, kind="stable")]

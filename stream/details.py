@@ -66,10 +66,9 @@ def conditions_of(monitor: Monitor, device: int) -> dict[str, Any]:
 def _outage(monitor: Monitor, device: int) -> dict[str, Any]:
     network, live = monitor.network, monitor.scorer.outage
     loads, indicators, repair_h = network.loads, live.indicators, float(live.repair_h[device])
-    zone_outcome, zone_tie = live.traversal.zone_outcomes(device)
-    zone = live.traversal.topology.node_zone[loads.node]
-    hit = np.flatnonzero(zone_outcome[zone] != UNAFFECTED)
-    outcome, tie = zone_outcome[zone[hit]], zone_tie[zone[hit]]
+    outcome, tie = live.node_outcomes(device, loads.node)
+    hit = np.flatnonzero(outcome != UNAFFECTED)
+    outcome, tie = outcome[hit], tie[hit]
     critical = loads.class1_customers[hit] + loads.class2_customers[hit]
     hours = np.minimum(outcome_hours(network.settings.restoration), repair_h)
 

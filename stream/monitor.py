@@ -29,6 +29,7 @@ class Monitor:
         self.network = network
         self.settings = service_settings(network.settings)
         self.scorer = Scorer(network)
+        _ = self.scorer.outage.regions  # worked out now, not during the first switching
         self._supply: Supply | None = None
         self.switch_revision = 0
         self.reset()
@@ -103,7 +104,7 @@ class Monitor:
     @property
     def supply(self) -> Supply:
         if self._supply is None:
-            self._supply = assess_supply(self.network, self.scorer.outage.traversal.topology)
+            self._supply = assess_supply(self.network, self.scorer.outage.feeding)
         return self._supply
 
     @property

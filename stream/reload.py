@@ -11,7 +11,6 @@ from pathlib import Path
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
-from stream.alerts.engine import AlertState
 from stream.events.batch import Batch, Readings
 from stream.monitor import Monitor
 from stream.service import Service
@@ -115,7 +114,7 @@ def _refuse_what_needs_a_restart(running: ServiceSettings, read: ServiceSettings
 
 def carry_over(service: Service, new: Monitor) -> None:
     """Moves the state across in memory. A Kafka worker goes through its snapshot instead."""
-    old, trend = service.monitor, service.trend
+    old = service.monitor
     conditions = old.conditions
     readings = Readings.join(
         [conditions.loading.contents(), conditions.waiting.contents().readings]
@@ -125,7 +124,6 @@ def carry_over(service: Service, new: Monitor) -> None:
     resolved = StoredReadings.of(readings, old.network).resolve(new.network)[0]
     new.offer(Batch(resolved, conditions.reports()))
     alerts = StoredAlerts.of(old.alerts.state(old.owned), old.network).resolve(new.network)
-    new.alerts.restore(AlertState._make(column[..., alerts.devices >= 0] for column in alerts))
+    new.alerts.restore(alerts.only(alerts.devices >= 0))
     service.adopt(new)
-    service.trend = trend
     service.tick()

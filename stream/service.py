@@ -57,6 +57,7 @@ class Service:
         self.uses_event_clock = self.settings.server.clock == "event"
         self.event_clock = EventClock()
         self.counts = Counts()
+        self.trend = Trend()
         self.link = Link()
         self.ticks = 0
         self.ticked_at_s = time.time()
@@ -73,6 +74,8 @@ class Service:
 
         An event clock starts again at `from_s`, and knows of events up to `newest_s`.
         """
+        if not np.array_equal(owned_feeders, self.monitor.owned_feeders):
+            self.trend = Trend()
         self.monitor.reset(owned_feeders)
         self._watch_monitor()
         self.event_clock = EventClock()
@@ -90,7 +93,6 @@ class Service:
         self._watch_monitor()
 
     def _watch_monitor(self) -> None:
-        self.trend = Trend()
         self.monitor.alerts.on_events.append(self.counts.count_alerts)
 
     def stand_by(self, partition_count: int) -> None:

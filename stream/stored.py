@@ -19,19 +19,25 @@ class StoredReadings(msgspec.Struct):
     load_ratios: bytes
 
     @classmethod
-    def of(cls, readings: Readings, network: Network) -> "StoredReadings":
-        ids = network.devices.ids
+    def of(
+        cls, readings: Readings, network: Network, ids: list[str] | None = None
+    ) -> "StoredReadings":
+        """`ids` spares looking up those of the readings' devices."""
         return cls(
-            [ids[device] for device in readings.device.tolist()],
+            network.ids_of(readings.device) if ids is None else ids,
             readings.time_s.astype(_FLOAT).tobytes(),
             readings.load_ratio.astype(_FLOAT).tobytes(),
         )
 
+    def columns(self, network: Network) -> Readings:
+        """A device that the network does not have is row -1."""
+        values = (np.frombuffer(column, _FLOAT) for column in (self.times_s, self.load_ratios))
+        return Readings(network.rows_of(self.devices), *values)
+
     def resolve(self, network: Network) -> tuple[Readings, list[str]]:
         """The readings of this network's devices, and the ids that it does not have."""
-        device = network.rows_of(self.devices)
-        time_s = np.frombuffer(self.times_s, _FLOAT)
-        readings = Readings(device, time_s, np.frombuffer(self.load_ratios, _FLOAT))
+        readings = self.columns(network)
+        device, time_s = readings.device, readings.time_s
         unknown = [self.devices[item] for item in np.flatnonzero(device < 0).tolist()]
         return readings[(device >= 0) & np.isfinite(time_s)], unknown
 
@@ -48,10 +54,9 @@ class StoredAlerts(msgspec.Struct):
 
     @classmethod
     def of(cls, state: AlertState, network: Network) -> "StoredAlerts":
-        ids = network.devices.ids
         times_s = state.flipped_s, state.since_s, state.told_until_s
         return cls(
-            [ids[device] for device in state.devices.tolist()],
+            network.ids_of(state.devices),
             state.high.tobytes(),
             state.active.tobytes(),
             *(array.astype(_FLOAT).tobytes() for array in times_s),

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.network.model import Network
-from riskcore.network.topology import Topology
+from riskcore.network.topology import Feeding
 
 _MOST_LOOPS_NAMED = 20
 _MOST_IDS_NAMED = 12
@@ -18,17 +18,16 @@ class Supply(NamedTuple):
     warnings: list[str]
 
 
-def assess_supply(network: Network, topology: Topology) -> Supply:
+def assess_supply(network: Network, feeding: Feeding) -> Supply:
     normal, loads, ids = network.topology, network.loads, network.devices.ids
-    lost = normal.node_energised & ~topology.node_energised
-    unsupplied = np.flatnonzero(lost[loads.node])
+    lost = network.normally_energised & ~feeding.node_energised
+    unsupplied = np.flatnonzero(lost[loads.node]) if lost.any() else np.empty(0, dtype=np.int64)
     warnings = []
     if lost.any():
         ends = network.devices.from_node, network.devices.to_node
-        energised = topology.node_energised
-        touches = lost[ends[0]] | lost[ends[1]]
-        border = np.flatnonzero(touches & (energised[ends[0]] | energised[ends[1]]))
-        dead = np.flatnonzero(touches & ~energised[ends[0]] & ~energised[ends[1]])
+        touching = np.flatnonzero(lost[ends[0]] | lost[ends[1]])
+        fed = feeding.node_energised[ends[0][touching]] | feeding.node_energised[ends[1][touching]]
+        border, dead = touching[fed], touching[~fed]
         if len(unsupplied):
             warnings.append(
                 f"{loads.customers[unsupplied].sum():,} customers "
@@ -38,13 +37,17 @@ def assess_supply(network: Network, topology: Topology) -> Supply:
         if len(dead):
             warnings.append(f"De-energised and not scored: {_named(ids, dead)}.")
 
-    closers = np.setdiff1d(topology.loop_closers, normal.loop_closers)
+    closers = np.setdiff1d(feeding.loop_closers, normal.loop_closers)
     for closer in closers[:_MOST_LOOPS_NAMED].tolist():
-        ends_at = [network.devices.from_node[closer], network.devices.to_node[closer]]
-        one, other = topology.zone_root[topology.node_zone[ends_at]]
-        what = "closes a loop" if one == other else "joins two sources"
+        members = feeding.loop_through(closer)
+        visits = np.concatenate(
+            [network.devices.from_node[members], network.devices.to_node[members]]
+        )
+        what = (
+            "closes a loop" if 2 * len(set(visits.tolist())) == len(visits) else "joins two sources"
+        )
         warnings.append(
-            f"{ids[closer]} {what} ({_named(ids, topology.loop_through(closer))}). "
+            f"{ids[closer]} {what} ({_named(ids, members)}). "
             f"Other faults are evaluated as if {ids[closer]} were an open tie."
         )
     if len(closers) > _MOST_LOOPS_NAMED:

@@ -32,6 +32,8 @@ class Trend:
                 _Point(0, *risks, int(raised - critical), int(critical)),
             )
         point, points = self._latest[1]._replace(time_s=time_s // MINUTE_S * MINUTE_S), self._points
+        while points and points[-1].time_s > point.time_s:
+            points.pop()  # a restored event clock has gone back
         if points and points[-1].time_s == point.time_s:
             point = max(points.pop(), point)
         points.append(point)

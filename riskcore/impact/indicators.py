@@ -42,7 +42,7 @@ def device_indicators(
 
 
 def indicators_of(traversal: Traversal, device_repair_h: Floats, settings: Settings) -> Indicators:
-    size = len(device_repair_h)
+    size = traversal.topology.graph.whole_size
     hours = outcome_hours(settings.restoration)
     if settings.model == "published":
         hours[:REPAIR] = 0.0

@@ -1,15 +1,19 @@
 """Each device's impact, kept in step with the switch state."""
 
+from functools import cached_property
+
 import numpy as np
 
 from riskcore.arrays import Codes, Floats, Ints
 from riskcore.failure.parameters import repair_h
 from riskcore.impact.ahp import ahp_weights
 from riskcore.impact.indicators import indicators_of
+from riskcore.impact.regions import Patch, Regions
+from riskcore.impact.restoration import UNAFFECTED
 from riskcore.impact.topsis import TopsisScale
-from riskcore.impact.traversal import traverse
+from riskcore.impact.traversal import Traversal, traverse
 from riskcore.network.model import Network
-from riskcore.network.topology import build_topology
+from riskcore.network.topology import Feeding, build_topology
 
 
 class LiveImpact:
@@ -20,8 +24,8 @@ class LiveImpact:
         self.repair_h = repair_h(network)
         self.state = network.normal_state.copy()
         self._closed_at_s = np.full(network.size, -np.inf)
-        self.traversal = traverse(network.topology)
-        self.indicators = indicators_of(self.traversal, self.repair_h, network.settings)
+        self.feeding = Feeding.of(network.topology)  # a new object after each change
+        self.indicators = indicators_of(traverse(network.topology), self.repair_h, network.settings)
         self._scale = TopsisScale.fit(
             self.indicators.criteria,
             self.indicators.scored,
@@ -30,36 +34,68 @@ class LiveImpact:
         )
         self.impact = self._scale.closeness(self.indicators.criteria)
         self.normal_impact = self.impact.copy()
+        self._last_asked: tuple[Patch, Traversal] | None = None
+
+    @cached_property
+    def regions(self) -> Regions:
+        return Regions(self._network.topology)
 
     def reset(self) -> None:
         """Returns to the normal switch state."""
-        switched = np.flatnonzero(
-            np.isfinite(self._closed_at_s) | (self.state != self._network.normal_state)
-        )
-        if len(switched):
-            never = np.full(len(switched), -np.inf)
-            self.switch(switched, self._network.normal_state[switched], never)
+        normal = self._network.normal_state
+        switched = np.flatnonzero(np.isfinite(self._closed_at_s) | (self.state != normal))
+        self.switch(switched, normal[switched], np.full(len(switched), -np.inf))
 
     def switch(self, devices: Ints, states: Codes, times_s: Floats) -> Ints:
         """Puts devices into new states. Returns the devices whose outage changed.
 
         `times_s` is when each was closed live, or -inf.
         """
-        moved = (self.state[devices] != states).any()
-        reordered = (self._closed_at_s[devices] != times_s).any()
-        self.state[devices] = states
-        self._closed_at_s[devices] = times_s
+        moved = self.state[devices] != states
         # Without a loop, it does not matter which device was closed last.
-        if not (moved or (reordered and len(self.traversal.topology.loop_closers))):
+        moved |= (self._closed_at_s[devices] != times_s) & bool(len(self.feeding.loop_closers))
+        self.state[devices], self._closed_at_s[devices] = states, times_s
+        if not moved.any():
             return np.empty(0, dtype=np.int64)
-        before = self.indicators
-        self.traversal = traverse(
-            build_topology(self._network.graph, self.state, self._closed_at_s)
-        )
-        self.indicators = indicators_of(self.traversal, self.repair_h, self._network.settings)
-        differs = [old != new for old, new in zip(before, self.indicators, strict=True)]
-        changed = np.flatnonzero(np.logical_or.reduce(differs))
-        self.impact[changed] = self._scale.closeness(
-            [criterion[changed] for criterion in self.indicators.criteria]
-        )
+        self._last_asked = None
+        patch, traversal = self._traverse_around(devices[moved], spread=True)
+        self.feeding = self._feeding_with(patch, traversal)
+        found = indicators_of(traversal, self.repair_h[patch.devices], self._network.settings)
+        pairs = list(zip(self.indicators, found, strict=True))
+        differs = np.logical_or.reduce([old[patch.devices] != new for old, new in pairs])
+        changed: Ints = patch.devices[differs]
+        for column, new in pairs:
+            column[changed] = new[differs]
+        self.impact[changed] = self._scale.closeness([new[differs] for new in found.criteria])
         return changed
+
+    def node_outcomes(self, device: int, nodes: Ints) -> tuple[Ints, Ints]:
+        """Each node's outcome if a scored device fails, and the tie that restores it or -1."""
+        if self._last_asked is None or device not in self._last_asked[0].devices:
+            self._last_asked = self._traverse_around(np.array([device]), spread=False)
+        patch, traversal = self._last_asked
+        outcome, tie = traversal.zone_outcomes(int(np.searchsorted(patch.devices, device)))
+        place = np.minimum(np.searchsorted(patch.nodes, nodes), len(patch.nodes) - 1)
+        within, zone = patch.nodes[place] == nodes, traversal.topology.node_zone[place]
+        return (
+            np.where(within, outcome[zone], UNAFFECTED),
+            np.where(within & (tie[zone] >= 0), patch.devices[tie[zone]], -1),
+        )
+
+    def _traverse_around(self, devices: Ints, spread: bool) -> tuple[Patch, Traversal]:
+        patch = self.regions.around(devices, self.state, self.feeding.node_energised, spread)
+        if patch is None:
+            graph = self._network.graph
+            everywhere = np.ones(graph.node_count, dtype=np.bool_)
+            patch = Patch(graph, np.arange(graph.size), np.arange(graph.node_count), everywhere)
+        state, closed_at_s = self.state[patch.devices], self._closed_at_s[patch.devices]
+        return patch, traverse(build_topology(patch.graph, state, closed_at_s))
+
+    def _feeding_with(self, patch: Patch, traversal: Traversal) -> Feeding:
+        before, topology = self.feeding, traversal.topology
+        nodes, feed = patch.nodes[patch.inside], topology.node_feed[patch.inside]
+        before.node_energised[nodes] = topology.node_energised[patch.inside]
+        before.node_feed[nodes] = np.where(feed >= 0, patch.devices[feed], -1)
+        elsewhere = np.setdiff1d(before.loop_closers, patch.devices)
+        closers = np.union1d(elsewhere, patch.devices[topology.loop_closers])
+        return Feeding(before.graph, before.node_energised, before.node_feed, closers)

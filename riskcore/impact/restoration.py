@@ -52,7 +52,8 @@ class _Work(NamedTuple):
     piece_state: Ints
 
 
-_CUT_OFF, _PIECES, _PARTS, _FEEDS = range(4)
+# Counts; _TOPMOST is the lowest-numbered part that a limited search has looked at.
+_CUT_OFF, _PIECES, _PARTS, _FEEDS, _TOPMOST = range(5)
 _UNSEEN, _WHOLE, _SPLIT = range(3)
 
 
@@ -64,13 +65,15 @@ def restore(zones: Zones, ties: Ties, faults: Faults) -> Ints:
         np.empty(size, dtype=np.int64),
         np.empty(size, dtype=np.int64),
         np.empty((len(ties.near) + 1, 4), dtype=np.int64),
-        np.zeros(4, dtype=np.int64),
+        np.zeros(5, dtype=np.int64),
         np.full(size, WAITING),
         np.full(size, WAITING),
         np.full(size, _UNSEEN),
     )
     end, child_start = zones.end, ties.tied_child_start
     steps = [(0, 0, 0, 0, 0) for _ in range(0)]
+    # The last fault that needed a limited search: its topmost part, and its transfer steps.
+    searched, topmost, first, last = _Fault(0, -1, -1, -1, -1, UNAFFECTED), -1, 0, 0
     for number in range(len(faults.dead)):
         dead, second = faults.dead[number], faults.second_dead[number]
         tripped, second_tripped = faults.tripped[number], faults.second_tripped[number]
@@ -86,7 +89,13 @@ def restore(zones: Zones, ties: Ties, faults: Faults) -> Ints:
             steps.append((number, second, upstream, REPAIR, -1))
         if second >= 0 or child_start[dead] < child_start[dead + 1]:
             fault = _Fault(number, dead, second, tripped, second_tripped, upstream)
-            _transfer(zones, ties, work, fault, steps)
+            _list_pieces(zones, ties, work, fault)
+            if _is_like(zones, ties, work, fault, searched, topmost):
+                steps.extend([(number, s[1], s[2], s[3], s[4]) for s in steps[first:last]])
+                continue
+            before = len(steps)
+            if _transfer(zones, ties, work, fault, steps):
+                searched, topmost, first, last = fault, work.counts[_TOPMOST], before, len(steps)
     table = np.empty((len(steps), 5), dtype=np.int64)
     for row, step in enumerate(steps):
         for column in range(5):
@@ -95,7 +104,7 @@ def restore(zones: Zones, ties: Ties, faults: Faults) -> Ints:
 
 
 @subroutine
-def _transfer(zones: Zones, ties: Ties, work: _Work, fault: _Fault, steps: list[Step]) -> None:
+def _list_pieces(zones: Zones, ties: Ties, work: _Work, fault: _Fault) -> None:
     count = 0
     for dead in (fault.dead, fault.second_dead):
         if dead >= 0:
@@ -108,18 +117,47 @@ def _transfer(zones: Zones, ties: Ties, work: _Work, fault: _Fault, steps: list[
         work.pieces[:count].sort()
     work.counts[_CUT_OFF] = work.counts[_PIECES] = count
     work.counts[_PARTS] = work.counts[_FEEDS] = 0
+    work.counts[_TOPMOST] = len(zones.parent)
 
+
+@subroutine
+def _is_like(
+    zones: Zones, ties: Ties, work: _Work, fault: _Fault, earlier: _Fault, topmost: int
+) -> bool:
+    """Whether a search would repeat that of a fault further up, which never came this far.
+
+    Along a deep feeder with a limited tie at its end, that is most faults.
+    """
+    piece, end, start = work.pieces[0], zones.end, ties.start
+    return bool(
+        work.counts[_CUT_OFF] == 1
+        and piece < topmost
+        and _within(end, earlier.dead, fault.dead)
+        and fault.tripped == earlier.tripped
+        and fault.second_tripped < 0
+        and fault.upstream_outcome == earlier.upstream_outcome
+        and start[piece] == start[earlier.dead]
+        and start[end[piece]] == start[end[earlier.dead]]
+    )
+
+
+@subroutine
+def _transfer(zones: Zones, ties: Ties, work: _Work, fault: _Fault, steps: list[Step]) -> bool:
+    """Returns whether a lone piece was searched section by section."""
     if not _feed_directly(zones, ties, work, fault):
         _feed_unlimited(zones, ties, work, fault, AUTOMATED)
         _feed_unlimited(zones, ties, work, fault, TRANSFER)
         _feed_limited(zones, ties, work, fault)
 
     _record(zones, ties, work, fault, steps)
+    lone = work.counts[_CUT_OFF] == 1 and fault.second_tripped < 0
+    searched = lone and work.piece_state[work.pieces[0]] == _SPLIT
     for index in range(work.counts[_PIECES]):
         work.piece_feed[work.pieces[index]] = WAITING
         work.piece_state[work.pieces[index]] = _UNSEEN
     for index in range(work.counts[_PARTS]):
         work.part_feed[work.parts[index]] = WAITING
+    return bool(searched)
 
 
 @subroutine
@@ -332,6 +370,7 @@ def _take_sections(
         hops, _, zone, piece, feed, crossed = heappop(frontier)
         section = zones.section[zone]
         part = max(section, piece)
+        work.counts[_TOPMOST] = min(work.counts[_TOPMOST], part)
         if work.part_feed[part] >= 0:
             continue
         if not _reserve(work.feeds, feed, zones.section_load_below[part]):

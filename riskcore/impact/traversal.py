@@ -42,7 +42,7 @@ def traverse(topology: Topology) -> Traversal:
     zones = index_zones(topology, demand)
     ties = index_ties(topology, zones)
     faults, device_fault = list_faults(topology, ties.tied)
-    steps = restore.sized(topology.graph.size)(zones, ties, faults)
+    steps = restore.sized(topology.graph.whole_size)(zones, ties, faults)
     return Traversal(topology, demand, faults, device_fault, steps)
 
 

@@ -52,7 +52,7 @@ class Ties(NamedTuple):
 def demand_below(topology: Topology) -> Ints:
     """Load and customers at and below each zone, a row a zone."""
     graph = topology.graph
-    return _sum_below.sized(graph.size)(
+    return _sum_below.sized(graph.whole_size)(
         topology.zone_parent, topology.node_zone[graph.load_node], graph.load_demand
     )
 
@@ -62,8 +62,8 @@ def index_zones(topology: Topology, demand: Ints) -> Zones:
     fused = head_is(topology, graph.kind == Kind.FUSE.value)
     section = nearest_marked(topology, ~fused)
     branches = np.flatnonzero(~fused & (parent >= 0))
-    branch_start, branches = _group(branches, section[parent[branches]], len(parent))
-    section_load = _sum_below.sized(graph.size)(
+    branch_start, branches = group(branches, section[parent[branches]], len(parent))
+    section_load = _sum_below.sized(graph.whole_size)(
         np.where(fused, parent, -1),
         topology.node_zone[graph.load_node],
         np.ascontiguousarray(graph.load_demand[:, LOAD : LOAD + 1]),
@@ -89,7 +89,7 @@ def index_ties(topology: Topology, zones: Zones) -> Ties:
     other = topology.node_zone[graph.to_node[topology.ties]]
     useful = one != other
     near = np.concatenate([one[useful], other[useful]])
-    start, order = _group(np.arange(len(near)), near, count)
+    start, order = group(np.arange(len(near)), near, count)
     near = near[order]
     twin = np.argsort(order)[(order + len(order) // 2) % max(len(order), 1)]
     far = near[twin]
@@ -99,12 +99,12 @@ def index_ties(topology: Topology, zones: Zones) -> Ties:
     to_supply = unlimited & (far < zones.energised)
 
     def reach(among: Flags) -> tuple[Ints, Flags]:
-        return _reach.sized(graph.size)(zones.parent, zones.end, near, far, among)
+        return _reach.sized(graph.whole_size)(zones.parent, zones.end, near, far, among)
 
     tied = reach(np.ones_like(unlimited))[1]
     children = np.flatnonzero(tied & (zones.parent >= 0))
-    child_start, children = _group(children, zones.parent[children], count)
-    section_start, section_ends = _group(np.arange(len(near)), zones.section[near], count)
+    child_start, children = group(children, zones.parent[children], count)
+    section_start, section_ends = group(np.arange(len(near)), zones.section[near], count)
     return Ties(
         start=start,
         near=near,
@@ -126,7 +126,7 @@ def index_ties(topology: Topology, zones: Zones) -> Ties:
     )
 
 
-def _group(items: Ints, keys: Ints, key_count: int) -> tuple[Ints, Ints]:
+def group(items: Ints, keys: Ints, key_count: int) -> tuple[Ints, Ints]:
     """Items sorted by key, with where each key's run starts."""
     start = np.zeros(key_count + 1, dtype=np.int64)
     np.cumsum(np.bincount(keys, minlength=key_count), out=start[1:])

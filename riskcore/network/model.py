@@ -94,6 +94,9 @@ class Network:
         find: Callable[[str, int], int] = self.device_index.get
         return np.fromiter(map(find, device_ids, repeat(-1)), np.int64, len(device_ids))
 
+    def ids_of(self, rows: Ints) -> list[str]:
+        return list(map(self.devices.ids.__getitem__, rows.tolist()))
+
     @cached_property
     def id_rank(self) -> Ints:
         """Each device's place in id order: it settles draws, so row order never matters."""
@@ -114,6 +117,11 @@ class Network:
     def topology(self) -> Topology:
         """Zones and their order in the normal switch state."""
         return build_topology(self.graph, self.normal_state)
+
+    @cached_property
+    def normally_energised(self) -> Flags:
+        """By node."""
+        return self.topology.node_energised
 
     @property
     def feeders(self) -> Labels:

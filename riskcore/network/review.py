@@ -5,6 +5,7 @@ import numpy as np
 from riskcore.errors import Problem
 from riskcore.network.kinds import IS_LINE, IS_PROTECTIVE, IS_SWITCHING, Kind
 from riskcore.network.model import Network
+from riskcore.network.topology import Feeding
 from riskcore.tables import Table
 from riskcore.wording import listed
 
@@ -44,8 +45,9 @@ def _review_loops(network: Network, table: Table) -> None:
     table.warn(self_loop, "to_node", message, "Correct one end")
     closers = topology.loop_closers[~self_loop[topology.loop_closers]]
     mend = "Set normally_open on the device that is really open"
+    feeding = Feeding.of(topology)
     for closer in closers[:MOST_LOOPS_DESCRIBED].tolist():
-        members = list(dict.fromkeys([*topology.loop_through(closer), closer]))
+        members = list(dict.fromkeys([*feeding.loop_through(closer), closer]))
         ends = np.concatenate([devices.from_node[members], devices.to_node[members]])
         nodes, visits = np.unique(ends, return_counts=True)
         names = listed(devices.ids, members)

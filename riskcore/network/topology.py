@@ -40,6 +40,7 @@ class Graph:
     node_count: int
     load_node: Ints
     load_demand: Ints  # a row a load
+    whole_size: int  # of the network that this may be a part of; it decides whether to compile
 
     @classmethod
     def of(cls, network: "Network") -> "Graph":
@@ -65,6 +66,7 @@ class Graph:
             load_demand=np.column_stack(
                 [load, loads.customers, loads.class1_customers, loads.class2_customers]
             ),
+            whole_size=network.size,
         )
 
     @property
@@ -89,6 +91,21 @@ class Topology:
     @property
     def node_energised(self) -> Flags:
         return self.node_zone < self.energised_zones
+
+
+@dataclass(frozen=True, eq=False)
+class Feeding:
+    """Where each node's supply comes from."""
+
+    graph: Graph
+    node_energised: Flags
+    node_feed: Ints
+    loop_closers: Ints
+
+    @classmethod
+    def of(cls, topology: Topology) -> "Feeding":
+        feed = topology.node_feed.copy()
+        return cls(topology.graph, topology.node_energised, feed, topology.loop_closers)
 
     def path_to_root(self, node: int) -> list[int]:
         """The devices from a node up to its source."""
@@ -117,8 +134,8 @@ def build_topology(graph: Graph, state: Codes, closed_at_s: Floats | None = None
         last = order[live]
         order = np.concatenate([order[~live], last[np.argsort(closed_at_s[last], kind="stable")]])
     ends = graph.from_node, graph.to_node
-    in_forest = _span.sized(graph.size)(order, *ends, graph.source_node, graph.node_count)
-    node_zone, node_feed, parent, head, root, end, energised_zones = _walk.sized(graph.size)(
+    in_forest = _span.sized(graph.whole_size)(order, *ends, graph.source_node, graph.node_count)
+    node_zone, node_feed, parent, head, root, end, energised_zones = _walk.sized(graph.whole_size)(
         in_forest, IS_SWITCHING[graph.kind], *ends, graph.source_node, graph.node_count
     )
     closes_loop = closed & ~in_forest
@@ -232,7 +249,7 @@ def _walk(
 
 def nearest_marked(topology: Topology, marked: Flags) -> Ints:
     """For each zone, the nearest marked zone at or above it; its root if there is none."""
-    return _nearest_marked.sized(topology.graph.size)(topology.zone_parent, marked)
+    return _nearest_marked.sized(topology.graph.whole_size)(topology.zone_parent, marked)
 
 
 @kernel

@@ -35,6 +35,9 @@ class AlertState(NamedTuple):
     since_s: Floats  # [type, device]
     told_until_s: Floats
 
+    def only(self, items: Ints | Flags) -> "AlertState":
+        return AlertState._make(column[..., items] for column in self)
+
 
 class Alerts:
     def __init__(
@@ -140,12 +143,17 @@ class Alerts:
         active = np.stack([levels >= 1, levels >= 2])
         latches.active[type_][:, devices] = active
         flipped_s, high = latches.flipped_s[type_], latches.high[type_][:, devices]
-        flipped_s[:, devices] = np.where(high != active, at_s, flipped_s[:, devices])
+        from_s = np.maximum(at_s, self._conditions.now_s)
+        flipped_s[:, devices] = np.where(high != active, from_s, flipped_s[:, devices])
         latches.engaged[devices] = True
         latches.told_until_s[devices] = np.maximum(latches.told_until_s[devices], at_s)
         self._since_s[type_, devices] = since_s
         self._count(devices, +1)
         self.notice(None, True)
+
+    def open_since_s(self, devices: Ints) -> Floats:
+        """By type and device; NaN with no open alert."""
+        return np.where(self._latches.levels(devices) > 0, self._since_s[:, devices], np.nan)
 
     def freeze(self, among: Flags, until_s: float) -> None:
         """These devices' state is that of a later time: leave it until then."""

@@ -43,11 +43,11 @@ class Latches:
     def update(
         self, now_s: float, devices: Ints, values: Floats, scored: Flags, limits: Limits
     ) -> None:
-        """`values` is by type and device. A device that is not scored drops out at once."""
+        """`values` is by type and device. A device that is not scored is never high."""
         was_high, active = self.high[:, :, devices], self.active[:, :, devices]
         high = (values[:, None] >= np.where(was_high, limits.off, limits.on)) & scored
         flipped_s = np.where(high != was_high, now_s, self.flipped_s[:, :, devices])
-        delay_s = np.where(high, limits.on_delay_s, limits.off_delay_s) * scored
+        delay_s = np.where(high, limits.on_delay_s, limits.off_delay_s)
         due_s = np.maximum(flipped_s + delay_s, self.told_until_s[devices] + 1)
         active = np.where(due_s <= now_s, high, active)
         self.next_due_s = float(due_s.min(where=high != active, initial=self.next_due_s))

@@ -4,16 +4,17 @@ An owner may have sent events after its last snapshot. The next one reads those 
 neither raises an open alert anew nor clears one twice.
 """
 
-import asyncio
 import math
+import sys
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import msgspec
 import numpy as np
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from riskcore.arrays import Ints
+from riskcore.arrays import Flags, Ints
 from riskcore.rows import LEVELS
 from riskcore.times import parse_time
 from stream.alerts.engine import AlertState
@@ -23,8 +24,7 @@ from stream.kafka.outbox import Outbox
 from stream.kafka.reading import read_to_end
 from stream.kafka.topics import ALERTS, Layout
 from stream.service import Service
-
-_ROWS_BETWEEN_PAUSES = 2000
+from stream.stored import StoredAlerts
 
 
 class _Sent(msgspec.Struct):
@@ -44,7 +44,7 @@ class _Told(msgspec.Struct):
 class AlertRelay:
     def __init__(self, service: Service, layout: Layout, outbox: Outbox) -> None:
         self._service, self._layout, self._outbox = service, layout, outbox
-        self._unsent: deque[Iterable[Row]] = deque()
+        self._unsent: deque[Iterator[Row]] = deque()
         self._told: dict[tuple[str, int], _Told] = {}
         self._ends: dict[TopicPartition, int] = {}
         self._absent: dict[tuple[str, int], float] = {}
@@ -71,44 +71,67 @@ class AlertRelay:
                 except (msgspec.MsgspecError, ValueError):
                     continue  # not a worker's
 
-    def restore(self, snapshots: Mapping[int, Snapshot], homes: Ints) -> None:
-        """Call on a new monitor, after `read_back`."""
+    def restore(self, snapshots: Mapping[int, Snapshot], homes: Ints) -> list[AlertState]:
+        """Call on a new monitor, after `read_back`. Returns the alerts that are now others'."""
         monitor, clock = self._service.monitor, self._service.settings.server.clock
         # Times on one clock mean nothing on the other, so after a change all alerts start afresh.
         carries_on = all(snapshot.clock == clock for snapshot in snapshots.values())
+        moved = []
         for number, snapshot in snapshots.items():
             saved = snapshot.alerts.resolve(monitor.network)
-            kept = (saved.devices >= 0) & monitor.owned[saved.devices] & carries_on
-            monitor.alerts.restore(AlertState._make(column[..., kept] for column in saved))
-            for type_, item in np.argwhere(saved.active.any(axis=1) & ~kept).tolist():
-                self._absent[snapshot.alerts.devices[item], type_] = saved.since_s[type_, item]
+            kept = (saved.devices >= 0) & carries_on
+            self._end(snapshot.alerts.devices, saved, saved.active.any(axis=1) & ~kept)
+            monitor.alerts.restore(saved.only(kept & monitor.owned[saved.devices]))
+            moved.append(saved.only(kept & ~monitor.owned[saved.devices]))
             if carries_on and snapshot.time_s > monitor.now_s:
                 monitor.alerts.freeze(homes == number, math.ceil(snapshot.time_s))
-        self._adopt(carries_on)
+        gone = {name for name, _ in self._told if name not in monitor.network.device_index}
+        # Of a removed device, only the last owner speaks.
+        once_owned = [gone.intersection(s.latest.devices) for s in snapshots.values() if gone]
+        self._adopt(carries_on, set[str]().union(*once_owned))
         monitor.alerts.on_events.append(self._queue)
+        return moved
 
-    async def queue_unsent(self) -> None:
-        """Moves every event so far into the outbox."""
+    def receive(self, stored: StoredAlerts) -> AlertState:
+        """Takes over alerts whose devices have moved here. Returns those that are others'."""
+        monitor = self._service.monitor
+        state = stored.resolve(monitor.network)
+        known, was_open = state.devices >= 0, state.active.any(axis=1)
+        own = known & monitor.owned[state.devices]
+        since_s = monitor.alerts.open_since_s(state.devices)
+        taken = own & np.isnan(since_s).all(axis=0)
+        superseded = own & ~taken & (since_s != state.since_s)
+        self._end(stored.devices, state, was_open & (superseded | ~known))
+        monitor.alerts.restore(state.only(taken))
+        return state.only(known & ~own)
+
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._unsent)
+
+    def queue_unsent(self, most: int = sys.maxsize) -> None:
+        """Moves events into the outbox, oldest first."""
         now_s = self._service.monitor.now_s
         if self._absent and math.isfinite(now_s):
+            absent, self._absent = self._absent, {}
             self._unsent.appendleft(
-                [
-                    clear_of_absent(*key, since_s, now_s // 1)
-                    for key, since_s in self._absent.items()
-                ]
+                clear_of_absent(*key, since_s, now_s // 1) for key, since_s in absent.items()
             )
-            self._absent = {}
-        while self._unsent:
-            for count, row in enumerate(self._unsent.popleft(), 1):
-                key = row["device"].encode()
+        while self._unsent and most:
+            for row in islice(self._unsent[0], most):
+                key, most = row["device"].encode(), most - 1
                 self._outbox.add(self._layout.keyed(ALERTS, key), key, msgspec.json.encode(row))
-                if not count % _ROWS_BETWEEN_PAUSES:
-                    await asyncio.sleep(0)
+            if most:
+                self._unsent.popleft()
+
+    def _end(self, names: list[str], state: AlertState, ending: Flags) -> None:
+        for type_, item in np.argwhere(ending).tolist():
+            self._absent[names[item], type_] = state.since_s[type_, item]
 
     def _queue(self, events: AlertEvents) -> None:
         self._unsent.append(events.rows())
 
-    def _adopt(self, carries_on: bool) -> None:
+    def _adopt(self, carries_on: bool, removed: set[str]) -> None:
         monitor, told = self._service.monitor, self._told
         adopted: list[list[tuple[int, _Told]]] = [[] for _ in TYPES]
         for (name, type_), last in told.items():
@@ -118,7 +141,7 @@ class AlertRelay:
                 adopted[type_].append((device, last))
             elif not last.level:
                 self._absent.pop((name, type_), None)
-            elif owned or device is None:
+            elif owned or name in removed:
                 self._absent[name, type_] = last.since_s
         for type_, pairs in enumerate(adopted):
             if pairs:

@@ -18,10 +18,11 @@ T = TypeVar("T")
 
 
 class Forwarded(msgspec.Struct, kw_only=True):
-    """Readings that arrived in another partition than their feeder's."""
+    """What has turned up in another partition than its feeder's."""
 
     version: int = VERSION
-    readings: StoredReadings
+    readings: StoredReadings | None = None
+    alerts: StoredAlerts | None = None
 
 
 class Clock(msgspec.Struct, kw_only=True):

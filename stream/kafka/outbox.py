@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.producer.message_accumulator import BatchBuilder
@@ -13,8 +13,11 @@ Headers = Sequence[tuple[str, bytes]]
 
 
 class Outbox:
-    def __init__(self, producer: AIOKafkaProducer | None) -> None:
-        """Without a producer, it drops what it is given."""
+    def __init__(
+        self, producer: AIOKafkaProducer | None, may_send: Callable[[], None] = lambda: None
+    ) -> None:
+        """Without a producer, it drops what it is given. `may_send` raises to forbid a send."""
+        self._may_send = may_send
         self._producer = producer
         self._batches: defaultdict[TopicPartition, list[BatchBuilder]] = defaultdict(list)
         # The offset after each partition's last acknowledged message.
@@ -36,6 +39,8 @@ class Outbox:
 
     async def flush(self) -> None:
         """Returns once all is acknowledged."""
+        if not self._batches:
+            return
         batches, self._batches = self._batches, defaultdict(list)
         results = await asyncio.gather(
             *(self._send(to, part) for to, part in batches.items()), return_exceptions=True
@@ -49,6 +54,7 @@ class Outbox:
         assert self._producer
         end = 0
         for batch in batches:
+            self._may_send()
             batch.close()
             async with asyncio.timeout(2 * REQUEST_TIMEOUT_S):
                 sent = await self._producer.send_batch(batch, to.topic, partition=to.partition)

@@ -16,12 +16,13 @@ async def read_to_end(
     consumer: AIOKafkaConsumer,
     partitions: Sequence[TopicPartition],
     starts: Mapping[TopicPartition, int] | None = None,
+    stops: Mapping[TopicPartition, int] | None = None,
 ) -> AsyncIterator[Fetched]:
     """Raises TimeoutError rather than end early."""
     if not partitions:
         return
     consumer.assign(partitions)
-    ends = await consumer.end_offsets(partitions)
+    ends = stops or await consumer.end_offsets(partitions)
     positions = await consumer.beginning_offsets(partitions)
     for partition in partitions:
         start = (starts or {}).get(partition, 0)

@@ -5,7 +5,6 @@ this worker owns both, so that each partition's snapshot depends on its own offs
 """
 
 import math
-import uuid
 from collections.abc import Mapping, Sequence
 
 import msgspec
@@ -17,6 +16,7 @@ from stream.events.batch import Batch, Readings, Rejection, Work
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
 from stream.kafka.formats import Snapshot
+from stream.kafka.forwarding import Forwarder
 from stream.kafka.outbox import Outbox
 from stream.kafka.topics import (
     ALERTS,
@@ -31,10 +31,7 @@ from stream.kafka.topics import (
 from stream.service import Service
 from stream.stored import StoredAlerts, StoredReadings
 
-# With the longest ids, this many readings still fit in one message.
-_READINGS_A_FORWARD = 1000
 _DEAD_LETTER_BYTES = 64 << 10
-_SENDER = "sender"
 
 Offsets = Mapping[TopicPartition, int]
 
@@ -49,11 +46,11 @@ class Share:
         self._feeder_homes = layout.feeder_homes(self._network)
         self._homes = self._feeder_homes[self._network.feeders.codes]
         self.alerts = AlertRelay(service, layout, outbox)
-        self._owned = np.isin(self._homes, self.partitions)
+        self._forwarder = Forwarder(service, layout, outbox, self._homes, self.alerts)
+        self._devices = {number: np.flatnonzero(self._homes == number) for number in partitions}
+        self._ids = {number: self._network.ids_of(rows) for number, rows in self._devices.items()}
         # Every worker reads the reports, but only one counts and dead-letters them.
         self._leads = 0 in self.partitions
-        self._sender = ((_SENDER, uuid.uuid4().bytes),)
-        self._to_forward: list[Readings] = []
         self._shared_clock_s = -math.inf
 
     def sources(self, number: int) -> list[TopicPartition]:
@@ -91,12 +88,13 @@ class Share:
         owned_feeders = np.isin(self._feeder_homes, self.partitions)
         self._service.start_over(owned_feeders, min(from_s, newest_s), newest_s)
         self._shared_clock_s = newest_s
-        self.alerts.restore(snapshots, self._homes)
+        for moved in self.alerts.restore(snapshots, self._homes):
+            self._forwarder.send_alerts(moved)
         for number, snapshot in snapshots.items():
             self._service.offer(Batch(reports=snapshot.reports))
             for stored in (snapshot.latest, snapshot.waiting):
                 readings, removed = stored.resolve(self._network)
-                self._take_readings(readings, number)
+                self._forwarder.take_readings(readings, number)
                 for key in map(str.encode, removed):
                     self._outbox.add(self._layout.keyed(RISK, key), key, None)
 
@@ -105,8 +103,7 @@ class Share:
         loading, waiting = conditions.loading, conditions.waiting.contents().readings
         reports, snapshots = conditions.reports(), {}
         for number in self.partitions:
-            at_home = self._homes == number
-            devices, alerts = np.flatnonzero(at_home), self._monitor.alerts
+            devices, alerts = self._devices[number], self._monitor.alerts
             latest = Readings(devices, loading.time_s[devices], loading.load_ratio[devices])
             snapshots[number] = Snapshot(
                 offsets=[
@@ -117,12 +114,12 @@ class Share:
                 clock=service.settings.server.clock,
                 time_s=max([conditions.now_s, *map(alerts.frozen_until_s, devices[:1])]),
                 newest_event_s=service.event_clock.newest_s,
-                latest=StoredReadings.of(latest, self._network),
+                latest=StoredReadings.of(latest, self._network, self._ids[number]),
                 waiting=StoredReadings.of(
                     waiting[self._homes[waiting.device] == number], self._network
                 ),
                 reports=reports,
-                alerts=StoredAlerts.of(alerts.state(at_home), self._network),
+                alerts=StoredAlerts.of(alerts.state(self._homes == number), self._network),
             )
         return snapshots
 
@@ -132,55 +129,28 @@ class Share:
         if name == CLOCK:
             return self._take_clock(source, records)
         if name == FORWARDED:
-            return self._take_forwarded(source, records)
+            return self._forwarder.take_forwarded(source, records)
         batch = self._service.decode([record.value or b"" for record in records], name)
         if name == LOADING or self._leads:
             self._service.count(batch)
             for rejection in batch.rejections:
                 self._dead_letter(records[rejection.position], rejection)
         self._service.observe(batch)
-        self._take_readings(batch.readings, source.partition)
+        self._forwarder.take_readings(batch.readings, source.partition)
         self._service.offer(Batch(reports=batch.reports))
         newest_s = max((report.time_s for report in batch.reports), default=-math.inf)
         return float(batch.readings.time_s.max(initial=newest_s))
 
-    def queue_forwards(self) -> None:
+    def queue_forwards(self, with_strays: bool = False) -> None:
         """Puts what other partitions must hear of into the outbox."""
-        readings, self._to_forward = Readings.join(self._to_forward), []
-        homes = self._homes[readings.device]
-        for home in np.flatnonzero(np.bincount(homes)).tolist():
-            bound, to = readings[homes == home], self._layout.partition(FORWARDED, home)
-            for start in range(0, len(bound), _READINGS_A_FORWARD):
-                part = StoredReadings.of(bound[start : start + _READINGS_A_FORWARD], self._network)
-                value = formats.encode(formats.Forwarded(readings=part))
-                self._outbox.add(to, None, value, self._sender)
+        self._forwarder.queue()
+        if with_strays:
+            self._forwarder.queue_strays(self.partitions[0])
         now_s = self._monitor.now_s
         if self._service.uses_event_clock and now_s > self._shared_clock_s:
             self._shared_clock_s = now_s
             value = formats.encode(formats.Clock(time_s=now_s))
             self._outbox.add(self._layout.partition(CLOCK, 0), b"event-clock", value)
-
-    def _take_readings(self, readings: Readings, arrived_in: int) -> None:
-        away = self._homes[readings.device] != arrived_in
-        if away.any():
-            self._to_forward.append(readings[away])
-            readings = readings[self._owned[readings.device]]
-        self._service.offer(Batch(readings))
-
-    def _take_forwarded(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
-        # Its own forwards were applied when they first arrived.
-        readings = Readings.join(
-            [
-                formats.decode(
-                    record.value or b"", formats.Forwarded, source.topic
-                ).readings.resolve(self._network)[0]
-                for record in records
-                if tuple(record.headers) != self._sender
-            ]
-        )
-        # Workers may briefly disagree about the network; forwarding again could go in circles.
-        self._service.offer(Batch(readings[self._owned[readings.device]]))
-        return float(readings.time_s.max()) if readings else math.inf
 
     def _take_clock(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
         for record in records if self._service.uses_event_clock else ():

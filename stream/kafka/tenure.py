@@ -8,20 +8,18 @@ import asyncio
 import logging
 import math
 import time
-from collections import deque
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 
-import msgspec
-import numpy as np
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from riskcore.arrays import Floats, Ints
 from riskcore.times import HOUR_S
-from stream.changes import RowChanges
 from stream.events.batch import EVENT_TYPES
+from stream.kafka.formats import Snapshot
+from stream.kafka.lease import Lease
 from stream.kafka.outbox import Outbox
 from stream.kafka.progress import Offsets, Progress
-from stream.kafka.reading import MOST_RECORDS_A_FETCH, offsets_since
+from stream.kafka.publisher import Publisher
+from stream.kafka.reading import MOST_RECORDS_A_FETCH, offsets_since, read_to_end
 from stream.kafka.share import Share
 from stream.kafka.store import Store
 from stream.kafka.topics import ALERTS, FORWARDED, LOADING, RISK, Layout
@@ -34,8 +32,7 @@ Commit = Callable[[Offsets], Awaitable[None]]
 _POLL_MS = 20
 _FORWARD_EVERY_S = 0.1
 _WATCH_EVERY_S = 0.5
-_ROWS_BETWEEN_PAUSES = 2000
-_MOST_FETCHES_TIMED = 5000
+_TAIL_CHECKED = 200
 
 
 class LayoutChanged(Exception):
@@ -51,31 +48,35 @@ class Tenure:
         consumer: AIOKafkaConsumer,
         producer: AIOKafkaProducer | None,
         commit: Commit,
+        lease: Lease,
     ) -> None:
         self._service, self._layout = service, layout
         self._consumer, self._commit = consumer, commit
-        self._outbox = Outbox(producer)
-        self._store = Store(layout, self._outbox)
+        self._outbox = Outbox(producer, lease.check)
+        self._store = Store(layout, Outbox(producer, lease.check))
         self._share = Share(service, layout, self._outbox, partitions)
         self._saved: tuple[Offsets, int] | None = None
+        self._saving: asyncio.Future[None] | None = None
         self._settled_s = math.inf  # the event clock may go this far: see `_watch`
-        self._unpublished: deque[tuple[int, Floats]] = deque(maxlen=_MOST_FETCHES_TIMED)
 
     async def run(self, ending: asyncio.Event) -> None:
         """Returns once `ending` is set or changed files are waiting, and the state is saved."""
-        rows = await self._restore()
+        await self._restore()
         watching = asyncio.ensure_future(self._watch())
         try:
             await self._work(
-                rows, lambda: ending.is_set() or watching.done() or bool(self._service.successor)
+                lambda: ending.is_set() or watching.done() or bool(self._service.successor)
             )
             if watching.done():
                 watching.result()
-            await self._save()
+            await self._start_saving()
+            await self._finish_saving()
         finally:
-            watching.cancel()
+            for task in (watching, self._saving):
+                if task and not task.cancel() and not task.cancelled():
+                    task.exception()  # the first failure is the one that is raised
 
-    async def _restore(self) -> RowChanges:
+    async def _restore(self) -> None:
         consumer, share, link = self._consumer, self._share, self._service.link
         loaded = await self._store.load(consumer, share.partitions)
         snapshots = {number: share.for_this_clock(saved) for number, saved in loaded.items()}
@@ -99,8 +100,8 @@ class Tenure:
                 )
             elif saved[source]:
                 starts[source] = saved[source]
-        for source, offset in (await self._oldest_useful_readings(sources)).items():
-            starts[source] = min(max(starts[source], offset), ends[source])
+        starts |= await self._past_expired_readings(starts)
+        consumer.assign(sources)
         for source in sources:
             consumer.seek(source, starts[source])
         self._progress = Progress(starts, ends)
@@ -109,20 +110,34 @@ class Tenure:
         link.partitions = tuple(n for n in share.partitions if n < self._layout.home_count)
         link.partition_count = self._layout.home_count
         share.restore(snapshots)
-        return RowChanges(self._service.monitor, topic_is_empty=topic_is_empty)
+        self._publisher = Publisher(
+            self._service, self._layout, self._outbox, share.alerts, topic_is_empty
+        )
 
-    async def _oldest_useful_readings(self, sources: list[TopicPartition]) -> Offsets:
+    async def _past_expired_readings(self, starts: Offsets) -> Offsets:
         """After a long absence, days of expired readings would only delay the first answer."""
-        if self._service.uses_event_clock:
+        service, layout, consumer = self._service, self._layout, self._consumer
+        readings = [s for s in starts if layout.name(s.topic) in (LOADING, FORWARDED)]
+        if service.uses_event_clock or not readings:
             return {}
-        readings = [s for s in sources if self._layout.name(s.topic) in (LOADING, FORWARDED)]
-        hours = self._service.settings.events.loading_hold_h + 1.0
-        return await offsets_since(self._consumer, readings, time.time() - hours * HOUR_S)
+        oldest_s = time.time() - service.settings.events.loading_hold_h * HOUR_S
+        found = await offsets_since(consumer, readings, oldest_s - HOUR_S)
+        skips = {source: at for source, at in found.items() if at > starts[source]}
+        # A sender sets its own records' timestamps, so the last ones to be skipped are checked.
+        doubted = [source for source in skips if layout.name(source.topic) == LOADING]
+        tails = {source: max(skips[source] - _TAIL_CHECKED, 0) for source in doubted}
+        async for source, records in read_to_end(consumer, doubted, tails, dict(skips)):
+            batch = service.decode([record.value or b"" for record in records], LOADING)
+            if (batch.readings.time_s >= oldest_s).any():
+                skips.pop(source, None)
+        if skips:
+            count = sum(at - starts[source] for source, at in skips.items())
+            log.info("Skipping %d messages of readings that have expired", count)
+        return skips
 
-    async def _work(self, rows: RowChanges, should_end: Callable[[], bool]) -> None:
+    async def _work(self, should_end: Callable[[], bool]) -> None:
         service, link = self._service, self._service.link
-        published_tick = forwarded_at = 0.0
-        saved_at = -math.inf
+        forwarded_at = saved_at = -math.inf
         while not should_end():
             await self._read()
             if not link.complete and self._progress.caught_up:
@@ -133,23 +148,24 @@ class Tenure:
             if time.monotonic() - forwarded_at >= _FORWARD_EVERY_S:
                 self._share.queue_forwards()
                 forwarded_at = time.monotonic()
-            if link.complete and service.ticks != published_tick:
-                published_tick = service.ticks
-                await self._publish(rows)
+            if link.complete:
+                await self._publisher.send_some()
             await self._outbox.flush()
+            if self._saving and self._saving.done():
+                await self._finish_saving()
             due = time.monotonic() - saved_at >= service.settings.kafka.save_interval_s
-            if due and link.complete:
-                await self._save()
+            if due and link.complete and not (self._saving or self._share.alerts.has_unsent):
+                await self._start_saving()
                 saved_at = time.monotonic()
 
     async def _read(self) -> None:
         consumer, progress, link = self._consumer, self._progress, self._service.link
-        fetched = await consumer.getmany(timeout_ms=_POLL_MS, max_records=MOST_RECORDS_A_FETCH)
+        wait_ms = 0 if link.complete and self._publisher.is_busy else _POLL_MS
+        fetched = await consumer.getmany(timeout_ms=wait_ms, max_records=MOST_RECORDS_A_FETCH)
         for source, records in fetched.items():
             progress.saw(source, self._share.take(source, records))
             if link.complete and self._layout.name(source.topic) in EVENT_TYPES:
-                written_ms = np.array([record.timestamp or 0 for record in records])
-                self._unpublished.append((self._service.ticks, written_ms / 1000))
+                self._publisher.time(records)
         for source in progress.positions:
             position = await consumer.position(source)
             progress.moved(source, position, consumer.last_stable_offset(source))
@@ -157,52 +173,30 @@ class Tenure:
         # getmany() does not yield while it has messages in hand.
         await asyncio.sleep(0)
 
-    async def _publish(self, rows: RowChanges) -> None:
-        service = self._service
-        await self._share.alerts.queue_unsent()
-        if service.settings.server.read_only:
-            return
-        await self._outbox.flush()
-        tick, devices = service.ticks, rows.take()
-        await self._queue_rows(devices)
-        await self._outbox.flush()
-        service.counts.published_rows += len(devices)
-        service.link.backlog = rows.backlog
-        while self._unpublished and self._unpublished[0][0] < tick and not rows.backlog:
-            service.counts.latency.observe(time.time() - self._unpublished.popleft()[1])
-
-    async def _queue_rows(self, devices: Ints) -> None:
-        monitor = self._service.monitor
-        ids = monitor.network.devices.ids
-        for start in range(0, len(devices), _ROWS_BETWEEN_PAUSES):
-            part = devices[start : start + _ROWS_BETWEEN_PAUSES]
-            scored = monitor.board.scored[part]
-            for device in part[~scored].tolist():
-                key = ids[device].encode()
-                self._outbox.add(self._layout.keyed(RISK, key), key, None)
-            for row in monitor.rows(part[scored]):
-                key = row["device"].encode()
-                self._outbox.add(self._layout.keyed(RISK, key), key, msgspec.json.encode(row))
-            await asyncio.sleep(0)
-
-    async def _save(self) -> None:
+    async def _start_saving(self) -> None:
+        await self._finish_saving()
         positions = dict(self._progress.positions)
         standing = positions, self._service.monitor.alerts.revision
         if standing == self._saved or self._service.settings.server.read_only:
             return
-        await self._share.alerts.queue_unsent()
-        await self._outbox.flush()
-        snapshots = self._share.snapshots(positions)
+        self._saved, snapshots = standing, self._share.snapshots(positions)
         # 1. Everything that the events up to these offsets gave rise to is acknowledged.
-        self._share.queue_forwards()
-        await self._share.alerts.queue_unsent()
+        self._share.queue_forwards(with_strays=True)
+        self._share.alerts.queue_unsent()
         await self._outbox.flush()
+        self._saving = asyncio.ensure_future(self._save(snapshots, positions))
+
+    async def _save(self, snapshots: Mapping[int, Snapshot], positions: Offsets) -> None:
         # 2. The state is saved, with the offsets that it covers. A restore goes by these.
         await self._store.save(snapshots)
-        self._saved = standing
         # 3. The group's offsets are committed, for tools that watch lag.
         loading = self._layout.topic(LOADING)
         await self._commit({part: at for part, at in positions.items() if part.topic == loading})
+
+    async def _finish_saving(self) -> None:
+        if self._saving:
+            await self._saving
+        self._saving = None
 
     async def _watch(self) -> None:
         """Compares positions with end offsets, since a consumer can stall without an error."""

@@ -1,7 +1,7 @@
 """The topics: their names, their creation, and which partition a feeder belongs to."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,7 +73,7 @@ class Layout:
         return self.partitions(*self.partition_counts)
 
     def keyed(self, name: str, key: bytes) -> TopicPartition:
-        return self.partition(name, key_hash(key))
+        return self.partition(name, key_hash(key) if self.partition_counts[name] > 1 else 0)
 
     @property
     def home_count(self) -> int:
@@ -82,8 +82,7 @@ class Layout:
 
     def feeder_homes(self, network: Network) -> Ints:
         """Each feeder's partition: where Java's partitioner puts its name."""
-        hashes = [key_hash(name.encode()) for name in network.feeders.names]
-        return np.array(hashes, dtype=np.int64) % self.home_count
+        return key_hashes([name.encode() for name in network.feeders.names]) % self.home_count
 
     def homes(self, network: Network) -> Ints:
         """Each device's partition."""
@@ -92,6 +91,24 @@ class Layout:
 
 def key_hash(key: bytes) -> int:
     return int(murmur2(key)) & 0x7FFFFFFF
+
+
+def key_hashes(keys: Sequence[bytes]) -> Ints:
+    """`key_hash` of many keys at once: MurmurHash2 with Kafka's seed."""
+    multiplier = np.uint32(0x5BD1E995)
+    lengths = np.fromiter(map(len, keys), np.uint32, len(keys))
+    width = int(lengths.max(initial=0)) // 4 + 1
+    words = np.array(keys, dtype=f"S{4 * width}").view("<u4").reshape(len(keys), width)
+    hashes = np.uint32(0x9747B28C) ^ lengths
+    for place in range(width - 1):
+        word = words[:, place] * multiplier
+        mixed = (hashes * multiplier) ^ ((word ^ (word >> 24)) * multiplier)
+        hashes = np.where(lengths // 4 > place, mixed, hashes)
+    tail = words[np.arange(len(keys)), lengths // 4]
+    hashes = np.where(lengths % 4, (hashes ^ tail) * multiplier, hashes)
+    hashes = (hashes ^ (hashes >> 13)) * multiplier
+    positive: Ints = ((hashes ^ (hashes >> 15)) & 0x7FFFFFFF).astype(np.int64)
+    return positive
 
 
 async def find_topics(settings: Kafka) -> Layout:

@@ -13,6 +13,7 @@ from contextlib import nullcontext, suppress
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 
 from stream.kafka.connection import BROKER_ERRORS, describe, open_consumer, open_producer
+from stream.kafka.lease import Lease
 from stream.kafka.progress import Offsets
 from stream.kafka.tenure import LayoutChanged, Tenure
 from stream.kafka.topics import LOADING, WORKER_TOPICS, Layout, ensure_topics, find_topics
@@ -29,6 +30,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, service: Service) -> None:
         self._service, self._settings = service, service.settings.kafka
         self._read_only = service.settings.server.read_only
+        self._lease = Lease(self._settings.session_timeout_s)
         self._member: AIOKafkaConsumer | None = None
         self._owning: asyncio.Task[None] | None = None
         self._ending = asyncio.Event()
@@ -49,12 +51,16 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _stay_a_member(self, stop: asyncio.Event) -> None:
         while not stop.is_set():
+            self._lease = Lease(self._settings.session_timeout_s)
+            keeping = asyncio.ensure_future(self._lease.keep())
             try:
                 await self._be_a_member()
             except BROKER_ERRORS as error:
                 self._report(error)
                 await self._hand_over(self._service.link.not_ready)
                 await asyncio.sleep(_RETRY_S)
+            finally:
+                keeping.cancel()
 
     async def _be_a_member(self) -> None:
         layout = await self._layout()
@@ -76,6 +82,12 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             self._member.subscribe([layout.topic(LOADING)], listener=self)
             while True:
                 await self._member.getmany(timeout_ms=200)
+                try:
+                    self._lease.check()
+                except TimeoutError as error:
+                    self._report(error)
+                    await self._hand_over(self._service.link.not_ready)
+                    return
                 self._check_tenure()
 
     async def _layout(self) -> Layout:
@@ -120,7 +132,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 writing = nullcontext() if self._read_only else open_producer(self._settings)
                 async with open_consumer(self._settings) as consumer, writing as producer:
                     self._last_fault = ""
-                    clients = consumer, producer, self._commit
+                    clients = consumer, producer, self._commit, self._lease
                     await Tenure(service, layout, partitions, *clients).run(ending)
             except LayoutChanged as change:
                 log.info("%s has new partitions", change)

@@ -77,10 +77,25 @@ def test_a_storm_that_expired_before_the_alert_is_not_its_reason():
     assert story(events) == [(15, "raise", "warning", None), (700, "clear", "normal", "recovered")]
 
 
-def test_a_device_taken_out_clears_at_once():
+def test_a_device_taken_out_clears_as_not_scored():
     service, events = watched("L11")
-    feed(service, weather(0, gust_ms=30), switching(50, "L11", "out_of_service"), at=60)
-    assert story(events) == [(15, "raise", "critical", None), (50, "clear", "normal", "not_scored")]
+    feed(service, weather(0, gust_ms=30), switching(50, "L11", "out_of_service"), at=900)
+    assert story(events) == [
+        (15, "raise", "critical", None),
+        (650, "clear", "normal", "not_scored"),
+    ]
+
+
+def test_a_reclosing_breaker_leaves_the_alerts_open():
+    service, events = watched()
+    feed(service, weather(0, gust_ms=30), loading(0, "T13", 1.4), at=1000)
+    events.clear()
+    for at in range(1000, 1600, 100):
+        feed(
+            service, switching(at + 1, "B1", "open"), switching(at + 3, "B1", "closed"), at=at + 99
+        )
+    feed(service, at=3000)
+    assert events == []
 
 
 def test_absolute_thresholds_replace_the_scaled_ones():

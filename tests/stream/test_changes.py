@@ -9,7 +9,12 @@ def started(**publish):
     feed(service, at=0)
     changes = RowChanges(service.monitor, topic_is_empty=True)
     ids = service.monitor.network.devices.ids
-    return service, lambda: [ids[device] for device in changes.take()]
+
+    def take():
+        changes.mark_sent(devices := changes.take())
+        return [ids[device] for device in devices]
+
+    return service, take
 
 
 def test_only_changed_rows_are_due():

@@ -73,6 +73,31 @@ def random_case(seed):
     return Case(devices, loads, sources, restoration, states, closed_at_s)
 
 
+def deep_case(seed):
+    """A long trunk with spurs, and limited ties from a second feeder near its end."""
+    rng = random.Random(seed)
+    automated_share = rng.choice([0, 0.9, 1])
+    devices, loads = [], []
+
+    def add(kind, a, b, **more):
+        ends = {"from_node": a, "to_node": b, "automated": rng.random() < automated_share}
+        devices.append({"id": f"d{rng.random():.6f}", "kind": kind, "length_km": 1} | ends | more)
+
+    add("breaker", "bus", "t0")
+    add("breaker", "bus", "other")
+    for n in range(14):
+        add(rng.choice(["switch"] * 8 + ["overhead", "fuse", "recloser"]), f"t{n}", f"t{n + 1}")
+        loads.append(_load(rng, f"p{n}", f"t{n + 1}"))
+        if rng.random() < 0.3:
+            add(rng.choice(["switch", "fuse"]), f"t{n + 1}", f"spur{n}")
+            loads.append(_load(rng, f"q{n}", f"spur{n}"))
+    for _ in range(rng.randint(1, 3)):
+        near = rng.choice(loads[-rng.choice([4, 4, 12]) :])["node"]
+        far = rng.choice(["other", "other", "other", "t1", "t9"])
+        add("switch", near, far, normally_open=True, transfer_kw=rng.randint(5, 40) / 10)
+    return Case(devices, loads, [{"id": "s", "node": "bus"}], {}, {}, {})
+
+
 def _load(rng, load_id, node):
     customers = rng.randint(0, 200)
     class1 = rng.randint(0, min(customers, 2))

@@ -18,7 +18,7 @@ def device_marks(monitor: Monitor, scene: Scene, has_risk: bool) -> bytes:
     cases = {
         OUT_OF_SERVICE: state == State.OUT_OF_SERVICE.value,
         OPEN: state == State.OPEN.value,
-        DEAD: ~live.traversal.topology.device_live[rows],
+        DEAD: ~live.feeding.node_energised[monitor.network.devices.from_node[rows]],
         UNKNOWN: ~monitor.owned[rows] | (not has_risk),
         CRITICAL: level == 2,
         WARNING: level == 1,
@@ -28,8 +28,6 @@ def device_marks(monitor: Monitor, scene: Scene, has_risk: bool) -> bytes:
 
 
 def node_marks(monitor: Monitor, scene: Scene, failed: int | None) -> Ints:
-    traversal = monitor.scorer.outage.traversal
-    topology = traversal.topology
-    zone = topology.node_zone[scene.nodes]
-    outcome = 0 if failed is None else traversal.zone_outcomes(failed)[0][zone]
-    return np.where(zone < topology.energised_zones, outcome, UNSUPPLIED)
+    live = monitor.scorer.outage
+    outcome = 0 if failed is None else live.node_outcomes(failed, scene.nodes)[0]
+    return np.where(live.feeding.node_energised[scene.nodes], outcome, UNSUPPLIED)

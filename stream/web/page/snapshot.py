@@ -7,7 +7,8 @@ import numpy as np
 
 from riskcore.arrays import Flags
 from riskcore.failure.model import CAUSES
-from riskcore.impact.traversal import Traversal
+from riskcore.network.kinds import State
+from riskcore.network.topology import Feeding
 from riskcore.rows import LEVELS
 from stream.details import conditions_of, describe_device
 from stream.monitor import Monitor
@@ -24,7 +25,7 @@ MOST_LOADS = 100
 _MOST_DEVICES_KEPT = 32
 
 # Listing an outage is slow, and only switching changes it.
-_described: WeakKeyDictionary[Traversal, dict[int, dict[str, Any]]] = WeakKeyDictionary()
+_described: WeakKeyDictionary[Feeding, dict[int, dict[str, Any]]] = WeakKeyDictionary()
 
 
 def snapshot(
@@ -79,12 +80,12 @@ def _ranking(monitor: Monitor, limit: int, among: Flags | None) -> list[dict[str
 
 
 def _device(monitor: Monitor, device: int) -> dict[str, Any]:
-    traversal = monitor.scorer.outage.traversal
-    energised = traversal.topology.device_live[device]
+    live, node = monitor.scorer.outage, monitor.network.devices.from_node[device]
+    energised = live.state[device] == State.CLOSED and live.feeding.node_energised[node]
     standing = {"owned": bool(monitor.owned[device]), "energised": bool(energised)}
     if not monitor.board.scored[device]:
         return describe_device(monitor, device) | standing
-    kept = _described.setdefault(traversal, {})
+    kept = _described.setdefault(live.feeding, {})
     if device not in kept:
         if len(kept) >= _MOST_DEVICES_KEPT:
             kept.clear()

@@ -8,7 +8,7 @@ import pytest
 
 from riskcore import compiled
 from tests.support.brute_force import INDICATORS, Case, Oracle
-from tests.support.random_networks import fast_indicators, random_case
+from tests.support.random_networks import deep_case, fast_indicators, random_case
 
 SEEDS = range(400)
 RULES = [
@@ -71,6 +71,14 @@ def test_fast_traversal_equals_the_oracle(sample, form, model):
             for device, values in found.items():
                 wanted = pytest.approx(expected[device][model], rel=1e-9, abs=1e-12)
                 assert values == wanted, f"seed {seed}, device {device}"
+
+
+def test_deep_feeders_with_limited_ties_equal_the_oracle():
+    for seed in range(150):
+        case = deep_case(seed)
+        expected = _slow_indicators(case)
+        for device, values in fast_indicators(case).items():
+            assert values == pytest.approx(expected[device], abs=1e-9), f"seed {seed}, {device}"
 
 
 def test_the_sample_covers_every_rule_and_shape(sample):

@@ -7,7 +7,7 @@ import time
 
 import pytest
 from confluent_kafka import OFFSET_END, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from riskcore import read_network
 from stream.demo.storm import Storm
@@ -144,3 +144,20 @@ def test_a_stalled_then_restarted_broker_is_ridden_out(own_broker, two_feeders, 
         own_broker.send_signal(signal.SIGSTOP)
         assert worker.process.stop(10) == 0
         assert "Traceback" not in worker.process.log
+
+
+def test_catching_up_skips_expired_readings_but_not_one_with_an_old_timestamp(
+    broker, two_feeders, tmp_path
+):
+    needs(broker.is_apache, "this depends on Kafka's time index")
+    with Cluster(broker, two_feeders, tmp_path) as cluster:
+        admin = AdminClient({"bootstrap.servers": broker.address})
+        topic = f"{cluster.prefix}.loading"
+        admin.create_topics([NewTopic(topic, 2)])[topic].result(20)
+        now, long_ago_ms = time.time() - 1 - NOON_S, int(time.time() - 3 * 3600) * 1000
+        cluster.produce("loading", [loading(now, "T11", 1.1)], partition=0, timestamp=long_ago_ms)
+        expired = [loading(now - 3 * 3600, "T12", 1.1)] * 5
+        cluster.produce("loading", expired, partition=1, timestamp=long_ago_ms)
+        worker = cluster.start().wait_ready()
+        assert worker.get("/api/v1/devices/T11")["conditions"]["loading"]["load_ratio"] == 1.1
+        assert "Skipping 5 messages" in worker.process.log

@@ -1,27 +1,29 @@
 """Several workers together equal one, through joins, leaves and kills."""
 
 import math
+import signal
 import time
 from collections import Counter
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.processes import wait_until
 from tests.support.requirements import needs
 from tests.support.workers import Cluster, assert_same_rows, eventually
 
 FEEDERS, LINES, METERED, ROUNDS = 24, 130, 120, 6
 
 
-def write_grid(folder):
+def write_grid(folder, lines=LINES):
     """Feeders in a ring of ties. The last lines of each are never metered."""
     devices = ["id,kind,from_node,to_node,length_km,normally_open"]
     loads = ["id,node,customers,average_kw"]
     for f in range(FEEDERS):
         devices.append(f"B{f},breaker,bus,{f}-0,,")
-        devices += [f"L{f}-{n},overhead,{f}-{n},{f}-{n + 1},0.1," for n in range(LINES)]
-        devices.append(f"T{f},switch,{f}-{LINES},{(f + 1) % FEEDERS}-{LINES},,true")
-        loads.append(f"P{f},{f}-{LINES},{10 + f},{100 + f}")
+        devices += [f"L{f}-{n},overhead,{f}-{n},{f}-{n + 1},0.1," for n in range(lines)]
+        devices.append(f"T{f},switch,{f}-{lines},{(f + 1) % FEEDERS}-{lines},,true")
+        loads.append(f"P{f},{f}-{lines},{10 + f},{100 + f}")
     folder.mkdir()
     for name, rows in (("devices", devices), ("loads", loads), ("sources", ["id,node", "S,bus"])):
         (folder / f"{name}.csv").write_text("\n".join(rows))
@@ -112,3 +114,72 @@ def test_workers_together_equal_one(broker, tmp_path):
         opened = [alert["id"] for worker in workers for alert in worker.get("/api/v1/alerts")]
         assert sorted(opened) == sorted(alert["id"] for alert in cluster.alerts())
         assert len(opened) > 1000
+
+
+OVERLOADED = [f"L{feeder}-0" for feeder in range(8)]
+
+
+@pytest.fixture
+def pair(broker, tmp_path):
+    """Two workers that reload on SIGHUP alone, and raise overload alerts after two seconds."""
+    needs(broker.is_apache, "rejoining Tansu's group takes too long")
+    env = {
+        "GRIDRISK_ALERTS__OVERLOAD_ON_DELAY_S": "2",
+        "GRIDRISK_ALERTS__OFF_DELAY_S": "4",
+        "GRIDRISK_SERVER__RELOAD_CHECK_S": "0",
+    }
+    with Cluster(broker, write_grid(tmp_path / "grid", lines=3), tmp_path, env=env) as cluster:
+        workers = cluster.start(), cluster.start()
+        wait_until(lambda: all(shares(worker) == 3 for worker in workers), 60, "even shares")
+        yield cluster, workers
+
+
+def shares(worker):
+    status = worker.get("/api/v1/status")
+    return status["ready"] and len(status["share"]["partitions"])
+
+
+def load_all(cluster, ratio):
+    frame = {"devices": OVERLOADED, "load_ratios": [ratio] * len(OVERLOADED)}
+    cluster.produce("loading", [{"time": time.time() - 1} | frame])
+
+
+def test_readings_and_alerts_follow_a_feeder_to_another_worker(pair):
+    cluster, workers = pair
+    load_all(cluster, 1.2)
+    wait_until(lambda: len(cluster.alerts()) == 8, what="the alerts")
+    raised, before = cluster.alerts(), {row["device"] for row in workers[0].rows()}
+    devices = cluster.network / "devices.csv"
+    devices.write_text(devices.read_text().replace("\nB", "\nCB").replace("L7-0,", "L7-new,"))
+    for worker in workers:
+        worker.process.send_signal(signal.SIGHUP)
+        wait_until(lambda w=worker: (w.rows() or [{"feeder": "B"}])[0]["feeder"][0] == "C")
+    assert {row["device"] for row in workers[0].rows()} & set(OVERLOADED[:7]) != before & set(
+        OVERLOADED[:7]
+    )
+
+    def all_have_arrived():
+        rows = [row for worker in workers for row in worker.rows()]
+        assert readings_in(rows) == pytest.approx(dict.fromkeys(OVERLOADED[:7], 1.2))
+        opened = [alert["device"] for worker in workers for alert in worker.get("/api/v1/alerts")]
+        assert sorted(opened) == OVERLOADED[:7]
+
+    eventually(all_have_arrived)
+    time.sleep(2.5)
+    opened = {alert["id"] for worker in workers for alert in worker.get("/api/v1/alerts")}
+    assert opened == {alert["id"] for alert in raised if alert["device"] != "L7-0"}
+    assert [(a["device"], a["action"]) for a in cluster.alerts()[8:]] == [("L7-0", "clear")]
+
+
+def test_a_worker_that_wakes_from_a_pause_sends_nothing_outdated(pair):
+    cluster, (sleeper, other) = pair
+    load_all(cluster, 1.2)
+    wait_until(lambda: readings_in(sleeper.rows()), what="the readings")
+    sleeper.process.send_signal(signal.SIGSTOP)
+    wait_until(lambda: len(cluster.alerts()) == 8, what="the other worker's alerts")
+    load_all(cluster, 0.5)
+    wait_until(lambda: len(cluster.alerts()) == 16, what="their clearing")
+    sleeper.process.send_signal(signal.SIGCONT)
+    wait_until(lambda: shares(sleeper) == shares(other) == 3, 60, "even shares")
+    assert len(cluster.alerts()) == 16
+    eventually(lambda: assert_same_rows(cluster.topic_rows(), sleeper.rows() + other.rows()))

@@ -97,7 +97,8 @@ export class Stage {
 
   #renderToolbar() {
     const { scene, is_large: isLarge, complete } = this.#state;
-    const top = isLarge ? "All feeders" : "Whole network";
+    const whole = this.#state.status.share.whole;
+    const top = isLarge ? "All feeders" : whole ? "Whole network" : "Network, with this worker's share scored";
     update(
       byId("crumbs"),
       scene?.feeder != null ? [h("a", { href: link({ feeder: null, device: null }) }, top), h("span.quiet", "›"), name(scene.feeder)] : top,

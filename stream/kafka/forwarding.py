@@ -1,0 +1,108 @@
+"""Passing readings and open alerts on to the partition that owns their device.
+
+While a changed network spreads, workers disagree about who that is. What reaches the wrong one is
+a stray: it is sent on at the next save, again and again, until it finds its owner or expires.
+"""
+
+import math
+import uuid
+from collections.abc import Sequence
+
+import numpy as np
+from aiokafka import ConsumerRecord, TopicPartition
+
+from riskcore.arrays import Ints
+from stream.alerts.engine import AlertState
+from stream.events.batch import Batch, Readings
+from stream.kafka import formats
+from stream.kafka.alerts import AlertRelay
+from stream.kafka.formats import Forwarded
+from stream.kafka.outbox import Headers, Outbox
+from stream.kafka.topics import FORWARDED, Layout
+from stream.service import Service
+from stream.stored import StoredAlerts, StoredReadings
+
+# With the longest ids, this many still fit in one message.
+_DEVICES_A_MESSAGE = 1000
+
+
+class Forwarder:
+    def __init__(
+        self, service: Service, layout: Layout, outbox: Outbox, homes: Ints, alerts: AlertRelay
+    ) -> None:
+        self._service, self._layout, self._outbox = service, layout, outbox
+        self._monitor, self._network = service.monitor, service.monitor.network
+        self._homes, self._alerts = homes, alerts
+        self._sender: Headers = (("sender", uuid.uuid4().bytes),)
+        self._leaving: list[Readings] = []
+        self._strays: dict[str, tuple[float, float]] = {}  # by id: time and load ratio
+        self._stray_alerts: list[AlertState] = []
+
+    def take_readings(self, readings: Readings, arrived_in: int) -> None:
+        away = self._homes[readings.device] != arrived_in
+        if away.any():
+            self._leaving.append(readings[away])
+            readings = readings[self._monitor.owned[readings.device]]
+        self._service.offer(Batch(readings))
+
+    def take_forwarded(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
+        """Returns the newest event time among them."""
+        parts = []
+        for record in records:
+            if tuple(record.headers) == self._sender:
+                continue  # applied when it first arrived
+            message = formats.decode(record.value or b"", Forwarded, source.topic)
+            if message.readings:
+                parts.append(self._own_readings(message.readings))
+            if message.alerts:
+                self.send_alerts(self._alerts.receive(message.alerts))
+        readings = Readings.join(parts)
+        self._service.offer(Batch(readings))
+        return float(readings.time_s.max()) if readings else math.inf
+
+    def send_alerts(self, state: AlertState) -> None:
+        if len(state.devices):
+            self._stray_alerts.append(state)
+
+    def queue(self) -> None:
+        readings, self._leaving = Readings.join(self._leaving), []
+        for home, items in self._by_home(self._homes[readings.device]):
+            stored = StoredReadings.of(readings[items], self._network)
+            self._send(home, Forwarded(readings=stored), self._sender)
+
+    def queue_strays(self, here: int) -> None:
+        """Those of devices that this worker has never heard of come back to partition `here`."""
+        oldest_s = self._monitor.now_s - self._monitor.conditions.loading.hold_s
+        held = {name: reading for name, reading in self._strays.items() if reading[0] >= oldest_s}
+        names, self._strays = list(held), {}
+        rows, values = self._network.rows_of(names), np.array(list(held.values()), dtype="<f8")
+        for home, items in self._by_home(np.where(rows >= 0, self._homes[rows], here)):
+            columns = (column.tobytes() for column in values[items].T)
+            stored = StoredReadings([names[item] for item in items], *columns)
+            self._send(home, Forwarded(readings=stored))
+        while self._stray_alerts:
+            state = self._stray_alerts.pop()
+            for home, items in self._by_home(self._homes[state.devices]):
+                self._send(
+                    home, Forwarded(alerts=StoredAlerts.of(state.only(items), self._network))
+                )
+
+    def _own_readings(self, stored: StoredReadings) -> Readings:
+        readings = stored.columns(self._network)
+        own = (readings.device >= 0) & self._monitor.owned[readings.device]
+        for item in np.flatnonzero(~own).tolist():
+            name, reading = stored.devices[item], (readings.time_s[item], readings.load_ratio[item])
+            self._strays[name] = max(reading, self._strays.get(name, reading))
+        return readings[own]
+
+    def _by_home(self, homes: Ints) -> list[tuple[int, Ints]]:
+        groups = {home: np.flatnonzero(homes == home) for home in np.unique(homes).tolist()}
+        return [
+            (home, items[start : start + _DEVICES_A_MESSAGE])
+            for home, items in groups.items()
+            for start in range(0, len(items), _DEVICES_A_MESSAGE)
+        ]
+
+    def _send(self, home: int, message: Forwarded, headers: Headers = ()) -> None:
+        to = self._layout.partition(FORWARDED, home)
+        self._outbox.add(to, None, formats.encode(message), headers)
