@@ -82,11 +82,11 @@ def run(_: Path) -> Iterator[Result]:
     yield faster("One switching event on it, rescored", *medians(ours, peer, rounds=5), 100)
     dss.Text.Command("clear")
 
-    deep, bushy = generate(100_000, 50_000, deep=True), generate(100_000)
+    deep, bushy = (generate(400_000, each, limited_every=1) for each in (200_000, 400))
     deep_s, bushy_s = medians(lambda: impact_from_arrays(deep), lambda: impact_from_arrays(bushy))
-    yield within("Impact of feeders 50,000 deep, against bushy ones", deep_s, bushy_s, 1)
-    large = generate(1_000_000)
+    yield within("Impact of two feeders 50,000 deep, against 1,000 short ones", deep_s, bushy_s, 1)
+    large, small = generate(1_000_000), generate(100_000)
     large_s, small_s = medians(
-        lambda: impact_from_arrays(large), lambda: impact_from_arrays(bushy), rounds=3
+        lambda: impact_from_arrays(large), lambda: impact_from_arrays(small), rounds=3
     )
     yield within("Impact of 1,000,000 devices, against 100,000", large_s, small_s, 13)

@@ -45,7 +45,11 @@ class Meters:
         self._metered = [np.flatnonzero((homes == n) & ~probing) for n in range(PARTITIONS)]
         self._probes = [iter(self._ids[(homes == n) & probing]) for n in range(PARTITIONS)]
         self._producer = Producer(
-            {"bootstrap.servers": cluster.broker.address, "queue.buffering.max.messages": 10**7}
+            {
+                "bootstrap.servers": cluster.broker.address,
+                "log_level": 0,
+                "queue.buffering.max.messages": 10**7,
+            }
         )
         self.awaited: dict[bytes, float] = {}
 
@@ -125,8 +129,8 @@ def throughput(folder: Path) -> Iterator[Result]:
     network = generate(100_000)
     grid = write_tables(network, folder / "100k")
     loads = {
-        "Single readings": (1, 3_600_000, 120_000),
-        "Frames of 1,000": (1000, 24_000_000, 4_800_000),
+        "Single readings": (1, 2_400_000, 120_000),
+        "Frames of 1,000": (1000, 18_000_000, 2_400_000),
     }
     with Broker(folder / "broker") as broker:
         with Cluster(broker, grid, folder, env=SETTINGS) as cluster:
@@ -141,6 +145,7 @@ def throughput(folder: Path) -> Iterator[Result]:
         topics = [NewTopic(f"{cluster.prefix}.{name}", PARTITIONS) for name in ("loading", "risk")]
         for creating in admin.create_topics(topics).values():
             creating.result(20)
+        time.sleep(2)  # for the new partitions to get their leader
         command = (
             sys.executable,
             "-m",

@@ -29,8 +29,10 @@ _SECTION = [
 SECTION_DEVICES = len(_SECTION)  # five of them are lines
 
 
-def generate(devices: int, feeder_devices: int = 400, seed: int = 0, deep: bool = False) -> Network:
-    """`deep` puts each lateral into the trunk, so a feeder is as deep as it has devices."""
+def generate(
+    devices: int, feeder_devices: int = 400, seed: int = 0, limited_every: int = 2
+) -> Network:
+    """A quarter of a feeder's devices are in its trunk."""
     rng = np.random.default_rng(seed)
     feeders, sections = max(devices // feeder_devices, 2), feeder_devices // SECTION_DEVICES
     each = sections * SECTION_DEVICES
@@ -40,20 +42,16 @@ def generate(devices: int, feeder_devices: int = 400, seed: int = 0, deep: bool 
     kind[first] = Kind.BREAKER
     # Device d ends at node d; the sources' nodes come after those.
     from_node = place - 1
-    if deep:
-        kind[kind == Kind.FUSE] = Kind.SWITCH
-    else:
-        from_node[place % SECTION_DEVICES == 0] -= SECTION_DEVICES - 2
+    from_node[place % SECTION_DEVICES == 0] -= SECTION_DEVICES - 2
     from_node[first] = len(kind) + np.arange(feeders) // FEEDERS_A_SOURCE
     source_nodes = np.unique(from_node[first])
-    ends = (np.arange(feeders) + 1) * each - (1 if deep else SECTION_DEVICES - 1)
+    ends = (np.arange(feeders) + 1) * each - (SECTION_DEVICES - 1)
 
     kind = np.append(kind, np.full(feeders, Kind.SWITCH, dtype=np.int8))
     size, tie = len(kind), np.arange(len(kind)) >= len(place)
     unknown = np.full(size, np.nan)
     transfer_kw = unknown.copy()
-    transfer_kw[len(place) :] = sections * 100 / 3 if deep else np.nan
-    transfer_kw[len(place) :: 2] = sections * 100 / 3
+    transfer_kw[len(place) :: limited_every] = sections * 100 / 3
     zone = np.append(feeder, np.arange(feeders)) // FEEDERS_A_ZONE
     table = Devices(
         ids=[f"D{number}" for number in rng.permutation(size).tolist()],

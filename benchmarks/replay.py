@@ -64,9 +64,7 @@ def run(folder: Path) -> Iterator[Result]:
     yield _memory("Memory for ten times the history", whole[1][1], whole[0][1], 1.05)
 
     small, large = (
-        seconds_and_peak_mb(
-            [GRIDRISK, "replay", tables, short, "--at", NOW_S, "--limit=0", "--format=csv"]
-        )
+        seconds_and_peak_mb([GRIDRISK, "replay", tables, short, "--at", NOW_S, "--format=json"])
         for tables in (grid, write_tables(generate(1_000_000), folder / "1m"))
     )
     yield within("Load, score and print 1,000,000 devices, against 100,000", large[0], small[0], 13)

@@ -21,14 +21,11 @@ def run(_: Path) -> Iterator[Result]:
     monitor.jump(start_s)
     turns = count(1)
 
-    rate, storm, lightning, works = rng.random((4, size)) * 1e-4
-    severity, struck = rng.random((2, len(zones.names)))
+    rate, environment = rng.random((2, size)) * 1e-4
     impact = monitor.scorer.outage.impact
 
     def bare() -> object:
-        total = rate * np.exp(np.maximum(ratios - 0.8, 0)) + works
-        total += storm * severity[zones.codes] + lightning * struck[zones.codes]
-        return -np.expm1(-total) * impact
+        return -np.expm1(-(rate * np.exp(np.maximum(ratios - 0.8, 0)) + environment)) * impact
 
     def rank_after(batch: Batch, seconds: float = 0) -> object:
         monitor.offer(batch)
@@ -37,7 +34,9 @@ def run(_: Path) -> Iterator[Result]:
 
     def storm_everywhere() -> Batch:
         wind_ms = 20 + next(turns) / 10
-        return Batch(reports=[Weather(monitor.now_s, zone, wind_ms) for zone in zones.names])
+        return Batch(
+            reports=[Weather(monitor.now_s, zone, wind_ms, 0, True) for zone in zones.names]
+        )
 
     def some_readings() -> Batch:
         devices = rng.integers(0, size, 1000)

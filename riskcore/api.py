@@ -35,9 +35,7 @@ class Weather:
 
 def assess_impact(network: Network) -> list[ImpactRow]:
     """What each device's failure would cost in the normal switch state, highest first."""
-    scorer = Scorer(network)
-    devices = np.flatnonzero(scorer.outage.indicators.scored)
-    return scorer.impact_rows(scorer.ranked(devices, scorer.outage.impact[devices]))
+    return list(Scorer(network).impact_ranking())
 
 
 def score(

@@ -1,6 +1,7 @@
 """Array types shared across the library."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Codes = NDArray[np.int8]
 Flags = NDArray[np.bool_]
+
+# Short ASCII texts sort several times faster as 64-bit numbers.
+_WIDEST_AS_NUMBERS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +35,15 @@ class Labels:
 
     def __getitem__(self, row: int) -> str:
         return self.names[int(self.codes[row])]
+
+
+def text_order(texts: list[str]) -> Ints:
+    """The positions that would sort distinct texts, by code point."""
+    width = -(-max(map(len, texts), default=1) // 8) * 8
+    if 0 < width <= _WIDEST_AS_NUMBERS:
+        with suppress(UnicodeEncodeError):
+            words = np.array(texts, dtype=f"S{width}").view(">u8").reshape(-1, width // 8).T
+            keys = [word.astype(np.uint64) for word in words[::-1] if (word != word[:1]).any()]
+            if keys:
+                return np.argsort(keys[0]) if len(keys) == 1 else np.lexsort(keys)
+    return np.array(sorted(range(len(texts)), key=texts.__getitem__), dtype=np.int64)

@@ -13,12 +13,18 @@ R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _compile_from_size = 4000
-_unregistered: list[Callable[..., Any]] = []
+_unregistered: list[tuple[Callable[..., Any], dict[str, bool]]] = []
 
 
 def subroutine(function: F) -> F:
     """Marks a function that kernels call."""
-    _unregistered.append(function)
+    _unregistered.append((function, {}))
+    return function
+
+
+def lean_subroutine(function: F) -> F:
+    """One that makes no array or list, and so is spared counting references to its arguments."""
+    _unregistered.append((function, {"_nrt": False}))
     return function
 
 
@@ -46,7 +52,8 @@ def _compile(function: Callable[P, R]) -> Callable[P, R]:
     from numba.extending import register_jitable
 
     while _unregistered:
-        register_jitable(_unregistered.pop())
+        helper, options = _unregistered.pop()
+        register_jitable(forceinline=True, **options)(helper)
     try:
         return numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:  # nowhere to write the cache

@@ -114,7 +114,13 @@ class Scorer:
             )
         ]
 
-    def impact_rows(self, devices: Ints) -> list[ImpactRow]:
+    def impact_ranking(self) -> Iterator[ImpactRow]:
+        devices = np.flatnonzero(self.outage.indicators.scored)
+        devices = self.ranked(devices, self.outage.impact[devices])
+        for start in range(0, len(devices), _BLOCK_ROWS):
+            yield from self._impact_rows(devices[start : start + _BLOCK_ROWS])
+
+    def _impact_rows(self, devices: Ints) -> list[ImpactRow]:
         columns = *self.outage.indicators.criteria, self.outage.impact
         numbers = np.column_stack([column[devices] for column in columns])
         return [

@@ -14,7 +14,8 @@ from riskcore.scoring import Scorer, Thresholds
 from riskcore.times import MINUTE_S
 
 # Large arrays are scored in blocks that stay in the processor's cache.
-_BLOCK = 16_384
+_BLOCK = 32_768
+_SAMPLE_EVERY = 61
 
 
 class Board:
@@ -24,6 +25,8 @@ class Board:
         self.ages = bool(np.isfinite(scorer.network.devices.commissioned_s).any())
         self._minute_s = math.nan
         self._zone_weather = self._weather_effect()
+        zones = scorer.network.devices.weather_zone
+        self._zone_sizes = np.bincount(zones.codes, minlength=len(zones.names))
         self.ageing = np.zeros(size)
         self.scored = np.zeros(size, dtype=np.bool_)
         self.probability = np.zeros(size)
@@ -37,9 +40,10 @@ class Board:
         size = len(self.risk)
         minute_s = time_s // MINUTE_S * MINUTE_S
         aged = math.isnan(self._minute_s) or (self.ages and minute_s != self._minute_s)
-        if weather:
-            devices = [*devices, self._under_changed_weather()]
-        if aged or sum(map(len, devices)) > size // 3:
+        zones = (
+            self._zones_changed() if weather else np.zeros(len(self._zone_sizes), dtype=np.bool_)
+        )
+        if aged or sum(map(len, devices)) + self._zone_sizes[zones].sum() > size // 4:
             self._minute_s = minute_s
             self.thresholds = self._scorer.thresholds(time_s)
             for start in range(0, size, _BLOCK):
@@ -49,6 +53,11 @@ class Board:
                 self._score(block)
             self.revision += 1
             return None
+        if zones.any():
+            devices = [
+                *devices,
+                np.flatnonzero(zones[self._scorer.network.devices.weather_zone.codes]),
+            ]
         changed = np.concatenate(devices) if devices else np.empty(0, dtype=np.int64)
         if len(changed):
             self._score(changed)
@@ -57,7 +66,12 @@ class Board:
 
     def top(self, limit: int | None, among: Flags | None = None) -> Ints:
         """The scored devices of highest risk, in no order; by id among equals at the cut."""
-        devices = np.flatnonzero(self.scored if among is None else self.scored & among)
+        eligible = self.scored if among is None else self.scored & among
+        if among is None and limit and len(sample := self.risk[::_SAMPLE_EVERY]) > limit:
+            # The whole has at least as many devices above a value as any sample of it.
+            floor = np.partition(sample, -limit)[-limit]
+            eligible = self.risk >= floor if floor > 0 else eligible
+        devices = np.flatnonzero(eligible)
         if limit is None or limit >= len(devices):
             return devices
         if limit <= 0:
@@ -71,9 +85,9 @@ class Board:
 
     def _score(self, which: Selection) -> None:
         failure, outage = self._scorer.failure, self._scorer.outage
-        terms = failure.terms(self.ageing[which], self._stress, which)
         scored = outage.indicators.scored[which] & self._owned[which]
-        probability = failure.probability(sum(terms[1:], terms[0])) * scored
+        probability = failure.probability(failure.total(self.ageing[which], self._stress, which))
+        probability[~scored] = 0.0
         risk = probability * outage.impact[which]
         self.scored[which], self.probability[which], self.risk[which] = scored, probability, risk
         self.level[which] = self.thresholds.level(risk)
@@ -81,9 +95,7 @@ class Board:
     def _weather_effect(self) -> Floats:
         return np.stack([self._scorer.failure.zone_severity(self._stress), self._stress.lightning])
 
-    def _under_changed_weather(self) -> Ints:
+    def _zones_changed(self) -> Flags:
         before, self._zone_weather = self._zone_weather, self._weather_effect()
-        changed = (before != self._zone_weather).any(axis=0)
-        if not changed.any():
-            return np.empty(0, dtype=np.int64)
-        return np.flatnonzero(changed[self._scorer.network.devices.weather_zone.codes])
+        changed: Flags = (before != self._zone_weather).any(axis=0)
+        return changed

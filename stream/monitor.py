@@ -29,7 +29,7 @@ class Monitor:
         self.network = network
         self.settings = service_settings(network.settings)
         self.scorer = Scorer(network)
-        _ = self.scorer.outage.regions  # worked out now, not during the first switching
+        _ = self.scorer.outage.regions, network.device_index  # now, rather than at the first event
         self._supply: Supply | None = None
         self.switch_revision = 0
         self.reset()

@@ -1,6 +1,7 @@
 """Runs the service until it is told to stop."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -24,6 +25,7 @@ def serve(files: Files) -> None:
     service = Service(files.load())
     if service.settings.server.read_only and not service.settings.kafka.brokers:
         raise InputError(Problem("--read-only follows Kafka's topics", "Add --kafka HOST:PORT"))
+    gc.freeze()  # or every full collection would walk a million ids
     asyncio.run(_serve(service, files))
 
 

@@ -24,8 +24,10 @@ def bathtub_factor(
     The curve is Zhao et al.'s: Weibull run-in, a flat middle and Weibull wear-out. As printed
     (`joined=False`) it jumps at both knees; `joined` scales the outer pieces to meet the middle.
     """
-    young, old = age_years < run_in_years, age_years > wear_out_years
-    run_in, wear_out = (run_in_years, wear_out_years) if joined else (1.0, 1.0)
-    ratio = np.where(young, run_in / age_years, np.where(old, age_years / wear_out, 1.0))
+    if joined:
+        ratio = np.fmax(np.maximum(run_in_years / age_years, age_years / wear_out_years), 1.0)
+    else:
+        young, old = age_years < run_in_years, age_years > wear_out_years
+        ratio = np.where(young, 1.0 / age_years, np.where(old, age_years, 1.0))
     factor: Floats = ratio ** (1.0 - beta)
     return factor

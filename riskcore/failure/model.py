@@ -63,9 +63,9 @@ class FailureModel:
 
     def yearly_rate(self, time_s: float, which: Selection = ALL) -> Floats:
         """Failures a year from age alone."""
-        kind = self._devices.kind[which]
+        kind = self._devices.kind[which].astype(np.intp)
         age = age_years(time_s, self._devices.commissioned_s[which])
-        beta, run_in, wear_out = (table[kind] for table in self._shape)
+        beta, run_in, wear_out = (table.take(kind, mode="clip") for table in self._shape)
         factor = bathtub_factor(age, beta, run_in, wear_out, joined=self.is_hazard)
         return self._base_rate[which] * factor
 
@@ -90,6 +90,23 @@ class FailureModel:
             self._lightning[which] * stress.lightning[zone],
             self._construction[which] * stress.works[which],
         ]
+
+    def total(self, ageing: Floats, stress: Stress, which: Selection = ALL) -> Floats:
+        """The sum of `terms`, to the last bit, without the work of those that are zero."""
+        total, load_ratio = ageing.copy(), stress.load_ratio[which]
+        onset_ratio = self._settings.overload.onset_ratio
+        over = np.flatnonzero(load_ratio > onset_ratio)
+        total[over] += ageing[over] * overload_factor(load_ratio[over], onset_ratio)
+        zone = self._devices.weather_zone.codes[which]
+        for per_unit, by_zone in (
+            (self._storm, self.zone_severity(stress)),
+            (self._lightning, stress.lightning.astype(float)),
+        ):
+            if by_zone.any():
+                total += per_unit[which] * by_zone.take(zone, mode="clip")
+        if (works := stress.works[which]).any():
+            total += self._construction[which] * works
+        return total
 
     def probability(self, total: Floats) -> Floats:
         """From the sum of the terms."""

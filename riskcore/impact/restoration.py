@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Ints
-from riskcore.compiled import kernel, subroutine
+from riskcore.compiled import kernel, lean_subroutine, subroutine
 from riskcore.impact.faults import Faults
 from riskcore.impact.zones import Ties, Zones
 from riskcore.network.topology import NO_LIMIT
@@ -72,8 +72,9 @@ def restore(zones: Zones, ties: Ties, faults: Faults) -> Ints:
     )
     end, child_start = zones.end, ties.tied_child_start
     steps = [(0, 0, 0, 0, 0) for _ in range(0)]
-    # The last fault that needed a limited search: its topmost part, and its transfer steps.
-    searched, topmost, first, last = _Fault(0, -1, -1, -1, -1, UNAFFECTED), -1, 0, 0
+    # By upstream outcome, the last fault that needed a limited search; its topmost part; and the
+    # range of its transfer steps.
+    searches = [(_Fault(0, -1, -1, -1, -1, UNAFFECTED), -1, 0, 0) for _ in range(REPAIR)]
     for number in range(len(faults.dead)):
         dead, second = faults.dead[number], faults.second_dead[number]
         tripped, second_tripped = faults.tripped[number], faults.second_tripped[number]
@@ -90,12 +91,15 @@ def restore(zones: Zones, ties: Ties, faults: Faults) -> Ints:
         if second >= 0 or child_start[dead] < child_start[dead + 1]:
             fault = _Fault(number, dead, second, tripped, second_tripped, upstream)
             _list_pieces(zones, ties, work, fault)
+            if second >= 0 and work.counts[_CUT_OFF] > 1:
+                work.pieces[: work.counts[_CUT_OFF]].sort()
+            searched, topmost, first, last = searches[upstream]
             if _is_like(zones, ties, work, fault, searched, topmost):
                 steps.extend([(number, s[1], s[2], s[3], s[4]) for s in steps[first:last]])
                 continue
             before = len(steps)
             if _transfer(zones, ties, work, fault, steps):
-                searched, topmost, first, last = fault, work.counts[_TOPMOST], before, len(steps)
+                searches[upstream] = fault, work.counts[_TOPMOST], before, len(steps)
     table = np.empty((len(steps), 5), dtype=np.int64)
     for row, step in enumerate(steps):
         for column in range(5):
@@ -103,7 +107,7 @@ def restore(zones: Zones, ties: Ties, faults: Faults) -> Ints:
     return table
 
 
-@subroutine
+@lean_subroutine
 def _list_pieces(zones: Zones, ties: Ties, work: _Work, fault: _Fault) -> None:
     count = 0
     for dead in (fault.dead, fault.second_dead):
@@ -113,14 +117,12 @@ def _list_pieces(zones: Zones, ties: Ties, work: _Work, fault: _Fault) -> None:
                 if not child <= fault.second_dead < zones.end[child]:
                     work.pieces[count] = child
                     count += 1
-    if count > 1 and fault.second_dead >= 0:
-        work.pieces[:count].sort()
     work.counts[_CUT_OFF] = work.counts[_PIECES] = count
     work.counts[_PARTS] = work.counts[_FEEDS] = 0
     work.counts[_TOPMOST] = len(zones.parent)
 
 
-@subroutine
+@lean_subroutine
 def _is_like(
     zones: Zones, ties: Ties, work: _Work, fault: _Fault, earlier: _Fault, topmost: int
 ) -> bool:
@@ -129,15 +131,15 @@ def _is_like(
     Along a deep feeder with a limited tie at its end, that is most faults.
     """
     piece, end, start = work.pieces[0], zones.end, ties.start
+    # No tie may end between the two faults, nor where only one of them trips the supply.
+    top = earlier.dead if fault.tripped == earlier.tripped else min(earlier.tripped, fault.tripped)
     return bool(
         work.counts[_CUT_OFF] == 1
         and piece < topmost
         and _within(end, earlier.dead, fault.dead)
-        and fault.tripped == earlier.tripped
         and fault.second_tripped < 0
-        and fault.upstream_outcome == earlier.upstream_outcome
-        and start[piece] == start[earlier.dead]
-        and start[end[piece]] == start[end[earlier.dead]]
+        and start[piece] == start[top]
+        and start[end[piece]] == start[end[top]]
     )
 
 
@@ -145,8 +147,9 @@ def _is_like(
 def _transfer(zones: Zones, ties: Ties, work: _Work, fault: _Fault, steps: list[Step]) -> bool:
     """Returns whether a lone piece was searched section by section."""
     if not _feed_directly(zones, ties, work, fault):
-        _feed_unlimited(zones, ties, work, fault, AUTOMATED)
-        _feed_unlimited(zones, ties, work, fault, TRANSFER)
+        if _may_feed_unlimited(zones, ties, work):
+            _feed_unlimited(zones, ties, work, fault, AUTOMATED)
+            _feed_unlimited(zones, ties, work, fault, TRANSFER)
         _feed_limited(zones, ties, work, fault)
 
     _record(zones, ties, work, fault, steps)
@@ -160,12 +163,12 @@ def _transfer(zones: Zones, ties: Ties, work: _Work, fault: _Fault, steps: list[
     return bool(searched)
 
 
-@subroutine
+@lean_subroutine
 def _within(end: Ints, top: int, zone: int) -> bool:
     return top >= 0 and top <= zone < end[top]
 
 
-@subroutine
+@lean_subroutine
 def _piece(zones: Zones, work: _Work, zone: int) -> int:
     """The piece that holds a zone; -1 if it is in none that a tie can reach."""
     if zone >= zones.energised:
@@ -180,7 +183,7 @@ def _piece(zones: Zones, work: _Work, zone: int) -> int:
     return int(work.pieces[low - 1]) if low and zone < zones.end[work.pieces[low - 1]] else -1
 
 
-@subroutine
+@lean_subroutine
 def _supply(zones: Zones, work: _Work, fault: _Fault, zone: int) -> int:
     end = zones.end
     cut_off = _within(end, fault.dead, zone) or _within(end, fault.second_dead, zone)
@@ -195,13 +198,13 @@ def _supply(zones: Zones, work: _Work, fault: _Fault, zone: int) -> int:
     return int(work.part_feed[max(zones.section[zone], piece)])
 
 
-@subroutine
+@lean_subroutine
 def _is_early(feeds: Ints, supply: int) -> bool:
     """Whether a supply is there without waiting for a crew."""
     return supply == FROM_SOURCE or (supply >= 0 and feeds[supply, _OUTCOME] == AUTOMATED)
 
 
-@subroutine
+@lean_subroutine
 def _add_feed(work: _Work, tie_end: int, upstream: int, room: int, outcome: int) -> int:
     feed = int(work.counts[_FEEDS])
     work.counts[_FEEDS] += 1
@@ -210,7 +213,7 @@ def _add_feed(work: _Work, tie_end: int, upstream: int, room: int, outcome: int)
     return feed
 
 
-@subroutine
+@lean_subroutine
 def _exit(end: Ints, far: Ints, exits: Ints, piece: int, beyond: int) -> int:
     """A tie end in the piece that reaches supply outside the subtree `beyond`, else -1."""
     for side in range(2):
@@ -220,7 +223,7 @@ def _exit(end: Ints, far: Ints, exits: Ints, piece: int, beyond: int) -> int:
     return -1
 
 
-@subroutine
+@lean_subroutine
 def _feed_directly(zones: Zones, ties: Ties, work: _Work, fault: _Fault) -> bool:
     """Settles the usual case, an unlimited tie straight to supply, in constant time a piece."""
     if fault.second_tripped >= 0:
@@ -242,12 +245,22 @@ def _feed_directly(zones: Zones, ties: Ties, work: _Work, fault: _Fault) -> bool
     return settled
 
 
-@subroutine
+@lean_subroutine
 def _can_feed(zones: Zones, ties: Ties, piece: int, tie_end: int, outcome: int) -> bool:
     if ties.capacity[tie_end] < NO_LIMIT:
         return False
     parts_itself = zones.head_automated[piece] or piece >= zones.energised
     return outcome != AUTOMATED or bool(ties.automated[tie_end] and parts_itself)
+
+
+@lean_subroutine
+def _may_feed_unlimited(zones: Zones, ties: Ties, work: _Work) -> bool:
+    """Whether a piece has an unlimited tie, or could have one beyond an island."""
+    found = zones.energised < len(zones.parent)
+    for index in range(work.counts[_CUT_OFF]):
+        first, last = ties.start[work.pieces[index]], ties.start[zones.end[work.pieces[index]]]
+        found |= ties.unlimited_before[first] < ties.unlimited_before[last]
+    return found
 
 
 @subroutine
@@ -309,7 +322,7 @@ def _feed_limited(zones: Zones, ties: Ties, work: _Work, fault: _Fault) -> None:
             _settle_outcomes(zones, work, fault, feed, first_part)
 
 
-@subroutine
+@lean_subroutine
 def _reserve(feeds: Ints, feed: int, load: int) -> bool:
     """Books a load on every tie of a feed's path, if all of them have room."""
     link = feed

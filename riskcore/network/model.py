@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from riskcore.arrays import Codes, Flags, Floats, Ints, Labels
+from riskcore.arrays import Codes, Flags, Floats, Ints, Labels, text_order
 from riskcore.errors import Problem
 from riskcore.network.feeders import label_areas, label_feeders
 from riskcore.network.topology import Graph, Topology, build_topology
@@ -101,7 +101,7 @@ class Network:
     def id_rank(self) -> Ints:
         """Each device's place in id order: it settles draws, so row order never matters."""
         rank = np.empty(self.size, dtype=np.int64)
-        rank[sorted(range(self.size), key=self.devices.ids.__getitem__)] = np.arange(self.size)
+        rank[text_order(self.devices.ids)] = np.arange(self.size)
         return rank
 
     @cached_property

@@ -72,7 +72,9 @@ class Column(ABC):
 
     def absent(self, count: int) -> Any:
         """The whole column where the table lacks it."""
-        return np.full(count, self.empty, self.dtype)
+        one: Any = np.array(self.empty, self.dtype)
+        # A read-only view of one NaN takes no memory.
+        return np.broadcast_to(one, count) if one.dtype == np.float64 else np.full(count, one)
 
     def join(self, chunks: Sequence[Any]) -> Any:
         """The whole column from its converted chunks."""

@@ -23,6 +23,7 @@ from stream.settings import AlertRules
 from stream.state.conditions import Conditions
 
 _MOST_UNSEEN_PARTS = 64
+_BLOCK = 1 << 15
 
 
 class AlertState(NamedTuple):
@@ -88,9 +89,9 @@ class Alerts:
         after = self._latches.levels(devices)
         types, items = np.nonzero(before != after)
         if len(items):
-            order = np.lexsort(
-                (self._network.id_rank[devices[items]], -values[RISK, items], -after[types, items])
-            )
+            # By level, then by risk: its logarithm stays within 750 of 0.
+            urgency = 2000.0 * after[types, items] + np.log(values[RISK, items] + 1e-300)
+            order = np.argsort(-urgency, kind="stable")
             types, items = types[order], items[order]
             self._announce(devices[items], types, before[types, items], after[types, items], limits)
 
@@ -124,7 +125,10 @@ class Alerts:
         devices = np.flatnonzero((latches.engaged | told_ahead) & among)
         by_device = latches.high, latches.active, latches.flipped_s, self._since_s
         return AlertState._make(
-            [devices, *(array[..., devices] for array in (*by_device, latches.told_until_s))]
+            [
+                devices,
+                *(array.take(devices, axis=-1) for array in (*by_device, latches.told_until_s)),
+            ]
         )
 
     def restore(self, state: AlertState) -> None:
@@ -174,9 +178,8 @@ class Alerts:
                 [thresholds, (rules.overload_warning_ratio, rules.overload_critical_ratio)]
             )
             kept = 1 - np.array([[rules.deadband], [rules.overload_deadband]])
-            on_delay_s = np.array([rules.on_delay_s, rules.overload_on_delay_s]).reshape(2, 1, 1)
-            off_delay_s = np.full((2, 1, 1), rules.off_delay_s)
-            limits = Limits(on[..., None], (on * kept)[..., None], on_delay_s, off_delay_s)
+            delays_s = (rules.on_delay_s, rules.overload_on_delay_s), rules.off_delay_s
+            limits = Limits(on[..., None], (on * kept)[..., None], *delays_s)
             self._limits = thresholds, limits
         return self._limits[1]
 
@@ -194,7 +197,11 @@ class Alerts:
         )
         for _, among in self._frozen:
             stirring &= ~among[which]
-        return np.flatnonzero(stirring) if isinstance(which, slice) else np.unique(which[stirring])
+        if isinstance(which, slice):
+            return np.flatnonzero(stirring)
+        devices = np.sort(which[stirring])
+        distinct: Ints = devices[np.diff(devices, prepend=-1) > 0]
+        return distinct
 
     def _announce(
         self, devices: Ints, types: Ints, before: Codes, after: Codes, limits: Limits
@@ -202,11 +209,14 @@ class Alerts:
         raised = before == 0
         self._since_s[types[raised], devices[raised]] = self._conditions.now_s
         feeders, worst_before = self._network.feeders.codes[devices], self.feeder_levels()
-        np.subtract.at(self._open, (types, before, feeders), 1)
-        np.add.at(self._open, (types, after, feeders), 1)
+        for levels, change in ((before, -1), (after, 1)):
+            cells = (types * 3 + levels) * self._open.shape[2] + feeders
+            np.add.at(self._open.reshape(-1), cells, change)
         telling = np.flatnonzero((self.feeder_levels() != worst_before)[types, feeders])
         notify = np.zeros(len(devices), dtype=np.bool_)
-        notify[telling[np.unique(feeders[telling], return_index=True)[1]]] = True
+        first = np.full(self._open.shape[2], len(devices))
+        np.minimum.at(first, feeders[telling], telling)
+        notify[first[first < len(devices)]] = True
 
         action = np.select(
             [raised, after > before, after > 0],
@@ -247,8 +257,14 @@ class Alerts:
     def _facts(self, devices: Ints, types: Ints, levels: Codes) -> AlertFacts:
         conditions, failure, outage = self._conditions, self._scorer.failure, self._scorer.outage
         now_s, stress, loading = conditions.now_s, conditions.stress, conditions.loading
-        terms = failure.terms(failure.ageing_term(now_s, devices), stress, devices)
-        probability = failure.causes(terms)[0] * self._board.scored[devices]
+        probability, cause = np.empty(len(devices)), np.empty(len(devices), dtype=np.int8)
+        for start in range(0, len(devices), _BLOCK):
+            part = slice(start, start + _BLOCK)
+            terms = failure.terms(self._board.ageing[devices[part]], stress, devices[part])
+            probability[part] = failure.probability(sum(terms[1:], terms[0]))
+            cause[part] = np.argmax(terms, axis=0)
+        probability *= self._board.scored[devices]
+        cause[types == OVERLOAD] = CAUSES.index("overload")
         read = loading.time_s[devices] + loading.hold_s >= now_s
         return AlertFacts(
             network=self._network,
@@ -260,7 +276,7 @@ class Alerts:
             risk=probability * outage.impact[devices],
             probability=probability,
             load_ratio=np.where(read, loading.load_ratio[devices], np.nan),
-            cause=np.where(types == OVERLOAD, CAUSES.index("overload"), np.argmax(terms, axis=0)),
+            cause=cause,
             customers=outage.indicators.customers_interrupted[devices],
             critical_customers=outage.indicators.critical_customers_interrupted[devices],
         )

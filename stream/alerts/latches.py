@@ -14,8 +14,8 @@ from riskcore.arrays import Codes, Flags, Floats, Ints
 class Limits(NamedTuple):
     on: Floats  # [type, threshold, 1]
     off: Floats
-    on_delay_s: Floats  # [type, 1, 1]
-    off_delay_s: Floats
+    on_delay_s: tuple[float, float]  # by type
+    off_delay_s: float
 
 
 class Latches:
@@ -30,7 +30,7 @@ class Latches:
 
     def levels(self, devices: Ints) -> Codes:
         """By type and device: 0, 1 for warning or 2 for critical."""
-        active = self.active[:, :, devices]
+        active = self.active.take(devices, axis=2)
         return np.where(active[:, 1], np.int8(2), active[:, 0].astype(np.int8))
 
     def take_pending(self, now_s: float) -> Ints:
@@ -44,14 +44,22 @@ class Latches:
         self, now_s: float, devices: Ints, values: Floats, scored: Flags, limits: Limits
     ) -> None:
         """`values` is by type and device. A device that is not scored is never high."""
-        was_high, active = self.high[:, :, devices], self.active[:, :, devices]
-        high = (values[:, None] >= np.where(was_high, limits.off, limits.on)) & scored
-        flipped_s = np.where(high != was_high, now_s, self.flipped_s[:, :, devices])
-        delay_s = np.where(high, limits.on_delay_s, limits.off_delay_s)
-        due_s = np.maximum(flipped_s + delay_s, self.told_until_s[devices] + 1)
-        active = np.where(due_s <= now_s, high, active)
-        self.next_due_s = float(due_s.min(where=high != active, initial=self.next_due_s))
-        self.put(devices, high, active, flipped_s)
+        was_high, active = self.high.take(devices, axis=2), self.active.take(devices, axis=2)
+        values = values[:, None]
+        high = ((values >= limits.on) | (was_high & (values >= limits.off))) & scored
+        moving = (high != was_high) | (high != active)
+        for type_, threshold in np.argwhere(moving.any(axis=2)).tolist():
+            latch = type_, threshold
+            items = np.flatnonzero(moving[latch])
+            rows, now_high = devices[items], high[latch][items]
+            self.flipped_s[latch][rows[now_high != was_high[latch][items]]] = now_s
+            delay_s = np.where(now_high, limits.on_delay_s[type_], limits.off_delay_s)
+            due_s = np.maximum(self.flipped_s[latch][rows] + delay_s, self.told_until_s[rows] + 1)
+            now_active = np.where(due_s <= now_s, now_high, active[latch][items])
+            self.next_due_s = float(due_s[now_high != now_active].min(initial=self.next_due_s))
+            self.high[latch][rows], self.active[latch][rows] = now_high, now_active
+            active[latch][items] = now_active
+        self.engaged[devices] = (high | active).reshape(4, -1).any(axis=0)
 
     def put(self, devices: Ints, high: Flags, active: Flags, flipped_s: Floats) -> None:
         self.high[:, :, devices], self.active[:, :, devices] = high, active

@@ -41,7 +41,7 @@ class AlertFacts:
     risk: Floats
     probability: Floats
     load_ratio: Floats  # NaN with no reading in force
-    cause: Ints
+    cause: Codes
     customers: Floats
     critical_customers: Floats
 

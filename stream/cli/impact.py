@@ -30,7 +30,7 @@ def impact(
     config: ConfigOption = None,
 ) -> None:
     """Rank devices by the harm that their failure would do."""
-    import riskcore
+    from riskcore.scoring import Scorer
 
-    rows = riskcore.assess_impact(load_network(folder, config, model=model))
+    rows = Scorer(load_network(folder, config, model=model)).impact_ranking()
     print_rows(rows, format, limit, _COLUMNS)

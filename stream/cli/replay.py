@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Annotated
@@ -104,7 +104,8 @@ def replay(
     replay_to(monitor, _read(monitor, events or [], at_s, at_s, strict), at_s)
     _warn_once(monitor, set())
     # One row past the limit shows whether there are more.
-    print_risk_rows(monitor.ranking(limit + 1 if limit else None), format, limit)
+    blocks = monitor.row_blocks(monitor.ranked(limit + 1 if limit else None))
+    print_risk_rows(chain.from_iterable(blocks), format, limit)
 
 
 def _time_option(flag: str, text: str | None, timezone: str) -> float | None:

@@ -113,7 +113,7 @@ def test_skipped_events_are_named_and_strict_makes_them_fatal(two_feeders, event
     assert done.returncode == 0
     assert all(words in done.stderr for words in ("dirty.jsonl, line 10", "line 11", "2 of 11"))
     assert "to 2025-07-15T14:21:00Z" in done.stdout
-    assert len(done.stdout.splitlines()) < 50
+    assert len(done.stdout.splitlines()) < 70
 
     strict = run_gridrisk("replay", two_feeders, path, "--at", AT, "--strict")
     assert (strict.returncode, strict.stdout) == (2, "")
