@@ -13,6 +13,7 @@ from benchmarks.networks import NOW_S, generate
 from riskcore.impact.live import LiveImpact
 from riskcore.network.kinds import IS_LINE, Kind, State
 from riskcore.network.model import Network
+from riskcore.planning import compute_indices
 from stream.events.batch import Batch, Switching
 from stream.monitor import Monitor
 
@@ -90,3 +91,9 @@ def run(_: Path) -> Iterator[Result]:
         lambda: impact_from_arrays(large), lambda: impact_from_arrays(small), rounds=3
     )
     yield within("Impact of 1,000,000 devices, against 100,000", large_s, small_s, 13)
+    indices_s, large_s = medians(
+        lambda: compute_indices(replace(large)), lambda: impact_from_arrays(large), rounds=3
+    )
+    yield within(
+        "Planning indices of 1,000,000 devices, against their impact", indices_s, large_s, 2
+    )

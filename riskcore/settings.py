@@ -124,6 +124,13 @@ class Levels(Section):
         return self
 
 
+class Planning(Section):
+    fuse_clearing_probability: Annotated[float, Field(ge=0, le=1)] = 1.0
+    default_sector: str = "residential"
+    # By sector, the cost per kW of 1 and 20 minutes and of 1, 4 and 8 hours without supply.
+    damage: dict[str, Annotated[tuple[NonNegative, ...], Field(min_length=5, max_length=5)]] = {}
+
+
 class Settings(Section):
     """Everything that the calculations depend on besides the network and the conditions."""
 
@@ -136,6 +143,7 @@ class Settings(Section):
     environment: Environment = Environment()
     impact: ImpactWeights = ImpactWeights()
     levels: Levels = Levels()
+    planning: Planning = Planning()
 
     @field_validator("timezone")
     @classmethod

@@ -23,11 +23,14 @@ class Faults(NamedTuple):
     isolates_automatically: Flags
 
 
-def list_faults(topology: Topology, tied: Flags) -> tuple[Faults, Ints]:
+def list_faults(topology: Topology, tied: Flags, fuses_clear: bool = True) -> tuple[Faults, Ints]:
     """The faults, and each device's fault: -1 for those open, dead or links."""
     graph, parent, count = topology.graph, topology.zone_parent, topology.energised_zones
     protected = head_is(topology, IS_PROTECTIVE[graph.kind])
     trip = nearest_marked(topology, protected)
+    if not fuses_clear:
+        by_fuse = head_is(topology, graph.kind == Kind.FUSE.value)[trip]
+        trip = np.where(by_fuse, trip[parent[trip]], trip)
     device_fault = topology.node_zone[graph.from_node]
 
     # A switching device takes both its zones with it. Unless a tie could save the lower one,

@@ -46,7 +46,7 @@ def indicators_of(traversal: Traversal, device_repair_h: Floats, settings: Setti
     hours = outcome_hours(settings.restoration)
     if settings.model == "published":
         hours[:REPAIR] = 0.0
-    totals = _total_by_outcome.sized(size)(
+    totals = total_by_outcome.sized(size)(
         traversal.steps, traversal.demand_below, len(traversal.faults.dead)
     )
     weights = settings.impact.class1_weight, settings.impact.class2_weight
@@ -57,7 +57,7 @@ def indicators_of(traversal: Traversal, device_repair_h: Floats, settings: Setti
 
 
 @kernel
-def _total_by_outcome(steps: Ints, demand_below: Ints, fault_count: int) -> Ints:
+def total_by_outcome(steps: Ints, demand_below: Ints, fault_count: int) -> Ints:
     """By fault, outcome and demand column. UNAFFECTED holds minus all that is interrupted."""
     totals = np.zeros((fault_count, REPAIR + 1, 4), dtype=np.int64)
     for step in range(len(steps)):

@@ -37,11 +37,12 @@ class Traversal:
         return outcome, tie
 
 
-def traverse(topology: Topology) -> Traversal:
+def traverse(topology: Topology, *, fuses_clear: bool = True) -> Traversal:
+    """Where a fuse does not clear, the next protective device above it does."""
     demand = demand_below(topology)
     zones = index_zones(topology, demand)
     ties = index_ties(topology, zones)
-    faults, device_fault = list_faults(topology, ties.tied)
+    faults, device_fault = list_faults(topology, ties.tied, fuses_clear)
     steps = restore.sized(topology.graph.whole_size)(zones, ties, faults)
     return Traversal(topology, demand, faults, device_fault, steps)
 

@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from riskcore.errors import InputError
-from stream.cli import check, dashboards, demo, impact, publish, replay, schema, serve, simulate
+from stream.cli import (
+    check,
+    dashboards,
+    demo,
+    impact,
+    plan,
+    publish,
+    replay,
+    schema,
+    serve,
+    simulate,
+)
 from stream.cli.output import note
 
 app = typer.Typer(
@@ -25,6 +36,7 @@ app.command()(impact.impact)
 app.command()(replay.replay)
 app.command()(serve.serve)
 app.command()(publish.publish)
+app.add_typer(plan.app, name="plan")
 app.command()(simulate.simulate)
 app.command()(dashboards.dashboards)
 app.command()(schema.schema)

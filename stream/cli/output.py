@@ -1,18 +1,16 @@
 """Results for people and for programs. Users' text is only ever shown as text."""
 
-import csv
 import json
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from itertools import chain, islice
-from typing import Any
 
 from rich.cells import cell_len
 from rich.table import Table
 from rich.text import Text
 
-Row = Mapping[str, Any]
+from riskcore.reports.cells import Row, flattened, for_people, printable, write_csv_rows
 
 _ROWS_MEASURED = 10_000
 _LEVEL_STYLES = {"warning": "yellow", "critical": "bold red"}
@@ -22,13 +20,6 @@ class Format(StrEnum):
     TABLE = "table"
     JSON = "json"
     CSV = "csv"
-
-
-def printable(text: str) -> str:
-    """The text with its control characters spelled out, so that no terminal obeys them."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def note(message: object) -> None:
@@ -54,10 +45,11 @@ def print_rows(
     if format == Format.JSON:
         _print_json_rows(shown)
     elif format == Format.CSV:
-        _print_csv(map(_flattened, shown), columns)
+        write_csv_rows(sys.stdout, shown, columns)
     else:
-        _print_table(map(_flattened, shown), columns)
+        _print_table(map(flattened, shown), columns)
     if next(remaining, None) is not None:
+        sys.stdout.flush()
         note(f"These are the first {limit:,} rows; --limit 0 gives all.")
 
 
@@ -81,7 +73,7 @@ def risk_table(rows: Iterable[Row], title: str | None = None) -> Table:
                     no_wrap=name not in ("device", "feeder"),
                     overflow="fold",
                 )
-        cells = [Text(_for_people(value)) for value in summary.values()]
+        cells = [Text(for_people(value)) for value in summary.values()]
         table.add_row(*cells, style=_LEVEL_STYLES.get(summary["level"]))
     return table
 
@@ -99,16 +91,6 @@ def _summaries(rows: Iterable[Row]) -> Iterator[Row]:
         }
 
 
-def _flattened(row: Row) -> Row:
-    flat = {}
-    for name, value in row.items():
-        if isinstance(value, dict):
-            flat.update({f"{name}_{part}": inner for part, inner in value.items()})
-        else:
-            flat[name] = "; ".join(map(str, value)) if isinstance(value, list) else value
-    return flat
-
-
 def _print_json_rows(rows: Iterable[Row]) -> None:
     encode = json.JSONEncoder(allow_nan=False).encode
     sys.stdout.write("[")
@@ -117,42 +99,16 @@ def _print_json_rows(rows: Iterable[Row]) -> None:
     sys.stdout.write("\n]\n")
 
 
-def _print_csv(rows: Iterator[Row], columns: Sequence[str]) -> None:
-    first = list(islice(rows, 1))
-    if names := list(first[0] if first else columns):
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(map(_for_spreadsheets, names))
-        writer.writerows([_for_spreadsheets(row[n]) for n in names] for row in chain(first, rows))
-
-
-def _for_spreadsheets(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def _for_people(value: object) -> str:
-    if isinstance(value, float):
-        if abs(value) >= 1000:
-            return f"{value:,.0f}"
-        return f"{value:.2e}" if 0 < abs(value) < 0.001 else f"{value:.{_digits(value)}g}"
-    return "-" if value is None else printable(str(value))
-
-
-def _digits(value: float) -> int:
-    return 3 if abs(value) < 1 else 4
-
-
 def _print_table(rows: Iterator[Row], columns: Sequence[str]) -> None:
     """Plain aligned text. The first rows set the widths; a later, wider cell overflows."""
     first = list(islice(rows, _ROWS_MEASURED))
     names = list(first[0] if first else columns)
-    widths = [max(map(cell_len, [n, *(_for_people(row[n]) for row in first)])) for n in names]
-    to_right = [any(isinstance(row[n], int | float) for row in first) for n in names]
-    for values in chain([names], ([row[n] for n in names] for row in chain(first, rows))):
+    widths = [max(map(cell_len, [n, *(for_people(row.get(n)) for row in first)])) for n in names]
+    to_right = [any(isinstance(row.get(n), int | float) for row in first) for n in names]
+    header: list[Any] = names
+    for values in chain([header], ([row.get(n) for n in names] for row in chain(first, rows))):
         cells = []
-        for text, width, right in zip(map(_for_people, values), widths, to_right, strict=True):
+        for text, width, right in zip(map(for_people, values), widths, to_right, strict=True):
             padding = " " * (width - cell_len(text))
             cells.append(padding + text if right else text + padding)
         print("  ".join(cells).rstrip())

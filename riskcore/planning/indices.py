@@ -1,0 +1,119 @@
+"""The exact reliability indices of a network."""
+
+import heapq
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.network.kinds import KIND_NAMES
+from riskcore.network.model import Network
+from riskcore.planning.analytic import Day, DeviceShares, evaluate, study_day, yearly_rates
+from riskcore.planning.costs import load_costs
+from riskcore.planning.summary import Rows, summarise, supplied_loads
+from riskcore.reports.study import Chart, Study
+from riskcore.wording import listed
+
+MOST_BARS = 15
+
+ASSUMPTIONS = (
+    "One fault at a time, in the normal switch state, at average load.",
+    "Failure rates are those of age on the study's date. Weather, overload, works and planned "
+    "outages add nothing.",
+    "Interruptions of five minutes or less count in MAIFI and the cost, and in no other index.",
+)
+
+
+def compute_indices(network: Network, *, date: Day = None, top: int = 20) -> Study:
+    """Yearly indices by load, feeder, area and system.
+
+    Args:
+        date: sets the devices' ages; today by default.
+        top: how many of the devices that cause most customer-hours to list; 0 for all.
+    """
+    rates, costs = yearly_rates(network, date), load_costs(network)
+    by_load, by_device = evaluate(network, rates, costs)
+    results = summarise(network, by_load)
+    results["devices"] = _device_rows(network, rates, by_device, top)
+    by_kind = np.bincount(network.devices.kind, by_device.customer_hours, len(KIND_NAMES))
+    kinds = [{"kind": kind, "hours": h} for kind, h in zip(KIND_NAMES, by_kind, strict=True) if h]
+    return Study(
+        title=f"Reliability indices of {network.name}",
+        results=results,
+        main_table="loads",
+        inputs=describe_inputs(network, date),
+        assumptions=[*ASSUMPTIONS, *costs.assumptions],
+        warnings=[*unsupplied_warnings(network), *costs.warnings],
+        charts=[
+            worst_bars(
+                "Feeders with the highest SAIDI", results["feeders"], "saidi_h", "Hours a year"
+            ),
+            worst_bars("Causes, by kind of device", kinds, "hours", "Customer-hours a year"),
+            worst_bars(
+                "Loads longest without supply", results["loads"], "outage_h", "Hours a year"
+            ),
+            worst_bars(
+                "Devices that cause most",
+                results["devices"],
+                "customer_hours",
+                "Customer-hours a year",
+            ),
+        ],
+    )
+
+
+def worst_bars(title: str, rows: Rows, key: str, unit: str) -> Chart:
+    """The rows with the highest `key`, named by their first column."""
+    worst = heapq.nlargest(MOST_BARS, rows, itemgetter(key))
+    names, values = [next(iter(row.values())) for row in worst], [row[key] for row in worst]
+    return Chart(title=title, kind="bars", x=names, series={key: values}, value_label=unit)
+
+
+def describe_inputs(network: Network, date: Day) -> dict[str, Any]:
+    settings, loads = network.settings, network.loads
+    inputs = {
+        "Network": f"{network.name}: {network.size:,} devices, {len(loads.ids):,} loads, "
+        f"{loads.customers.sum():,} customers, {loads.average_kw.sum():,.0f} kW on average",
+        "Date": study_day(network, date).date().isoformat(),
+        "Bathtub curve": settings.model,
+        "Isolation (h)": settings.restoration.isolation_h,
+        "Transfer (h)": settings.restoration.transfer_h,
+        "Automated switching (h)": settings.restoration.automated_h,
+        "Chance that a fuse clears": settings.planning.fuse_clearing_probability,
+    }
+    kind, own_rate = network.devices.kind, ~np.isnan(network.devices.failure_rate)
+    counts, owns = (np.bincount(some, minlength=len(KIND_NAMES)) for some in (kind, kind[own_rate]))
+    for name, count, own in zip(KIND_NAMES, counts, owns, strict=True):
+        if count and (values := getattr(settings.classes, name, None)):
+            per = "km-year" if name in ("overhead", "cable") else "year"
+            inputs[f"Class {name}"] = (
+                f"{values.failure_rate:g} failures a {per}, {values.repair_h:g} h to repair; "
+                f"{own:,} of {count:,} devices have a rate of their own"
+            )
+    return inputs
+
+
+def unsupplied_warnings(network: Network) -> list[str]:
+    dead = np.flatnonzero(~supplied_loads(network)).tolist()
+    names = listed(network.loads.ids, dead)
+    return [f"These loads have no supply and are left out of every index: {names}."] if dead else []
+
+
+def _device_rows(network: Network, rates: Floats, shares: DeviceShares, top: int) -> Rows:
+    hours = shares.customer_hours
+    devices, total_h = np.flatnonzero((hours > 0) | (shares.ens_kwh > 0)), float(hours.sum())
+    if 0 < top < len(devices):
+        devices = devices[hours[devices] >= np.partition(hours[devices], -top)[-top]]
+    devices = devices[np.lexsort((network.id_rank[devices], -hours[devices]))][: top or None]
+    return [
+        {
+            "device": network.devices.ids[device],
+            "kind": KIND_NAMES[network.devices.kind[device]],
+            "feeder": network.feeders[device],
+            "failure_rate": float(rates[device]),
+            **{name: float(column[device]) for name, column in shares._asdict().items()},
+            "saidi_share": float(hours[device]) / (total_h or 1.0),
+        }
+        for device in devices.tolist()
+    ]

@@ -1,0 +1,1 @@
+"""A study's results, and the files that they can be saved as."""

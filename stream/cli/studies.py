@@ -1,0 +1,71 @@
+"""The options and the output that every study shares."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stream.cli.output import Format, note, print_json, print_rows, warn
+
+if TYPE_CHECKING:
+    from riskcore.reports.study import Study
+
+_TABLE_ROWS = 20
+
+
+def _ending_in(*suffixes: str) -> Callable[[Path | None], Path | None]:
+    """Refuses a file that could not be written before the study, not after it."""
+
+    def check(path: Path | None) -> Path | None:
+        if path:
+            from riskcore.reports.study import checked_suffix
+
+            checked_suffix(path, suffixes)
+        return path
+
+    return check
+
+
+DateOption = Annotated[
+    str | None,
+    typer.Option("--date", metavar="YYYY-MM-DD", help="Take ages on this day, not today."),
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        metavar="FILE",
+        callback=_ending_in(".csv", ".xlsx"),
+        help="Write the main table as .csv, or every table as .xlsx.",
+    ),
+]
+ReportOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--report",
+        metavar="FILE.html",
+        callback=_ending_in(".html"),
+        help="Write a report with charts, inputs and assumptions.",
+    ),
+]
+
+
+def emit(
+    study: "Study", format: Format, out: Path | None, report: Path | None, limit: int | None = None
+) -> None:
+    """`limit` cuts each table for people, at 20 rows by default, and the CSV."""
+    for warning in study.warnings:
+        warn(warning)
+    for path in filter(None, (out, report)):
+        study.save(path)
+        note(f"Wrote {path}")
+    if format == Format.JSON:
+        print_json(study.results)
+    elif format == Format.CSV:
+        print_rows(study.tables()[study.main_table], format, limit)
+    else:
+        filled = [(name, rows) for name, rows in study.tables().items() if rows]
+        for number, (name, rows) in enumerate(filled):
+            print("\n" * bool(number) + name.replace("_", " ").capitalize(), flush=True)
+            print_rows(rows, format, _TABLE_ROWS if limit is None else limit)
