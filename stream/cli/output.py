@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from itertools import chain, islice
+from typing import Any
 
 from rich.cells import cell_len
 from rich.table import Table
