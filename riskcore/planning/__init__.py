@@ -7,17 +7,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from riskcore.planning.coefficients import apply_coefficients
+    from riskcore.planning.estimate import estimate_feeders
     from riskcore.planning.indices import compute_indices
     from riskcore.reports.study import Study
 
 __all__ = [
     "Study",
+    "apply_coefficients",
     "compute_indices",
+    "estimate_feeders",
 ]
 
 # Imported on first use, since some need heavy solvers.
 _HOMES = {
     "Study": "reports.study",
+    "apply_coefficients": "planning.coefficients",
+    "estimate_feeders": "planning.estimate",
     "compute_indices": "planning.indices",
 }
 

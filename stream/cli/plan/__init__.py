@@ -2,7 +2,9 @@
 
 import typer
 
-from stream.cli.plan import indices
+from stream.cli.plan import coefficients, estimate, indices
 
 app = typer.Typer(help="Reliability studies for planners.", no_args_is_help=True)
 app.command()(indices.indices)
+app.command()(estimate.estimate)
+app.command()(coefficients.coefficients)

@@ -1,0 +1,85 @@
+"""gridrisk plan coefficients"""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from riskcore.errors import InputError, Problem
+from stream.cli.common import (
+    ConfigOption,
+    FormatOption,
+    LimitOption,
+    ModelOption,
+    load_network,
+    note,
+)
+from stream.cli.output import Format
+from stream.cli.studies import DateOption, OutOption, ReportOption, emit
+
+
+def coefficients(
+    feeders: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FEEDERS.csv|NETWORK",
+            help="A table, the example county, or a network to derive the table from.",
+        ),
+    ],
+    projects: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of projects, or the example county-projects."),
+    ] = None,
+    save_inputs: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Write the table derived from a network, to edit."),
+    ] = None,
+    date: DateOption = None,
+    model: ModelOption = None,
+    config: ConfigOption = None,
+    format: FormatOption = Format.TABLE,
+    limit: LimitOption = None,
+    out: OutOption = None,
+    report: ReportOption = None,
+) -> None:
+    """Fault and planned outage hours from coefficients, and what each project saves.
+
+    Required columns: id, customers, sections, and overhead_km or cable_km.
+
+    Usual ones: transferable_share, dual_supply_share, automated_share, branch_share, supply_unit,
+    grid, county. A project has id, feeder, year, cost and the new values of any figures.
+    """
+    from riskcore.planning import apply_coefficients
+    from riskcore.reports.study import checked_suffix
+
+    if _is_network(feeders):
+        if save_inputs:
+            checked_suffix(save_inputs, (".csv",))
+        network = load_network(feeders, config, model=model)
+        study = apply_coefficients(network, projects=projects, date=date)
+    else:
+        flags = {"--save-inputs": save_inputs, "--date": date, "--model": model, "--config": config}
+        if given := [flag for flag, value in flags.items() if value is not None]:
+            message = f"Only a network takes {' and '.join(given)}"
+            raise InputError(Problem(message, "A table's figures go in its columns", str(feeders)))
+        study = apply_coefficients(feeders, projects=projects)
+    if save_inputs:
+        replace(study, main_table="derived_inputs").save(save_inputs)
+        note(f"Wrote {save_inputs}")
+    emit(study, format, out, report, limit)
+
+
+def _is_network(path: Path) -> bool:
+    from riskcore.network.reader import locate
+    from riskcore.planning.feeder_tables import example_tables
+
+    try:
+        locate(path)
+    except InputError as error:
+        if os.path.lexists(path) or str(path) in example_tables("coefficients"):
+            return False
+        mend = f"Give a table of feeders, such as the example county. Or: {error.problems[0].mend}"
+        raise InputError(Problem("No such file or folder", mend, str(path))) from None
+    return True
