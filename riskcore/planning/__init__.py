@@ -8,23 +8,37 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from riskcore.planning.coefficients import apply_coefficients
+    from riskcore.planning.compare import compare_networks
     from riskcore.planning.estimate import estimate_feeders
     from riskcore.planning.indices import compute_indices
+    from riskcore.planning.simulation.sizing import size_battery, sweep_capacity
+    from riskcore.planning.simulation.study import simulate
+    from riskcore.planning.suggest import suggest_projects
     from riskcore.reports.study import Study
 
 __all__ = [
     "Study",
     "apply_coefficients",
+    "compare_networks",
     "compute_indices",
     "estimate_feeders",
+    "simulate",
+    "size_battery",
+    "suggest_projects",
+    "sweep_capacity",
 ]
 
 # Imported on first use, since some need heavy solvers.
 _HOMES = {
+    "simulate": "planning.simulation.study",
+    "size_battery": "planning.simulation.sizing",
+    "sweep_capacity": "planning.simulation.sizing",
     "Study": "reports.study",
     "apply_coefficients": "planning.coefficients",
     "estimate_feeders": "planning.estimate",
+    "compare_networks": "planning.compare",
     "compute_indices": "planning.indices",
+    "suggest_projects": "planning.suggest",
 }
 
 if not TYPE_CHECKING:

@@ -2,9 +2,14 @@
 
 import typer
 
-from stream.cli.plan import coefficients, estimate, indices
+from stream.cli.plan import coefficients, compare, estimate, indices, simulate, suggest
 
 app = typer.Typer(help="Reliability studies for planners.", no_args_is_help=True)
 app.command()(indices.indices)
 app.command()(estimate.estimate)
 app.command()(coefficients.coefficients)
+app.command()(simulate.simulate)
+app.command()(simulate.sweep)
+app.command()(simulate.battery)
+app.command()(compare.compare)
+app.command()(suggest.suggest)

@@ -1,0 +1,134 @@
+"""Which switch to automate or add, or tie to reinforce, next."""
+
+from typing import Any
+
+from riskcore.errors import InputError, Problem
+from riskcore.network.model import Network
+from riskcore.planning.analytic import Day, yearly_rates
+from riskcore.planning.indices import ASSUMPTIONS, MOST_BARS, describe_inputs, unsupplied_warnings
+from riskcore.planning.suggest_model import ADD_SWITCH, AUTOMATE, ENERGY, HOURS, INTERRUPTIONS
+from riskcore.planning.suggest_search import Offer, Search
+from riskcore.planning.suggest_tables import Costs, read_prices
+from riskcore.planning.summary import Rows, supplied_loads
+from riskcore.reports.study import Chart, Study
+
+MOST_STEPS = 100
+
+_ASSUMPTIONS = (
+    "Each project's gain is for that project alone, and gains on one feeder do not add up. Those "
+    "of the sequence do: each step is the best after the steps before it, which need not make "
+    "the best set.",
+    "An added switch is manual, and fails at its class's rate in useful life. Automation never "
+    "fails and leaves a device's rate as it is.",
+    "A reinforced tie can carry the average load of the larger feeder that it joins. No power "
+    "flow checks that the feeder behind it can.",
+)
+
+
+def suggest_projects(
+    network: Network,
+    *,
+    date: Day = None,
+    costs: Costs | None = None,
+    top: int = 20,
+    steps: int = 5,
+    candidates: int | None = None,
+) -> Study:
+    """Projects ranked by the customer-hours that they save in a year, and a sequence of them.
+
+    Args:
+        date: sets the devices' ages; today by default.
+        costs: a file or records of `action`, `cost` and optionally `device`. With them, the
+            ranking is per unit of cost, and a project with no cost is left out.
+        top: how many projects to list; 0 for all that save something.
+        steps: the most projects in the sequence.
+        candidates: how many of each sort of project to evaluate; 0 for all. By default 200, and
+            fewer on large feeders.
+    """
+    _check_counts(top=top, steps=steps, candidates=candidates or 0)
+    prices = None if costs is None else read_prices(costs, network)
+    search = Search(network, yearly_rates(network, date), prices, candidates)
+    customers = int(network.loads.customers[supplied_loads(network)].sum())
+    first = search.rank()
+    projects = [_row(search, offer, customers) for offer in first.offers[: top or None]]
+
+    sequence: Rows = []
+    before_h, saved_h = float(search.losses[HOURS]), 0.0
+    while len(sequence) < steps and (offers := (search.rank() if sequence else first).offers):
+        saved_h += float(offers[0].saved[HOURS])
+        row = _row(search, offers[0], customers)
+        sequence.append(row | {"saidi_after_h": max(before_h - saved_h, 0.0) / customers})
+        search.make(offers[0].project)
+
+    warnings = [*unsupplied_warnings(network), *(prices.warnings if prices else [])]
+    if first.evaluated < first.possible:
+        warnings.append(
+            f"Of {first.possible:,} possible projects, the {first.evaluated:,} that a rough "
+            "estimate favours were evaluated. Their gains are exact, but a better project may "
+            "have been missed. Set candidates to 0 to evaluate all."
+        )
+    if not projects:
+        warnings.append("No project that was evaluated saves any customer-hours.")
+    system = {
+        "customers": customers,
+        "customer_hours": before_h,
+        "saidi_h": before_h / max(customers, 1),
+        "possible_projects": first.possible,
+        "evaluated_projects": first.evaluated,
+    }
+    return Study(
+        title=f"Projects for {network.name}",
+        results={"system": system, "projects": projects, "sequence": sequence},
+        main_table="projects",
+        inputs=describe_inputs(network, date),
+        assumptions=[*_ASSUMPTIONS, *(prices.assumptions() if prices else []), *ASSUMPTIONS],
+        warnings=warnings,
+        charts=[
+            _bars("The best projects, each alone", projects, priced=prices is not None),
+            _bars("The sequence, each step after those above", sequence, priced=False),
+        ],
+    )
+
+
+def _check_counts(**counts: int) -> None:
+    problems = [
+        Problem(f"{count!r} is not a count", "Give a whole number, 0 or more", field=name)
+        for name, count in counts.items()
+        if not isinstance(count, int) or count < 0
+    ]
+    if not problems and counts["steps"] > MOST_STEPS:
+        problems.append(Problem("Too many steps", f"Ask for {MOST_STEPS} at most", field="steps"))
+    if problems:
+        raise InputError(problems)
+
+
+def _row(search: Search, offer: Offer, customers: int) -> dict[str, Any]:
+    saved = offer.saved.tolist()
+    row = search.describe(offer.project) | {
+        "customer_hours_saved": saved[HOURS],
+        "saidi_saved_h": saved[HOURS] / customers,
+        "saifi_saved": saved[INTERRUPTIONS] / customers,
+        "ens_saved_kwh": saved[ENERGY],
+    }
+    if offer.cost is not None:
+        row |= {"cost": float(offer.cost), "customer_hours_per_cost": float(offer.merit)}
+    return row
+
+
+def _bars(title: str, rows: Rows, priced: bool) -> Chart:
+    key, rows = "customer_hours_per_cost" if priced else "customer_hours_saved", rows[:MOST_BARS]
+    return Chart(
+        title=title,
+        kind="bars",
+        x=[_label(row) for row in rows],
+        series={key: [row[key] for row in rows]},
+        value_label="Customer-hours saved a year" + ", per unit of cost" * priced,
+    )
+
+
+def _label(row: dict[str, Any]) -> str:
+    if row["action"] == AUTOMATE:
+        return "Automate " + " and ".join(filter(None, (row["device"], row["tie"])))
+    if row["action"] == ADD_SWITCH:
+        return f"Switch on {row['device']} at {row['node']}"
+    return f"Reinforce {row['device']}"

@@ -1,0 +1,136 @@
+"""The table of project costs, and a network's tables with projects made."""
+
+import csv
+import os
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.errors import InputError, Problem
+from riskcore.network.model import Network
+from riskcore.network.reader import settings_files_in
+from riskcore.planning.suggest_model import ACTIONS, ADD_SWITCH, AUTOMATE
+from riskcore.saving import replacing
+from riskcore.tables import Choice, Number, Text, find_table, read_cells, read_table
+from riskcore.tables import table_from_records as from_records
+from riskcore.wording import quoted
+
+Costs = str | os.PathLike[str] | Iterable[Mapping[str, object]]
+
+_COLUMNS = (
+    Choice("action", ACTIONS, required=True),
+    Number("cost", least=1e-9, most=1e15, required=True),
+    Text("device"),
+)
+_ANY_DEVICE = -1
+
+
+class Prices(NamedTuple):
+    costs: dict[tuple[str, int], float]  # by action and device
+    warnings: list[str]
+
+    def by_device(self, action: str, size: int) -> Floats:
+        found = np.full(size, self.costs.get((action, _ANY_DEVICE), np.nan))
+        for (priced, device), cost in self.costs.items():
+            if priced == action and device != _ANY_DEVICE:
+                found[device] = cost
+        return found
+
+    def assumptions(self) -> list[str]:
+        return [
+            f"The action {action} costs {self.costs[action, _ANY_DEVICE]:,.12g}, unless its device "
+            "has a cost of its own."
+            if (action, _ANY_DEVICE) in self.costs
+            else f"The action {action} is considered only for devices with a cost of their own."
+            for action in ACTIONS
+        ]
+
+
+def read_prices(costs: Costs, network: Network) -> Prices:
+    if isinstance(costs, str | os.PathLike):
+        table = read_table(Path(costs), _COLUMNS)
+    else:
+        table = from_records("costs", costs, _COLUMNS)
+    names, devices = table["device"], network.rows_of(table["device"])
+    unknown = np.array([bool(name) for name in names], dtype=np.bool_) & (devices < 0)
+    table.reject(
+        unknown,
+        "device",
+        lambda row: f"There is no device {quoted(names[row])}",
+        "Use an id from the network, or leave it empty for every device",
+    )
+    keys = list(zip(table["action"].tolist(), names, strict=True))
+    first = {key: row for row, key in reversed(list(enumerate(keys)))}
+    table.reject(
+        np.array([first[key] != row for row, key in enumerate(keys)], dtype=np.bool_)
+        & table.sound("action"),
+        "action",
+        lambda row: f"Row {table.lines[first[keys[row]]]} already gives this cost",
+        "Keep one",
+    )
+    if not len(table) and not table.problems:
+        table.problems.append(Problem("There are no costs", "Add a row for an action", table.file))
+    if table.problems:
+        raise InputError(table.problems)
+    rows = zip(table["action"].tolist(), devices.tolist(), table["cost"].tolist(), strict=True)
+    found = {(ACTIONS[action], device): cost for action, device, cost in rows}
+    return Prices(found, [str(warning) for warning in table.warnings])
+
+
+def check_is_new(folder: Path) -> None:
+    try:
+        if not folder.parent.is_dir():
+            raise InputError(Problem("There is no such folder", "Create it", str(folder.parent)))
+        if os.path.lexists(folder) and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(Problem("It already exists", "Name a new folder", str(folder)))
+    except OSError as error:
+        raise InputError(Problem(f"Cannot use it: {error.strerror}", file=str(folder))) from None
+
+
+def write_changed_network(
+    source: Path, projects: Sequence[Mapping[str, Any]], target: Path
+) -> None:
+    """Copies a network's folder with projects made in order. Other cells stay as written."""
+    check_is_new(target)
+    rows = _changed_devices(source, projects)
+    others = [find_table(source, name) for name in ("loads", "sources", "nodes")]
+    try:
+        target.mkdir(exist_ok=True)
+        for file in filter(None, [*others, *settings_files_in(source)]):
+            shutil.copy(file, target / file.name)
+    except OSError as error:
+        problem = Problem(f"Cannot write it: {error.strerror}", "Check the path", str(target))
+        raise InputError(problem) from None
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    with (
+        replacing(target / "devices.csv") as partial,
+        partial.open("w", encoding="utf-8", newline="") as output,
+    ):
+        writer = csv.DictWriter(output, columns, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def _changed_devices(source: Path, projects: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
+    rows = {}
+    for cells in read_cells(find_table(source, "devices") or source / "devices.csv"):
+        for values in zip(*cells.columns, strict=True):
+            row = dict(zip(cells.header, values, strict=True))
+            rows[row["id"].strip()] = row
+    for project in projects:
+        row = rows[project["device"]]
+        if project["action"] == AUTOMATE:
+            for name in filter(None, (project["device"], project["tie"])):
+                rows[name]["automated"] = "true"
+        elif project["action"] == ADD_SWITCH:
+            name, node = project["new_switch"], project["node"]
+            row["from_node" if row["from_node"].strip() == node else "to_node"] = name
+            shared = {key: row[key] for key in ("weather_zone", "feeder", "area") if key in row}
+            rows[name] = {"id": name, "kind": "switch", "from_node": node, "to_node": name} | shared
+        else:
+            row["transfer_kw"] = str(project["transfer_kw"])
+    return list(rows.values())
