@@ -13,13 +13,14 @@ from riskcore.errors import InputError, Problem
 from riskcore.tables import Column, Number, Table, read_table, table_from_records
 from riskcore.tables.columns import CellError
 from riskcore.times import HOURS_PER_YEAR
-from riskcore.wording import listed, quoted
+from riskcore.wording import listed, quoted, suggestion
 
 TableSource = str | os.PathLike[str] | Iterable[Mapping[str, object]]
 Values = dict[str, Floats]
 Rows = list[dict[str, Any]]
 
 MOST_FEEDERS = 50_000
+_MOST_IDS_COMPARED = 1_000  # the search for a near miss is slow
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
@@ -99,6 +100,11 @@ def check_feeder_ids(table: Table) -> dict[str, int]:
         "Give each feeder one row",
     )
     return rows
+
+
+def no_such_feeder(name: str, ids: Sequence[str]) -> str:
+    hint = suggestion(name, ids) if len(ids) <= _MOST_IDS_COMPARED else ""
+    return f"There is no feeder {quoted(name)}. {hint}".strip()
 
 
 def check_hours(table: Table, hours: Floats) -> None:

@@ -21,12 +21,13 @@ from riskcore.planning.feeder_tables import (
     TableSource,
     Values,
     filled,
+    no_such_feeder,
     raise_problems,
     read_rows,
 )
 from riskcore.tables import Table
 from riskcore.times import HOURS_PER_YEAR
-from riskcore.wording import listed, quoted, suggestion
+from riskcore.wording import listed
 
 EVERY_FEEDER = "*"
 UNDATED = "planned"
@@ -63,8 +64,9 @@ class _Feeders:
             elif driver in changes:
                 old, new = self._stated_at[rate][feeders], changes[driver]
                 with np.errstate(all="ignore"):
-                    factor = np.where(old == new, 1.0, new / old)
-                    self.values[rate][feeders] = self._stated[rate][feeders] * factor
+                    stated = self._stated[rate][feeders]
+                    factor = np.where((old == new) | (stated == 0), 1.0, new / old)
+                    self.values[rate][feeders] = stated * factor
 
 
 def apply_projects(source: TableSource, ids: list[str], present: Values) -> Programme:
@@ -154,9 +156,7 @@ def _targets(table: Table, ids: list[str]) -> list[Ints]:
     table.reject(
         np.array([name not in known for name in names], np.bool_),
         "feeder",
-        lambda row: (
-            f"There is no feeder {quoted(names[row])}. {suggestion(names[row], ids)}".strip()
-        ),
+        lambda row: no_such_feeder(names[row], ids),
         f"Use an id from the table of feeders, or {EVERY_FEEDER} for all",
     )
     raise_problems(table)

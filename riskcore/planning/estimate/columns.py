@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.errors import InputError, Problem
 from riskcore.planning.feeder_tables import (
     TableSource,
@@ -14,6 +14,7 @@ from riskcore.planning.feeder_tables import (
     check_feeder_ids,
     duration,
     filled,
+    no_such_feeder,
     numbers,
     raise_problems,
     read_rows,
@@ -21,7 +22,7 @@ from riskcore.planning.feeder_tables import (
 )
 from riskcore.tables import Choice, Column, Number, Table, Text
 from riskcore.times import HOURS_PER_YEAR
-from riskcore.wording import quoted, suggestion
+from riskcore.wording import quoted
 
 MOST_ROOMS_IN_ALL = 1_000_000
 TRANSFORMERS_IN_A_ROOM = 3  # as in the paper's worked room
@@ -116,9 +117,7 @@ def _spare_kva(table: Table, values: Values, rows: dict[str, int]) -> Floats:
     table.reject(
         tied & (tie < 0) & ~stated,
         "tie_feeder",
-        lambda row: (
-            f"There is no feeder {quoted(ties[row])}. {suggestion(ties[row], rows)}".strip()
-        ),
+        lambda row: no_such_feeder(ties[row], table["id"]),
         "Add its row, or give this feeder's spare_kva",
     )
     table.reject(
@@ -160,7 +159,7 @@ def _fill_layout(table: Table, values: Values) -> list[list[int]]:
         raise InputError(Problem(message, "Split the table", table.file))
     values.update(rooms=rooms, branches=branches, tie_room=filled(values["tie_room"], rooms))
 
-    def reject(rows: np.typing.NDArray[np.bool_], name: str, message: str, mend: str) -> None:
+    def reject(rows: Flags, name: str, message: str, mend: str) -> None:
         table.reject(rows, name, lambda _: message, mend)
 
     whole = "length_km is the trunk and the branches together"
