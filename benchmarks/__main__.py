@@ -14,6 +14,8 @@ BENCHMARKS = {
     "scoring": "scoring.run",
     "impact": "impact.run",
     "replay": "replay.run",
+    "suggest": "suggest.run",
+    "simulation": "simulation.run",
 }
 
 

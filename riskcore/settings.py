@@ -127,6 +127,9 @@ class Levels(Section):
 class Planning(Section):
     fuse_clearing_probability: Annotated[float, Field(ge=0, le=1)] = 1.0
     default_sector: str = "residential"
+    mean_wind_ms: Annotated[float, Field(gt=0, le=30)] = 5.17
+    latitude_deg: Annotated[float, Field(ge=-89, le=89)] = 40.0
+    tilt_deg: Annotated[float, Field(ge=0, le=90)] = 30.0
     # By sector, the cost per kW of 1 and 20 minutes and of 1, 4 and 8 hours without supply.
     damage: dict[str, Annotated[tuple[NonNegative, ...], Field(min_length=5, max_length=5)]] = {}
 

@@ -9,6 +9,7 @@ import numpy as np
 from riskcore.arrays import Ints
 from riskcore.errors import InputError, Problem
 from riskcore.network import validation
+from riskcore.network.generators import Generators, check_generators, generators_from
 from riskcore.network.model import Devices, Loads, Network, Nodes, Sources
 from riskcore.network.review import review
 from riskcore.network.schema import REQUIRED_TABLES, network_columns
@@ -24,11 +25,18 @@ def build_network(
     sources: Records,
     nodes: Records | None = None,
     settings: Settings | None = None,
+    generators: Records | None = None,
 ) -> Network:
     """A network from records keyed by the tables' column names, checked as files are."""
     settings = settings or Settings()
     columns = network_columns(settings.timezone)
-    given = {"devices": devices, "loads": loads, "sources": sources, "nodes": nodes}
+    given = {
+        "devices": devices,
+        "loads": loads,
+        "sources": sources,
+        "nodes": nodes,
+        "generators": generators,
+    }
     tables = {
         name: table_from_records(name, records, columns[name])
         for name, records in given.items()
@@ -45,6 +53,7 @@ def assemble(
 ) -> Network:
     """Check the tables and join them. `problems` says why any required table is absent."""
     devices, loads, sources = (tables.get(table) for table in REQUIRED_TABLES)
+    sites = tables.get("generators")
     node_index: dict[str, int] = {}
     for table in tables.values():
         validation.check_ids(table)
@@ -53,7 +62,7 @@ def assemble(
         ends = _number_nodes(devices, node_index)
         # With devices unread, sound nodes would be reported as unknown.
         if devices.complete and len(devices) and {"from_node", "to_node"} <= set(devices.header):
-            for attached in (loads, sources):
+            for attached in (loads, sources, sites):
                 if attached is not None:
                     validation.check_nodes_exist(attached, node_index)
     if loads is not None:
@@ -62,6 +71,8 @@ def assemble(
         validation.check_loads(loads, average_kw)
     if sources is not None:
         validation.check_sources(sources)
+    if sites is not None:
+        check_generators(sites)
     if "nodes" in tables:
         validation.check_coordinates(tables["nodes"])
 
@@ -79,6 +90,7 @@ def assemble(
         _place_nodes(tables.get("nodes"), node_index),
         settings,
         name=name,
+        generators=Generators.none() if sites is None else generators_from(sites, node_index),
     )
     del node_index  # large, and the review builds the topology
     review(network, devices, loads, sources)

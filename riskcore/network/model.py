@@ -10,6 +10,7 @@ import numpy as np
 from riskcore.arrays import Codes, Flags, Floats, Ints, Labels, text_order
 from riskcore.errors import Problem
 from riskcore.network.feeders import label_areas, label_feeders
+from riskcore.network.generators import Generators
 from riskcore.network.topology import Graph, Topology, build_topology
 from riskcore.settings import Settings
 
@@ -76,6 +77,7 @@ class Network:
     settings: Settings = field(default_factory=Settings)
     warnings: list[Problem] = field(default_factory=list)
     name: str = "network"
+    generators: Generators = field(default_factory=Generators.none)
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.size} devices, {len(self.loads.ids)} loads>"

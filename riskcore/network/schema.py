@@ -1,5 +1,6 @@
 """The columns of a network's tables. docs/network.md describes each."""
 
+from riskcore.network.generators import GENERATOR_COLUMNS
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.tables import Choice, Column, Count, Date, Flag, Label, Number, Text
 
@@ -52,6 +53,7 @@ def network_columns(timezone: str) -> dict[str, tuple[Column, ...]]:
             _positive("power_factor", 1),
         ),
         "sources": (identity, node),
+        "generators": GENERATOR_COLUMNS,
         "nodes": (
             identity,
             Number("x"),

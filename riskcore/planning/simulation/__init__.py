@@ -1,0 +1,1 @@
+"""Sequential Monte Carlo simulation, with wind, solar, batteries and islands."""

@@ -1,0 +1,128 @@
+"""The islands that each fault leaves, and when each one runs.
+
+An outage passes up to five moments: the fault, remote switching, isolation, transfer and repair.
+Before isolation, only what a breaker parts from the fault can run on. After it, all that is still
+out and not dead joins up, through closed devices and unlimited ties. An island lasts for as long as
+its members stay the same.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from riskcore.arrays import Flags, Ints
+from riskcore.impact.restoration import AUTOMATED, ISOLATION, REPAIR, TRANSFER, UNAFFECTED
+from riskcore.impact.traversal import Traversal
+from riskcore.network.kinds import IS_SWITCHING, Kind
+from riskcore.network.model import Network
+from riskcore.network.topology import NO_LIMIT, head_is, nearest_marked
+
+# The moments are numbered as the outcomes that end at them, with 0 for the fault itself.
+FAULT_MOMENT = UNAFFECTED
+ZONE_CLASSES = (
+    "faulted",
+    "unaffected",
+    "upstream",
+    "downstream",
+    "upstream seamless island",
+    "downstream seamless island",
+)
+
+
+class Island(NamedTuple):
+    begins: int
+    ends: int
+    outcomes: tuple[int, ...]  # of its members: it also ends when any of them has supply again
+    loads: tuple[int, ...]
+    sites: tuple[int, ...]
+
+
+class IslandFinder:
+    def __init__(self, network: Network, traversal: Traversal) -> None:
+        self._traversal, self._topology = traversal, traversal.topology
+        topology, graph = self._topology, self._topology.graph
+        self._load_zone = topology.node_zone[network.loads.node]
+        self._site_zone = topology.node_zone[network.generators.node]
+        self._breaker = head_is(topology, np.isin(graph.kind, [Kind.BREAKER, Kind.RECLOSER]))
+        ties = topology.ties[graph.capacity[topology.ties] >= NO_LIMIT]
+        self._tie_zones = topology.node_zone[np.stack([graph.from_node[ties], graph.to_node[ties]])]
+        sites = np.append(0, np.cumsum(np.bincount(self._site_zone, minlength=len(self._breaker))))
+        self._generates = sites[topology.zone_end] > sites[:-1]  # at or below each zone
+
+    def dead_zones(self, device: int) -> tuple[int, ...]:
+        """The traversal leaves out a failed switch's lower zone where no tie could save it."""
+        graph, faults = self._topology.graph, self._traversal.faults
+        fault = self._traversal.device_fault[device]
+        dead = {int(faults.dead[fault]), int(faults.second_dead[fault])}
+        if IS_SWITCHING[graph.kind[device]]:
+            ends = self._topology.node_zone[[graph.from_node[device], graph.to_node[device]]]
+            dead.update(ends[self._topology.zone_head[ends] == device].tolist())
+        return tuple(sorted(dead - {-1}))
+
+    def reaches_a_site(self) -> Flags:
+        """By device: whether its fault interrupts any."""
+        faults, generates = self._traversal.faults, np.append(self._generates, False)
+        by_fault = np.append(generates[faults.tripped] | generates[faults.second_tripped], False)
+        reaches: Flags = by_fault[self._traversal.device_fault]
+        return reaches
+
+    def classes(self, device: int) -> list[str]:
+        """Each zone's, from `ZONE_CLASSES`."""
+        outcome, dead, seamless = self._standing(device)
+        below = np.zeros(len(dead), dtype=np.bool_)
+        for zone in np.flatnonzero(dead):
+            below[zone : self._topology.zone_end[zone]] = True
+        codes = np.select([dead, outcome == UNAFFECTED], [0, 1], 2 + below + 2 * seamless)
+        return [ZONE_CLASSES[code] for code in codes]
+
+    def islands(self, device: int) -> list[Island]:
+        """Those with both a site and a load, in the order that they begin."""
+        outcome, dead, seamless = self._standing(device)
+        spans: dict[tuple[int, ...], list[list[int]]] = defaultdict(list)
+        for moment, members in (
+            (FAULT_MOMENT, seamless),
+            (AUTOMATED, seamless & (outcome > AUTOMATED)),
+            (ISOLATION, ~dead & (outcome >= TRANSFER)),
+            (TRANSFER, ~dead & (outcome == REPAIR)),
+        ):
+            label = self._connected(members, with_ties=moment >= ISOLATION)
+            for number in np.unique(label[self._site_zone[members[self._site_zone]]]):
+                runs = spans[tuple(np.flatnonzero(label == number).tolist())]
+                if runs and runs[-1][1] == moment:
+                    runs[-1][1] = moment + 1
+                else:
+                    runs.append([moment, moment + 1])
+        found = [
+            Island(
+                begins,
+                ends,
+                tuple(np.unique(outcome[list(zones)]).tolist()),
+                tuple(np.flatnonzero(np.isin(self._load_zone, zones)).tolist()),
+                tuple(np.flatnonzero(np.isin(self._site_zone, zones)).tolist()),
+            )
+            for zones, runs in spans.items()
+            for begins, ends in runs
+        ]
+        return sorted(island for island in found if island.loads)
+
+    def _standing(self, device: int) -> tuple[Ints, Flags, Flags]:
+        """By zone: its outcome, whether it is dead, and whether it is in a seamless island."""
+        outcome, end = self._traversal.zone_outcomes(device)[0], self._topology.zone_end
+        dead, zones = np.zeros(len(end), dtype=np.bool_), np.arange(len(end))
+        parted = self._breaker & self._generates & (outcome != UNAFFECTED)
+        for zone in self.dead_zones(device):
+            dead[zone] = True
+            parted &= ~((zones <= zone) & (zone < end))
+        return outcome, dead, parted[nearest_marked(self._topology, parted)]
+
+    def _connected(self, members: Flags, with_ties: bool) -> Ints:
+        parent = self._topology.zone_parent
+        below = np.flatnonzero(parent >= 0)
+        links = np.hstack([np.stack([below, parent[below]]), *[self._tie_zones] * with_ties])
+        links = links[:, members[links].all(axis=0)]
+        graph = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(len(parent),) * 2)
+        label: Ints = connected_components(graph, directed=False)[1]
+        return label

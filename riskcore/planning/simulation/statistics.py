@@ -1,0 +1,97 @@
+"""Running sums over simulated years. Only the system's yearly totals are kept one by one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Floats, Ints
+from riskcore.planning.simulation.engine import COUNT, ENERGY, HOURS, LONG, MOMENTARY
+
+# A load's percentiles come from a histogram whose bins grow by a fixed ratio.
+_LOWEST_OCTAVE, _OCTAVES = -8, 24
+_FINE_UP_TO_LOADS = 2000
+
+
+class Part(NamedTuple):
+    """What one block of years adds."""
+
+    sums: Floats  # by load and column
+    squares: Floats
+    cells: Ints  # of the histogram, once for each value above 0
+    system: Floats  # by year and column: means by customer, but the sum of energy
+
+
+class Statistics:
+    def __init__(self, customers: Ints, mean_kw: Floats) -> None:
+        count, shares = len(customers), customers / max(customers.sum(), 1)
+        self._weights = np.tile(shares[:, None], 5)
+        self._weights[:, ENERGY] = mean_kw
+        self._per_octave = 32 if count <= _FINE_UP_TO_LOADS else 8
+        self._histogram = np.zeros((count, 3, _OCTAVES * self._per_octave), dtype=np.int32)
+        self._sums, self._squares = np.zeros((2, count, 5))
+        self._system: list[Floats] = []
+        self._system_moments = np.zeros((2, 5))
+        self.years = 0
+
+    def digest(self, totals: Floats) -> Part:
+        """Changes nothing, so any thread may call it."""
+        counted = totals[:, :, : ENERGY + 1].reshape(len(totals), 3 * totals.shape[1])
+        places = np.flatnonzero(counted > 0)
+        octave = np.log2(counted.take(places).astype(np.float32)) - _LOWEST_OCTAVE
+        bins = self._histogram.shape[2]
+        cell = np.clip(np.rint(octave * self._per_octave), 0, bins - 1).astype(np.int64)
+        return Part(
+            totals.sum(axis=0),
+            np.einsum("ylc,ylc->lc", totals, totals),
+            places % max(counted.shape[1], 1) * bins + cell,
+            np.einsum("ylc,lc->yc", totals, self._weights),
+        )
+
+    def add(self, part: Part) -> None:
+        self._sums += part.sums
+        self._squares += part.squares
+        np.add.at(self._histogram.reshape(-1), part.cells, np.int32(1))
+        self._system.append(part.system)
+        self._system_moments += part.system.sum(axis=0), np.square(part.system).sum(axis=0)
+        self.years += len(part.system)
+
+    def by_load(self) -> tuple[Floats, Floats]:
+        """Means and their standard errors, by load and column."""
+        return self._mean_and_error(self._sums, self._squares)
+
+    def of_system(self) -> tuple[Floats, Floats]:
+        return self._mean_and_error(*self._system_moments)
+
+    def system_years(self, column: int) -> Floats:
+        return np.concatenate([part[:, column] for part in self._system])
+
+    def load_percentile(self, percent: float) -> Floats:
+        """By load, for COUNT, HOURS and ENERGY: what this share of years stay within."""
+        above = self.years - np.ceil(self.years * percent / 100)
+        at_or_above = np.cumsum(self._histogram[:, :, ::-1], axis=2, dtype=np.int32)
+        cell = (at_or_above > above).sum(axis=2) - 1
+        values: Floats = np.where(cell >= 0, 2 ** (cell / self._per_octave + _LOWEST_OCTAVE), 0.0)
+        values[:, COUNT] = np.rint(values[:, COUNT])
+        return values
+
+    def system_errors(self, customers: int) -> dict[str, float]:
+        """By the names of the indices. CAIDI's is a ratio's, to first order."""
+        mean, error = self.of_system()
+        caidi_h = mean[HOURS] / (mean[COUNT] or 1.0)
+        residuals = self.system_years(HOURS) - caidi_h * self.system_years(COUNT)
+        errors = {
+            "saifi": error[COUNT],
+            "saidi_h": error[HOURS],
+            "caidi_h": residuals.std(ddof=1) / np.sqrt(self.years) / (mean[COUNT] or 1.0),
+            "asai": error[HOURS] / 8760,
+            "maifi": error[MOMENTARY],
+            "ens_kwh": error[ENERGY],
+            "aens_kwh": error[ENERGY] / customers if customers else 0.0,
+            "customers": 0,
+            "long_outage_chance": error[LONG],
+        }
+        return {name: float(value) for name, value in errors.items()}
+
+    def _mean_and_error(self, sums: Floats, squares: Floats) -> tuple[Floats, Floats]:
+        mean = sums / self.years
+        return mean, np.sqrt(np.maximum(squares / self.years - mean**2, 0) / max(self.years - 1, 1))
