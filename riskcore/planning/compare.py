@@ -56,6 +56,7 @@ def compare_networks(before: Network, after: Network, *, date: Day = None) -> St
         },
         assumptions=[
             "A change is after minus before, so a negative one is a gain, except in ASAI.",
+            "Local generators and batteries are left out.",
             *dict.fromkeys([*old.assumptions, *new.assumptions]),
         ],
         warnings=[

@@ -22,6 +22,7 @@ _ASSUMPTIONS = (
     "fails and leaves a device's rate as it is.",
     "A reinforced tie can carry the average load of the larger feeder that it joins. No power "
     "flow checks that the feeder behind it can.",
+    "Local generators and batteries are left out.",
 )
 
 

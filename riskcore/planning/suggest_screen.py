@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.impact.restoration import ISOLATION, REPAIR, TRANSFER
+from riskcore.impact.restoration import AFTER, FAULT, ISOLATION, REPAIR, TRANSFER, ZONE
 from riskcore.impact.traversal import traverse
 from riskcore.impact.zones import index_ties, index_zones
 from riskcore.network.kinds import IS_LINE, IS_SWITCHING, Kind
@@ -25,6 +25,8 @@ from riskcore.network.topology import (
 from riskcore.planning.suggest_model import ADD_SWITCH, AUTOMATE, HOURS, REINFORCE, Model, Project
 
 MOST_TIES_PAIRED = 4
+# A limited tie often leaves part of a feeder behind, which takes yet another switch.
+_LIMITED_TIE_WEIGHT = 0.25
 
 
 class Candidates(NamedTuple):
@@ -61,10 +63,18 @@ class Screen:
         hours = model.losses_by_outcome(traversal)[HOURS]
         dead, count = traversal.faults.dead[traversal.device_fault], len(topology.zone_parent)
         # Customer-hours by the zone that fails. The last place stands for a root's parent.
-        self._isolation_h, self._transfer_h, self._repair_h = (
+        self._isolation_h, self._repair_h = (
             np.bincount(np.maximum(dead, 0), hours[:, outcome], count + 1).astype(np.float64)
-            for outcome in (ISOLATION, TRANSFER, REPAIR)
+            for outcome in (ISOLATION, REPAIR)
         )
+        # Customer-hours of transfers, by the topmost zone picked up: a crew must open its head.
+        steps = traversal.steps[traversal.steps[:, AFTER] == TRANSFER]
+        fault, moved = steps[:, FAULT], traversal.demand_below[steps[:, ZONE], CUSTOMERS]
+        faults = len(traversal.faults.dead)
+        by_fault = np.bincount(np.maximum(traversal.device_fault, 0), hours[:, TRANSFER], faults)
+        share = moved / np.maximum(np.bincount(fault, moved, faults)[fault], 1)
+        by_zone = np.bincount(steps[:, ZONE], by_fault[fault] * share, count)
+        self._transfer_h = by_zone.astype(np.float64)
         kind = self._graph.kind
         self._manual = IS_SWITCHING[kind] & (kind != Kind.FUSE.value) & ~self._graph.automated
 
@@ -83,16 +93,21 @@ class Screen:
         total: Floats = running[self._tie_zones(ties)].sum(axis=0)
         return total
 
+    def _tie_promise(self, ties: Ints, with_switch_h: Floats | float = 0.0) -> Floats:
+        """The transfers that wait only for the tie, and those of a switch automated with it."""
+        ready_h = self._transfer_h * head_is(self._topology, self._graph.automated)
+        chance = np.where(self._graph.capacity[ties] < NO_LIMIT, _LIMITED_TIE_WEIGHT, 1.0)
+        return (self._along_paths(ready_h, ties) + with_switch_h) * chance
+
     def _automations(self) -> Candidates:
         topology, ends = self._topology, self._ties
-        above_h = self._transfer_h[topology.zone_parent]
         zones = np.flatnonzero(head_is(topology, self._manual))
         automated_before = np.concatenate([[0], np.cumsum(ends.automated)])[ends.start]
         has_partner = automated_before[topology.zone_end[zones]] > automated_before[zones]
         ties = topology.ties[self._manual[topology.ties]]
         promise = [
-            self._isolation_h[zones] + above_h[zones] * has_partner,
-            self._along_paths(above_h * head_is(topology, self._graph.automated), ties),
+            self._isolation_h[zones] + self._transfer_h[zones] * has_partner,
+            self._tie_promise(ties),
         ]
         devices = np.concatenate([topology.zone_head[zones], ties])
         return Candidates.of(AUTOMATE, np.concatenate(promise), devices)
@@ -109,7 +124,10 @@ class Screen:
             best = below[np.argsort(best_first[below])[:MOST_TIES_PAIRED]]
             pairs += [(zone, tie) for tie in ends.device[best].tolist()]
         zones, ties = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-        promise = self._isolation_h[zones] + self._transfer_h[topology.zone_parent[zones]]
+        transfer_h = self._transfer_h[zones]
+        promise = (self._isolation_h[zones] + self._tie_promise(ties, transfer_h)) * (
+            transfer_h > 0
+        )
         return Candidates.of(AUTOMATE, promise, topology.zone_head[zones], tie=ties)
 
     def _reinforcements(self) -> Candidates:

@@ -13,6 +13,7 @@ from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.network.reader import settings_files_in
+from riskcore.network.schema import network_columns
 from riskcore.planning.suggest_model import ACTIONS, ADD_SWITCH, AUTOMATE
 from riskcore.saving import replacing
 from riskcore.tables import Choice, Number, Text, find_table, read_cells, read_table
@@ -97,7 +98,7 @@ def write_changed_network(
     """Copies a network's folder with projects made in order. Other cells stay as written."""
     check_is_new(target)
     rows = _changed_devices(source, projects)
-    others = [find_table(source, name) for name in ("loads", "sources", "nodes")]
+    others = [find_table(source, name) for name in network_columns("UTC") if name != "devices"]
     try:
         target.mkdir(exist_ok=True)
         for file in filter(None, [*others, *settings_files_in(source)]):

@@ -187,7 +187,9 @@ def test_screening_keeps_the_best_project_and_says_that_it_screened():
 
 
 def test_the_written_network_has_the_sequences_saidi_and_keeps_other_cells(two_feeders, tmp_path):
-    study = suggest_projects(read_network(two_feeders), date=DAY, steps=6)
+    prices = {"automate": 10, "add_switch": 10, "reinforce": 0.01}
+    costs = [{"action": action, "cost": cost} for action, cost in prices.items()]
+    study = suggest_projects(read_network(two_feeders), date=DAY, costs=costs, steps=6)
     assert {row["action"] for row in study["sequence"]} == {"automate", "add_switch", "reinforce"}
     write_changed_network(two_feeders, study["sequence"], tmp_path)
     system = compute_indices(read_network(tmp_path), date=DAY)["system"]
