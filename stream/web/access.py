@@ -1,4 +1,4 @@
-"""Who may write."""
+"""Who may write, or run a study."""
 
 import hmac
 import ipaddress
@@ -16,6 +16,15 @@ def writes_are_closed(settings: Server) -> bool:
 
 
 def require_write_access(request: web.Request) -> None:
+    _require_trust(request, "write")
+
+
+def require_study_access(request: web.Request) -> None:
+    """A study writes nothing, but takes the processor from scoring."""
+    _require_trust(request, "run studies")
+
+
+def _require_trust(request: web.Request, deed: str) -> None:
     settings = request.app[SERVICE].settings.server
     if settings.token is not None:
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
@@ -29,7 +38,7 @@ def require_write_access(request: web.Request) -> None:
     elif writes_are_closed(settings) or _is_proxied(request):
         raise web.HTTPForbidden(text=f"this server can be reached from other machines; {_MEND}")
     elif _is_from_another_site(request):
-        raise web.HTTPForbidden(text=f"another site's page may not write here; {_MEND}")
+        raise web.HTTPForbidden(text=f"another site's page may not {deed} here; {_MEND}")
 
 
 def _is_proxied(request: web.Request) -> bool:

@@ -1,0 +1,146 @@
+"""The planning routes' requests, and their studies. These run in a job's process."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
+
+import msgspec
+
+from riskcore import planning
+from riskcore.errors import InputError, Problem
+from riskcore.network.builder import build_network
+from riskcore.network.model import Network
+from riskcore.reports.study import Study
+from riskcore.settings import Settings
+from riskcore.settings_files import load_settings
+
+# Rows with different keys would make a table far larger than the request.
+MOST_COLUMNS = 100
+
+# Always a list: the library would take text for a path on the server.
+Records = list[dict[str, str | int | float | bool | None]]
+Count = Annotated[int, msgspec.Meta(ge=0, le=1_000_000_000)]
+Day = Annotated[str, msgspec.Meta(description="Sets the devices' ages.", examples=["2030-01-01"])]
+
+
+class _Strict(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
+    def __post_init__(self) -> None:
+        for name in self.__struct_fields__:
+            rows = getattr(self, name)
+            if isinstance(rows, list) and len({key for row in rows for key in row}) > MOST_COLUMNS:
+                raise ValueError(f"`{name}` has over {MOST_COLUMNS} columns")
+
+
+class Tables(_Strict):
+    """A network's tables as records. `settings` go over those of the server."""
+
+    devices: Records
+    loads: Records
+    sources: Records
+    nodes: Records | None = None
+    settings: dict[str, Any] = {}
+
+
+class IndicesRequest(_Strict):
+    """Without `network`, the served one."""
+
+    network: Tables | None = None
+    date: Day | None = None
+    top: Count = 20
+
+
+class CompareRequest(_Strict):
+    """Without `before`, the served network."""
+
+    after: Tables
+    before: Tables | None = None
+    date: Day | None = None
+
+
+class SuggestRequest(_Strict):
+    """Without `network`, the served one."""
+
+    network: Tables | None = None
+    date: Day | None = None
+    costs: Records | None = None
+    top: Count = 20
+    steps: Count = 5
+    candidates: Count | None = None
+
+
+class EstimateRequest(_Strict):
+    feeders: Records
+
+
+class CoefficientsRequest(_Strict):
+    feeders: Records
+    projects: Records | None = None
+
+
+def indices(body: bytes, served: Network) -> dict[str, Any]:
+    asked = _decode(body, IndicesRequest)
+    network = _network(asked.network, served, "network")
+    return _answer(planning.compute_indices(network, date=asked.date, top=asked.top), network)
+
+
+def compare(body: bytes, served: Network) -> dict[str, Any]:
+    asked = _decode(body, CompareRequest)
+    before, after = _network(asked.before, served, "before"), _network(asked.after, served, "after")
+    return _answer(planning.compare_networks(before, after, date=asked.date), before, after)
+
+
+def suggest(body: bytes, served: Network) -> dict[str, Any]:
+    options = msgspec.structs.asdict(_decode(body, SuggestRequest))
+    network = _network(options.pop("network"), served, "network")
+    return _answer(planning.suggest_projects(network, **options), network)
+
+
+def estimate(body: bytes) -> dict[str, Any]:
+    return _answer(planning.estimate_feeders(_decode(body, EstimateRequest).feeders))
+
+
+def coefficients(body: bytes) -> dict[str, Any]:
+    asked = _decode(body, CoefficientsRequest)
+    return _answer(planning.apply_coefficients(asked.feeders, projects=asked.projects))
+
+
+def _decode(body: bytes, kind: type[_Strict]) -> Any:
+    try:
+        return msgspec.json.decode(body.removeprefix(codecs.BOM_UTF8).strip() or b"{}", type=kind)
+    except (RecursionError, UnicodeDecodeError):
+        raise msgspec.DecodeError("The JSON is not UTF-8, or is nested too deeply") from None
+
+
+def _network(tables: Tables | None, served: Network, name: str) -> Network:
+    if tables is None:
+        return served
+    try:
+        flags = _merged(served.settings.model_dump(), tables.settings)
+        settings = load_settings(Settings, [], {}, flags)
+    except InputError as error:
+        raise InputError(replace(p, file=f"{name}.settings") for p in error.problems) from None
+
+    def placed(problems: Any) -> list[Problem]:
+        return [replace(problem, file=f"{name}.{problem.file}") for problem in problems]
+
+    try:
+        network = build_network(
+            tables.devices, tables.loads, tables.sources, tables.nodes, settings
+        )
+    except InputError as error:
+        raise InputError(placed(error.problems)) from None
+    network.warnings[:] = placed(network.warnings)
+    return network
+
+
+def _merged(base: Any, over: Any) -> Any:
+    if isinstance(base, Mapping) and isinstance(over, Mapping):
+        return {**base, **{key: _merged(base.get(key), value) for key, value in over.items()}}
+    return base if over is None else over
+
+
+def _answer(study: Study, *networks: Network) -> dict[str, Any]:
+    of_tables = [str(warning) for network in networks for warning in network.warnings]
+    warnings = list(dict.fromkeys([*of_tables, *study.warnings]))
+    return study.results | {"assumptions": list(study.assumptions), "warnings": warnings}
