@@ -1,17 +1,18 @@
 """The options and the output that every study shares."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from riskcore.reports.cells import Row, flattened
 from stream.cli.output import Format, note, print_json, print_rows, warn
 
 if TYPE_CHECKING:
     from riskcore.reports.study import Study
 
-_TABLE_ROWS = 20
+_TABLE_ROWS, _TABLE_COLUMNS = 20, 16
 
 
 def _ending_in(*suffixes: str) -> Callable[[Path | None], Path | None]:
@@ -68,4 +69,9 @@ def emit(
         filled = [(name, rows) for name, rows in study.tables().items() if rows]
         for number, (name, rows) in enumerate(filled):
             print("\n" * bool(number) + name.replace("_", " ").capitalize(), flush=True)
-            print_rows(rows, format, _TABLE_ROWS if limit is None else limit)
+            shown: Iterable[Row] = rows
+            if len(flattened(rows[0])) > _TABLE_COLUMNS:
+                shown = ({k: v for k, v in row.items() if not isinstance(v, dict)} for row in rows)
+                if any(isinstance(value, dict) for value in rows[0].values()):
+                    note("JSON, CSV and the files have more columns.")
+            print_rows(shown, format, _TABLE_ROWS if limit is None else limit)
