@@ -64,11 +64,15 @@ def run_years(network: Network, model: Model, run: Run, load: int | None = None)
     """`precision` applies to the hours of `load`, or else to SAIDI."""
     customers = network.loads.customers * supplied_loads(network)
     statistics = Statistics(customers[model.order], model.mean_kw[model.order])
-    work = run.years * model.faults_a_year * (len(model.order) + 100 * len(network.generators.ids))
+    work = (
+        run.years
+        * max(model.faults_a_year, 1)
+        * (len(model.order) + 100 * len(network.generators.ids))
+    )
 
     def simulate(block: int, first_year: int) -> Part:
         years, size = min(model.block_years, run.years - first_year), int(work / _WORK_PER_DEVICE)
-        return statistics.digest(model.run(run.seed, block, years, run.long_outage_h, size))
+        return statistics.digest(model.run(run.seed, block, years, run.long_outage_h, size), size)
 
     def take(part: Part) -> bool:
         statistics.add(part)

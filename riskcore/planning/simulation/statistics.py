@@ -1,10 +1,12 @@
 """Running sums over simulated years. Only the system's yearly totals are kept one by one."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.compiled import kernel
 from riskcore.planning.simulation.engine import COUNT, ENERGY, HOURS, LONG, MOMENTARY
 
 # A load's percentiles come from a histogram whose bins grow by a fixed ratio.
@@ -33,19 +35,9 @@ class Statistics:
         self._system_moments = np.zeros((2, 5))
         self.years = 0
 
-    def digest(self, totals: Floats) -> Part:
-        """Changes nothing, so any thread may call it."""
-        counted = totals[:, :, : ENERGY + 1].reshape(len(totals), 3 * totals.shape[1])
-        places = np.flatnonzero(counted > 0)
-        octave = np.log2(counted.take(places).astype(np.float32)) - _LOWEST_OCTAVE
-        bins = self._histogram.shape[2]
-        cell = np.clip(np.rint(octave * self._per_octave), 0, bins - 1).astype(np.int64)
-        return Part(
-            totals.sum(axis=0),
-            np.einsum("ylc,ylc->lc", totals, totals),
-            places % max(counted.shape[1], 1) * bins + cell,
-            np.einsum("ylc,lc->yc", totals, self._weights),
-        )
+    def digest(self, totals: Floats, size: int) -> Part:
+        """Changes nothing, so any thread may call it. `size` decides whether to compile."""
+        return Part(*_digest.sized(size)(totals, self._weights, self._per_octave))
 
     def add(self, part: Part) -> None:
         self._sums += part.sums
@@ -95,3 +87,27 @@ class Statistics:
     def _mean_and_error(self, sums: Floats, squares: Floats) -> tuple[Floats, Floats]:
         mean = sums / self.years
         return mean, np.sqrt(np.maximum(squares / self.years - mean**2, 0) / max(self.years - 1, 1))
+
+
+@kernel
+def _digest(
+    totals: Floats, weights: Floats, per_octave: int
+) -> tuple[Floats, Floats, Ints, Floats]:
+    years, loads, columns = totals.shape
+    sums, squares = np.zeros((loads, columns)), np.zeros((loads, columns))
+    system, cells = np.zeros((years, columns)), np.empty(years * loads * 3, dtype=np.int64)
+    count, bins = 0, _OCTAVES * per_octave
+    for year in range(years):
+        for load in range(loads):
+            if not (totals[year, load, COUNT] or totals[year, load, MOMENTARY]):
+                continue
+            for column in range(columns):
+                value = totals[year, load, column]
+                sums[load, column] += value
+                squares[load, column] += value * value
+                system[year, column] += value * weights[load, column]
+                if column <= ENERGY and value > 0:
+                    cell = int((math.log2(value) - _LOWEST_OCTAVE) * per_octave + 0.5)
+                    cells[count] = (load * 3 + column) * bins + min(max(cell, 0), bins - 1)
+                    count += 1
+    return sums, squares, cells[:count], system
