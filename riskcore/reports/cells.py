@@ -26,6 +26,8 @@ def flattened(row: Row) -> Row:
 
 
 def for_people(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if not isinstance(value, float):
         return "-" if value is None else printable(str(value))
     size = abs(value)
