@@ -13,6 +13,8 @@ from stream.cli import (
     dashboards,
     demo,
     impact,
+    import_network,
+    init,
     plan,
     publish,
     replay,
@@ -20,6 +22,7 @@ from stream.cli import (
     serve,
     simulate,
 )
+from stream.cli import advice, learning
 from stream.cli.output import note
 
 app = typer.Typer(
@@ -31,11 +34,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(demo.demo)
+app.command()(init.init)
+app.command("import")(import_network.import_network)
 app.command()(check.check)
 app.command()(impact.impact)
 app.command()(replay.replay)
 app.command()(serve.serve)
 app.command()(publish.publish)
+app.command()(advice.outlook)
+app.command()(advice.what_if)
+app.command()(learning.calibrate)
+app.command()(learning.backtest)
 app.add_typer(plan.app, name="plan")
 app.command()(simulate.simulate)
 app.command()(dashboards.dashboards)

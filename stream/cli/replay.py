@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from enum import StrEnum
 from itertools import chain, islice
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -16,7 +17,6 @@ from riskcore.saving import replacing
 from riskcore.times import format_time, parse_time
 from stream.cli.common import (
     ConfigOption,
-    FormatOption,
     KafkaOption,
     LimitOption,
     ModelOption,
@@ -50,6 +50,13 @@ _ALERT_COLUMNS = (
 )
 
 
+class ReplayFormat(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+    CSV = "csv"
+    GEOJSON = "geojson"
+
+
 def replay(
     folder: NetworkArgument,
     events: Annotated[
@@ -76,12 +83,18 @@ def replay(
     strict: StrictOption = False,
     model: ModelOption = None,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
+    output: Annotated[
+        ReplayFormat,
+        typer.Option("--format", help="A table for people; json, csv or, with --at, geojson."),
+    ] = ReplayFormat.TABLE,
 ) -> None:
     """Score past events: the ranking at one time, or a timeline with each device's peak."""
     from stream.monitor import Monitor
     from stream.replay.run import replay_to
 
+    if output == ReplayFormat.GEOJSON and at is None:
+        raise InputError(Problem("GeoJSON shows one time", "Give --at"))
+    format = Format.JSON if output == ReplayFormat.GEOJSON else Format(output.value)
     if at is not None and (since is not None or until is not None):
         raise InputError(Problem("--at excludes --since and --until", "Give one time or a range"))
     if at is not None and openmetrics:
@@ -103,9 +116,22 @@ def replay(
         return
     replay_to(monitor, _read(monitor, events or [], at_s, at_s, strict), at_s)
     _warn_once(monitor, set())
+    if output == ReplayFormat.GEOJSON:
+        _print_geojson(monitor, limit)
+        return
     # One row past the limit shows whether there are more.
     blocks = monitor.row_blocks(monitor.ranked(limit + 1 if limit else None))
     print_risk_rows(chain.from_iterable(blocks), format, limit)
+
+
+def _print_geojson(monitor: "Monitor", limit: int | None) -> None:
+    from riskcore.geojson import feature_collection, placement_warning
+
+    if warning := placement_warning(monitor.network.nodes):
+        warn(warning)
+    blocks = monitor.row_blocks(monitor.ranked(limit or None))
+    for piece in feature_collection(monitor.network, blocks):
+        print(piece, end="")
 
 
 def _time_option(flag: str, text: str | None, timezone: str) -> float | None:

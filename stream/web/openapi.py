@@ -6,7 +6,10 @@ from typing import Any
 import msgspec
 from aiohttp import web
 
+from riskcore.geojson import MEDIA_TYPE
 from stream.web import planning_studies as studies
+from stream.advice.outlook import MOST_HOURS
+from stream.web.advice import ADVICE_SCHEMAS, MOST_LISTED
 from stream.web.common import json_response
 from stream.web.openapi_schemas import LIVE_SCHEMAS, STUDY_SCHEMAS, TEXT, Schema, list_of, ref
 from stream.web.risk import MOST_ROWS
@@ -77,7 +80,7 @@ def describe_api() -> dict[str, Any]:
         },
         "paths": paths,
         "components": {
-            "schemas": LIVE_SCHEMAS | STUDY_SCHEMAS | request_schemas,
+            "schemas": LIVE_SCHEMAS | STUDY_SCHEMAS | ADVICE_SCHEMAS | request_schemas,
             "headers": {
                 name: {"description": text, "schema": TEXT} for name, text in _HEADERS.items()
             },
@@ -88,6 +91,8 @@ def describe_api() -> dict[str, Any]:
 
 def _live_paths() -> dict[str, Any]:
     risk = _operation("risk", "Risk rows, highest first", list_of(ref("RiskRow")), 400, 404, 503)
+    features = _operation("risk_geojson", "Risk rows as GeoJSON", ref("RiskMap"), 400, 404, 503)
+    features["responses"]["200"]["content"] = _content(ref("RiskMap"), MEDIA_TYPE)
     alerts = _operation("alerts", "Open alerts, worst first", list_of(ref("Alert")), 400, 404, 503)
     device = _operation("device", "One device's risk and outage", ref("Device"), 404, 421, 503)
     device["parameters"] = [{"name": "id", "in": "path", "required": True, "schema": TEXT}]
@@ -98,6 +103,7 @@ def _live_paths() -> dict[str, Any]:
     metrics["responses"]["200"]["content"] = _content(TEXT, "text/plain")
     gets = {
         "/api/v1/risk": risk | {"parameters": _SELECTION},
+        "/api/v1/risk.geojson": features | {"parameters": _SELECTION},
         "/api/v1/alerts": alerts | {"parameters": _SELECTION},
         "/api/v1/devices/{id}": device,
         "/api/v1/status": _operation("status", "Totals, weather and freshness", ref("Status")),
@@ -108,6 +114,15 @@ def _live_paths() -> dict[str, Any]:
         gets[f"/{name}"] = probe = _operation(name, summary, ref("Health"))
         probe["responses"]["503"] = _response("Failing, with the reason", ref("Health"))
     paths = {path: {"get": operation} for path, operation in gets.items()}
+    outlook = _operation("outlook", "Risk by hour, from forecasts", ref("Outlook"), 400, 503)
+    outlook["parameters"] = [
+        {"name": name, "in": "query", "schema": {"type": "integer", "minimum": 1, "maximum": most}}
+        for name, most in (("hours", MOST_HOURS), ("top", MOST_LISTED))
+    ]
+    what_if = _operation("what_if", "The effect of proposed changes", ref("WhatIf"), *_STUDY_ERRORS)
+    what_if["requestBody"] = {"required": False, "content": _content(ref("WhatIfRequest"))}
+    paths["/api/v1/outlook"] = {"get": outlook}
+    paths["/api/v1/what-if"] = {"post": what_if | {"security": _GUARDED}}
     return paths | {"/api/v1/events": {"post": events | {"security": _GUARDED}}}
 
 

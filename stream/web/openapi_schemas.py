@@ -46,6 +46,16 @@ _RISK = {
     "level": one_of(LEVELS),
     "causes": record(dict.fromkeys(CAUSES, NUMBER)),
 }
+_GEOMETRY = record({"type": one_of(("Point", "LineString")), "coordinates": {"type": "array"}})
+_FLAT_RISK = record(
+    _IDENTITY,
+    {name: schema for name, schema in _RISK.items() if name != "causes"},
+    {f"causes_{cause}": NUMBER for cause in CAUSES},
+)
+_FEATURE = record(
+    {"type": one_of(("Feature",)), "id": TEXT},
+    {"geometry": or_null(_GEOMETRY), "properties": _FLAT_RISK},
+)
 _WEATHER = each("wind_ms rain_mm_h", NUMBER) | {"lightning": FLAG}
 _CONDITIONS = {
     "age_years": or_null(NUMBER),
@@ -75,6 +85,9 @@ LIVE_SCHEMAS = {
     "Problem": record(each("message mend file field", TEXT), {"row": or_null(WHOLE)}),
     "Health": record({"status": one_of(("ok", "failing"))}, optional={"reason": TEXT}),
     "RiskRow": record(_IDENTITY, _RISK),
+    "RiskMap": record(
+        {"type": one_of(("FeatureCollection",)), "geographic": FLAG, "features": list_of(_FEATURE)}
+    ),
     "Device": record(
         _IDENTITY,
         {"area": TEXT, "state": one_of(STATE_NAMES), "scored": FLAG},

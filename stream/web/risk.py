@@ -9,6 +9,7 @@ import msgspec
 from aiohttp import web
 
 from riskcore.arrays import Flags
+from riskcore.geojson import MEDIA_TYPE, feature_collection
 from stream.details import describe_device
 from stream.monitor import Monitor
 from stream.web.common import json_response, scoring_monitor, whole_number
@@ -38,6 +39,20 @@ def _selection(request: web.Request) -> tuple[Monitor, int | None, Flags | None]
 async def risk(request: web.Request) -> web.StreamResponse:
     monitor, limit, among = _selection(request)
     return await _stream(request, monitor.row_blocks(monitor.ranked(limit, among)))
+
+
+@routes.get("/api/v1/risk.geojson")
+async def risk_geojson(request: web.Request) -> web.StreamResponse:
+    monitor, limit, among = _selection(request)
+    pieces = feature_collection(monitor.network, monitor.row_blocks(monitor.ranked(limit, among)))
+    response = web.StreamResponse(headers={"Content-Type": MEDIA_TYPE})
+    with suppress(ConnectionError):
+        await response.prepare(request)
+        for piece in pieces:
+            await response.write(piece.encode())
+            await asyncio.sleep(0)
+        await response.write_eof()
+    return response
 
 
 @routes.get("/api/v1/alerts")

@@ -1,0 +1,1 @@
+"""Networks from other programs' models. docs/importing.md gives the rules."""
