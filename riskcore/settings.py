@@ -127,6 +127,7 @@ class Levels(Section):
 class Planning(Section):
     fuse_clearing_probability: Annotated[float, Field(ge=0, le=1)] = 1.0
     default_sector: str = "residential"
+    lowest_voltage_pu: Annotated[float, Field(ge=0.7, lt=1)] = 0.95
     mean_wind_ms: Annotated[float, Field(gt=0, le=30)] = 5.17
     latitude_deg: Annotated[float, Field(ge=-89, le=89)] = 40.0
     tilt_deg: Annotated[float, Field(ge=0, le=90)] = 30.0

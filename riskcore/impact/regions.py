@@ -92,6 +92,7 @@ class Regions:
             load_node=np.searchsorted(nodes, graph.load_node[loads]),
             load_demand=graph.load_demand[loads],
             whole_size=graph.whole_size,
+            end_capacity=None if graph.end_capacity is None else graph.end_capacity[devices],
         )
         return Patch(part, devices, nodes, inside)
 

@@ -94,7 +94,11 @@ def index_ties(topology: Topology, zones: Zones) -> Ties:
     twin = np.argsort(order)[(order + len(order) // 2) % max(len(order), 1)]
     far = near[twin]
     device = np.tile(topology.ties[useful], 2)[order]
-    unlimited = graph.capacity[device] >= NO_LIMIT
+    capacity = graph.capacity[device]
+    if graph.end_capacity is not None:
+        side = (order >= len(order) // 2).astype(np.int64)
+        capacity = np.minimum(capacity, graph.end_capacity[device, side])
+    unlimited = capacity >= NO_LIMIT
     automated = graph.automated[device]
     to_supply = unlimited & (far < zones.energised)
 
@@ -112,7 +116,7 @@ def index_ties(topology: Topology, zones: Zones) -> Ties:
         device=device,
         twin=twin,
         rank=graph.id_rank[device],
-        capacity=graph.capacity[device],
+        capacity=capacity,
         automated=automated,
         unlimited_before=np.concatenate([[0], np.cumsum(unlimited)]),
         section_start=section_start,

@@ -78,6 +78,7 @@ class Network:
     warnings: list[Problem] = field(default_factory=list)
     name: str = "network"
     generators: Generators = field(default_factory=Generators.none)
+    end_capacity: Ints | None = None  # set by the voltage check: see Graph
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.size} devices, {len(self.loads.ids)} loads>"

@@ -41,6 +41,8 @@ class Graph:
     load_node: Ints
     load_demand: Ints  # a row a load
     whole_size: int  # of the network that this may be a part of; it decides whether to compile
+    # A row a device: the most it picks up at its from end and at its to end, within `capacity`.
+    end_capacity: Ints | None = None
 
     @classmethod
     def of(cls, network: "Network") -> "Graph":
@@ -50,6 +52,10 @@ class Graph:
         by_id = np.empty_like(network.id_rank)
         by_id[network.id_rank] = np.arange(network.size)
         limit = np.nan_to_num(devices.transfer_kw, nan=np.inf) * UNITS_PER_KW
+        capacity = np.rint(np.minimum(limit, NO_LIMIT)).astype(np.int64)
+        if network.end_capacity is not None:
+            # The search takes a tie as limited both ways or neither.
+            capacity[(capacity == NO_LIMIT) & (network.end_capacity < NO_LIMIT).any(axis=1)] -= 1
         load = np.rint(loads.average_kw * UNITS_PER_KW).astype(np.int64)
         return cls(
             kind=devices.kind,
@@ -57,7 +63,7 @@ class Graph:
             to_node=devices.to_node,
             automated=devices.automated,
             can_tie=switching | devices.normally_open,
-            capacity=np.rint(np.minimum(limit, NO_LIMIT)).astype(np.int64),
+            capacity=capacity,
             id_rank=network.id_rank,
             join_order=by_id[np.argsort(ease_of_opening[by_id], kind="stable")],
             source_node=network.sources.node,
@@ -67,6 +73,7 @@ class Graph:
                 [load, loads.customers, loads.class1_customers, loads.class2_customers]
             ),
             whole_size=network.size,
+            end_capacity=network.end_capacity,
         )
 
     @property

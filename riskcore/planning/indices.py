@@ -25,17 +25,28 @@ ASSUMPTIONS = (
 )
 
 
-def compute_indices(network: Network, *, date: Day = None, top: int = 20) -> Study:
+def compute_indices(
+    network: Network, *, date: Day = None, top: int = 20, check_voltage: bool = False
+) -> Study:
     """Yearly indices by load, feeder, area and system.
 
     Args:
         date: sets the devices' ages; today by default.
         top: how many of the devices that cause most customer-hours to list; 0 for all.
+        check_voltage: limits transfers by power flow, and adds the table `ties`.
     """
     rates, costs = yearly_rates(network, date), load_costs(network)
+    limits = None
+    if check_voltage:
+        from riskcore.planning.voltage import limit_transfers
+
+        limits = limit_transfers(network)
+        network = limits.network
     by_load, by_device = evaluate(network, rates, costs)
     results = summarise(network, by_load)
     results["devices"] = _device_rows(network, rates, by_device, top)
+    if limits:
+        results["ties"] = limits.rows
     by_kind = np.bincount(network.devices.kind, by_device.customer_hours, len(KIND_NAMES))
     kinds = [{"kind": kind, "hours": h} for kind, h in zip(KIND_NAMES, by_kind, strict=True) if h]
     return Study(
@@ -43,8 +54,12 @@ def compute_indices(network: Network, *, date: Day = None, top: int = 20) -> Stu
         results=results,
         main_table="loads",
         inputs=describe_inputs(network, date),
-        assumptions=[*ASSUMPTIONS, *costs.assumptions],
-        warnings=[*unsupplied_warnings(network), *costs.warnings],
+        assumptions=[*ASSUMPTIONS, *costs.assumptions, *(limits.assumptions if limits else ())],
+        warnings=[
+            *unsupplied_warnings(network),
+            *costs.warnings,
+            *(limits.warnings if limits else ()),
+        ],
         charts=[
             worst_bars(
                 "Feeders with the highest SAIDI", results["feeders"], "saidi_h", "Hours a year"

@@ -22,6 +22,9 @@ def indices(
     top: Annotated[
         int, typer.Option(min=0, metavar="N", help="List the N worst devices; 0 for all.")
     ] = 20,
+    check_voltage: Annotated[
+        bool, typer.Option("--check-voltage", help="Limit each tie's transfer by a power flow.")
+    ] = False,
     model: ModelOption = None,
     config: ConfigOption = None,
     format: FormatOption = Format.TABLE,
@@ -33,4 +36,5 @@ def indices(
     from riskcore.planning import compute_indices
 
     network = load_network(folder, config, model=model)
-    emit(compute_indices(network, date=date, top=top), format, out, report, limit)
+    study = compute_indices(network, date=date, top=top, check_voltage=check_voltage)
+    emit(study, format, out, report, limit)

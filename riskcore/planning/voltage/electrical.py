@@ -1,0 +1,93 @@
+"""A network's impedances and powers, with stated defaults where its tables give none."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from riskcore.arrays import Floats
+from riskcore.network.kinds import IS_LINE, Kind
+from riskcore.network.model import Network
+from riskcore.planning.voltage.flow import BASE_KV
+from riskcore.wording import listed
+
+DEFAULT_KV = 11.0
+DEFAULT_POWER_FACTOR = 0.95
+# Round figures for aluminium conductors of about 120 mm² overhead and 185 mm² in cable.
+OVERHEAD_OHM_KM = 0.27 + 0.35j
+CABLE_OHM_KM = 0.16 + 0.10j
+# A line below this is a plain joint: it drops nothing, and would ill-condition the flow.
+_LEAST_OHM = 1e-5
+
+
+class Electrical(NamedTuple):
+    device_ohm: list[complex]  # referred to BASE_KV
+    node_kva: list[complex]  # net of local generation
+    assumptions: list[str]
+    warnings: list[str]
+
+
+def describe_electrically(network: Network, generation_share: float) -> Electrical:
+    devices, loads = network.devices, network.loads
+    line = IS_LINE[devices.kind]
+    usual = np.where(devices.kind == Kind.CABLE.value, CABLE_OHM_KM, OVERHEAD_OHM_KM)
+    ohm_km = _given_or(devices.r_ohm_km, usual.real) + 1j * _given_or(devices.x_ohm_km, usual.imag)
+    lowest_kv, highest_kv = _stated_levels(network)
+    kv = _given_or(devices.voltage_kv, _given_or(lowest_kv, DEFAULT_KV))
+    ohm = np.where(line, ohm_km * devices.length_km * (BASE_KV / kv) ** 2, 0)
+    ohm[np.abs(ohm) < _LEAST_OHM] = 0
+
+    kvar_per_kw = np.tan(np.arccos(_given_or(loads.power_factor, DEFAULT_POWER_FACTOR)))
+    kva = np.zeros(len(network.nodes.ids), dtype=np.complex128)
+    np.add.at(kva, loads.node, loads.average_kw * (1 - generation_share + 1j * kvar_per_kw))
+
+    no_impedance = line & np.isnan(devices.r_ohm_km + devices.x_ohm_km)
+    defaults = {
+        f"lines lack r_ohm_km or x_ohm_km, taken as {_ohms(OVERHEAD_OHM_KM)} overhead and "
+        f"{_ohms(CABLE_OHM_KM)} in cable": no_impedance[line],
+        f"lines have no voltage_kv on their level, taken as {DEFAULT_KV:g} kV": np.isnan(
+            lowest_kv[line]
+        ),
+        f"loads have no power_factor, taken as {DEFAULT_POWER_FACTOR:g} lagging": np.isnan(
+            loads.power_factor
+        ),
+    }
+    assumptions = [
+        f"{lacking.sum():,} of {len(lacking):,} {text}."
+        for text, lacking in defaults.items()
+        if lacking.any()
+    ]
+    warnings = []
+    if no_impedance.any() or np.isnan(lowest_kv[line]).any():
+        warnings.append(
+            "The voltage check rests on assumed impedances or voltages. "
+            "Give r_ohm_km, x_ohm_km and voltage_kv before acting on its limits."
+        )
+    if mixed := np.flatnonzero(line & (highest_kv > 1.1 * lowest_kv)).tolist():
+        warnings.append(
+            "Different voltage_kv meet with no transformer between them. Each of these lines "
+            f"keeps its own, or else takes the lowest: {listed(devices.ids, mixed)}."
+        )
+    return Electrical(ohm.tolist(), kva.tolist(), assumptions, warnings)
+
+
+def _given_or(given: Floats, default: Floats | float) -> Floats:
+    return np.where(np.isnan(given), default, given)
+
+
+def _ohms(value: complex) -> str:
+    return f"{value.real:g} + j{value.imag:g} Ω/km"
+
+
+def _stated_levels(network: Network) -> tuple[Floats, Floats]:
+    """By device, the lowest and highest voltage_kv met without passing a transformer or SOP."""
+    devices, count = network.devices, len(network.nodes.ids)
+    joins = ~np.isin(devices.kind, [Kind.TRANSFORMER.value, Kind.SOP.value])
+    ends = devices.from_node[joins], devices.to_node[joins]
+    joined = coo_array((np.ones(joins.sum()), ends), shape=(count, count))
+    level = connected_components(joined, directed=False)[1][devices.from_node]
+    lowest, highest = np.full((2, count), np.nan)
+    np.fmin.at(lowest, level[joins], devices.voltage_kv[joins])
+    np.fmax.at(highest, level[joins], devices.voltage_kv[joins])
+    return lowest[level], highest[level]
