@@ -11,7 +11,11 @@ from power_grid_model import (
     PowerGridModel,
     initialize_array,
 )
-from power_grid_model.errors import IterationDiverge, MaxIterationReached, SparseMatrixError
+from power_grid_model.errors import (  # type: ignore[attr-defined]
+    IterationDiverge,
+    MaxIterationReached,
+    SparseMatrixError,
+)
 
 from riskcore.arrays import Floats
 

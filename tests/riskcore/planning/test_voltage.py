@@ -248,7 +248,7 @@ def swept_voltage(network, closed, ties):
     on_path = np.zeros((count, network.size))
     for node, path in paths.items():
         on_path[node, path] = 1
-    per_km = np.select([devices.kind == Kind.OVERHEAD, devices.kind == Kind.CABLE], [3 + 3j] * 2)
+    per_km = np.select([devices.kind == Kind.OVERHEAD, devices.kind == Kind.CABLE], [5 + 5j] * 2)
     shared_ohm = on_path * per_km * np.nan_to_num(devices.length_km) @ on_path.T
     va = np.bincount(network.loads.node, network.loads.average_kw * 1e3, count)
     volts = np.full(count, 400 + 0j)
@@ -259,8 +259,8 @@ def swept_voltage(network, closed, ties):
 
 def test_no_transfer_on_a_random_network_leaves_a_low_voltage():
     bound = checked = 0
-    for case in [*map(random_case, range(70)), *map(deep_case, range(15))]:
-        values = {"r_ohm_km": 3, "x_ohm_km": 3, "voltage_kv": 0.4}
+    for case in [*map(random_case, range(130)), *map(deep_case, range(6))]:
+        values = {"r_ohm_km": 5, "x_ohm_km": 5, "voltage_kv": 0.4}
         loads = [load | {"power_factor": 1} for load in case.loads]
         with_sops = build_network([row | values for row in case.devices], loads, case.sources)
         json.dumps(limit_transfers(with_sops).rows, allow_nan=False)
