@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.times import DAY_S
-from stream.events.batch import Batch, Report, Weather, Work
+from stream.events.batch import Batch, Forecast, Report, Weather, Work
 
 # A leap of more than a day needs this many different events within a day of each other.
 WITNESSES_NEEDED = 3
@@ -82,6 +82,6 @@ class EventClock:
 
 
 def _key(report: Report) -> Hashable:
-    if isinstance(report, Weather):
+    if isinstance(report, Weather | Forecast):
         return "weather", report.zone
     return ("work", report.id) if isinstance(report, Work) else ("device", report.device)

@@ -59,7 +59,7 @@ class Monitor:
         """Moves the clock on and scores once. Returns the devices rescored; None is all."""
         changes = self.conditions.move_to(time_s)
         if changes.switching:
-            changes.touch(self._switch(changes.switching))
+            changes.touch(self.apply_switching(changes.switching))
         rescored = self.board.update(self.now_s, changes.devices, changes.weather)
         self.alerts.notice(rescored, bool(changes))
         return rescored
@@ -121,7 +121,8 @@ class Monitor:
             stop_s = self.conditions.next_change_s
         return float(math.ceil(stop_s)) if math.isfinite(stop_s) else math.inf
 
-    def _switch(self, switched: Iterable[str]) -> Ints:
+    def apply_switching(self, switched: Iterable[str]) -> Ints:
+        """Returns the devices whose outage changed. `jump` calls this itself."""
         network, switching = self.network, self.conditions.switching
         names = [name for name in switched if name in network.device_index]
         devices = network.rows_of(names)

@@ -12,11 +12,13 @@ import numpy as np
 from riskcore.arrays import Flags
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
+from stream.advice.outlook import Outlook
 from stream.clock import EventClock
 from stream.counts import Counts
 from stream.events.batch import Batch, Weather
 from stream.events.decoder import Decoder
 from stream.monitor import Monitor
+from stream.state.forecasts import TOO_MANY_FORECASTS
 from stream.trend import Trend
 
 log = logging.getLogger(__name__)
@@ -58,6 +60,7 @@ class Service:
         self.event_clock = EventClock()
         self.counts = Counts()
         self.trend = Trend()
+        self.outlook: Outlook | None = None
         self.link = Link()
         self.ticks = 0
         self.ticked_at_s = time.time()
@@ -93,6 +96,7 @@ class Service:
         self._watch_monitor()
 
     def _watch_monitor(self) -> None:
+        self.outlook = None
         self.monitor.alerts.on_events.append(self.counts.count_alerts)
 
     def stand_by(self, partition_count: int) -> None:
@@ -189,6 +193,8 @@ class Service:
     @property
     def warnings(self) -> list[str]:
         warnings = list(self.monitor.warnings)
+        if self.monitor.conditions.forecasts.is_cut(self.monitor.now_s):
+            warnings.append(TOO_MANY_FORECASTS)
         if self.refused_reload:
             warnings.append(
                 f"The changed files were refused; the old ones run on. {self.refused_reload}"

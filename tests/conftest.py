@@ -11,6 +11,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Test processes share the cores, and linear algebra threads that spin would starve each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 # A developer's own settings must reach neither the tests nor the processes that they start.
 for name in [name for name in os.environ if name.upper().startswith("GRIDRISK_")]:
     del os.environ[name]

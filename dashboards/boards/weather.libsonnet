@@ -78,4 +78,27 @@ function(config)
         p.stacked,
       ) + p.namedColors],
     ]),
+    d.row(9, [
+      [14, p.table(
+        'Outlook by hour',
+        'From forecasts and scheduled works, as of the end of the time range. A zone with no forecast counts as calm. A replay has no outlook.',
+        [
+          p.label('Hours ahead', 'hours_ahead'),
+          p.value('Expected failures', q.sum('outlook_expected_failures', 'hours_ahead'), p.unit('none', 3)),
+          p.value('Customer-hours', q.hours(q.sum('outlook_expected_customer_seconds', 'hours_ahead')), p.unit('none', 1)),
+          p.value('Zones with no forecast', q.max('outlook_unforecast_zones', 'hours_ahead'), p.count + p.above([[1, 'orange']])),
+        ],
+        72,
+      )],
+      [10, p.table(
+        'Outlook by feeder',
+        'The feeders with the most expected loss in the next 72 hours.',
+        [
+          p.label('Feeder', 'feeder'),
+          p.value('Customer-hours', q.hours(q.max('outlook_feeder_expected_customer_seconds', 'feeder')), p.unit('none', 1)),
+          p.value('Worst hour in', q.max('outlook_feeder_peak_in_seconds', 'feeder'), p.seconds),
+        ],
+        20,
+      )],
+    ]),
   ])

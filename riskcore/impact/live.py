@@ -23,7 +23,7 @@ class LiveImpact:
         self._network = network
         self.repair_h = repair_h(network)
         self.state = network.normal_state.copy()
-        self._closed_at_s = np.full(network.size, -np.inf)
+        self.closed_at_s = np.full(network.size, -np.inf)
         self.feeding = Feeding.of(network.topology)  # a new object after each change
         self.indicators = indicators_of(traverse(network.topology), self.repair_h, network.settings)
         self._scale = TopsisScale.fit(
@@ -43,7 +43,7 @@ class LiveImpact:
     def reset(self) -> None:
         """Returns to the normal switch state."""
         normal = self._network.normal_state
-        switched = np.flatnonzero(np.isfinite(self._closed_at_s) | (self.state != normal))
+        switched = np.flatnonzero(np.isfinite(self.closed_at_s) | (self.state != normal))
         self.switch(switched, normal[switched], np.full(len(switched), -np.inf))
 
     def switch(self, devices: Ints, states: Codes, times_s: Floats) -> Ints:
@@ -53,8 +53,8 @@ class LiveImpact:
         """
         moved = self.state[devices] != states
         # Without a loop, it does not matter which device was closed last.
-        moved |= (self._closed_at_s[devices] != times_s) & bool(len(self.feeding.loop_closers))
-        self.state[devices], self._closed_at_s[devices] = states, times_s
+        moved |= (self.closed_at_s[devices] != times_s) & bool(len(self.feeding.loop_closers))
+        self.state[devices], self.closed_at_s[devices] = states, times_s
         if not moved.any():
             return np.empty(0, dtype=np.int64)
         self._last_asked = None
@@ -88,7 +88,7 @@ class LiveImpact:
             graph = self._network.graph
             everywhere = np.ones(graph.node_count, dtype=np.bool_)
             patch = Patch(graph, np.arange(graph.size), np.arange(graph.node_count), everywhere)
-        state, closed_at_s = self.state[patch.devices], self._closed_at_s[patch.devices]
+        state, closed_at_s = self.state[patch.devices], self.closed_at_s[patch.devices]
         return patch, traverse(build_topology(patch.graph, state, closed_at_s))
 
     def _feeding_with(self, patch: Patch, traversal: Traversal) -> Feeding:

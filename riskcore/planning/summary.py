@@ -21,7 +21,10 @@ def summarise(network: Network, found: LoadIndices) -> dict[str, Any]:
     """`system`, `areas`, `feeders` and `loads`."""
     feeders, areas = network.load_feeders, network.feeder_areas
     everywhere = np.zeros_like(feeders.codes)
-    nothing = dict.fromkeys(_group_columns(network, found, everywhere, 1)[1], 0.0) | {"asai": 1.0}
+    nothing = dict.fromkeys(_group_columns(network, found, everywhere, 1)[1], 0.0) | {
+        "asai": 1.0,
+        "customers": 0,
+    }
     by_feeder = _group_rows(network, found, feeders.codes, len(feeders.names))
     by_area = _group_rows(network, found, areas.codes[feeders.codes], len(areas.names))
     return {

@@ -40,7 +40,13 @@ def as_svg(chart: Chart) -> str:
         handles = (_draw_bars if is_bars else _draw_lines)(axes, chart)
         if len(handles) > 1:
             labels = list(map(_label, chart.series))
-            figure.legend(handles, labels, loc="outside upper center", ncols=4, frameon=False)
+            figure.legend(
+                handles,
+                labels,
+                loc="outside upper center",
+                ncols=4 if max(map(len, labels)) < 14 else 2,
+                frameon=False,
+            )
         text = io.StringIO()
         figure.savefig(
             text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))

@@ -38,6 +38,7 @@ class Study(Mapping[str, Any]):
     assumptions: Sequence[str] = ()
     warnings: Sequence[str] = ()
     charts: Sequence[Chart] = ()
+    untabled: Sequence[str] = ()  # results that only repeat a table in another form
 
     def __getitem__(self, name: str) -> Any:
         return self.results[name]
@@ -53,7 +54,8 @@ class Study(Mapping[str, Any]):
 
     def tables(self) -> dict[str, Sequence[Row]]:
         """Each list of rows; each group of figures as one row. Nested names are joined by `_`."""
-        return dict(_tables("summary", self.results, ""))
+        shown = {name: value for name, value in self.items() if name not in self.untabled}
+        return dict(_tables("summary", shown, ""))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """By its suffix: an `.html` report, an `.xlsx` workbook, or the main table as `.csv`."""

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _TABLE_ROWS, _TABLE_COLUMNS = 20, 16
 
 
-def _ending_in(*suffixes: str) -> Callable[[Path | None], Path | None]:
+def ending_in(*suffixes: str) -> Callable[[Path | None], Path | None]:
     """Refuses a file that could not be written before the study, not after it."""
 
     def check(path: Path | None) -> Path | None:
@@ -37,7 +37,7 @@ OutOption = Annotated[
     typer.Option(
         "--out",
         metavar="FILE",
-        callback=_ending_in(".csv", ".xlsx"),
+        callback=ending_in(".csv", ".xlsx"),
         help="Write the main table as .csv, or every table as .xlsx.",
     ),
 ]
@@ -46,7 +46,7 @@ ReportOption = Annotated[
     typer.Option(
         "--report",
         metavar="FILE.html",
-        callback=_ending_in(".html"),
+        callback=ending_in(".html"),
         help="Write a report with charts, inputs and assumptions.",
     ),
 ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 
-EVENT_TYPES = ("loading", "weather", "construction", "switching", "outage")
+EVENT_TYPES = ("loading", "weather", "construction", "switching", "outage", "forecast")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,21 @@ class Outage(msgspec.Struct, frozen=True, order=True, tag="outage"):
     cause: str = "unknown"
 
 
-Report = Weather | Work | Switching | Outage
+class Forecast(msgspec.Struct, frozen=True, order=True, tag="forecast"):
+    """Of one zone's weather, or else of some devices' loading."""
+
+    time_s: float
+    start_s: float
+    end_s: float
+    zone: str = ""
+    wind_ms: float = 0.0
+    rain_mm_h: float = 0.0
+    lightning: bool = False
+    load_ratios: tuple[float, ...] = ()
+    devices: tuple[str, ...] = ()
+
+
+Report = Weather | Work | Switching | Outage | Forecast
 
 
 class Rejection(NamedTuple):

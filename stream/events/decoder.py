@@ -5,16 +5,28 @@ from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
 import numpy as np
+from msgspec.structs import astuple
 
 from riskcore.arrays import Floats, Ints
 from riskcore.network.kinds import STATE_NAMES
 from riskcore.network.model import Network
 from riskcore.times import format_time
-from stream.events.batch import Batch, Outage, Readings, Rejection, Report, Switching, Weather, Work
+from stream.events.batch import (
+    Batch,
+    Forecast,
+    Outage,
+    Readings,
+    Rejection,
+    Report,
+    Switching,
+    Weather,
+    Work,
+)
 from stream.events.loading import LoadingReader, Values
 from stream.events.schemas import (
     ConstructionEvent,
     Event,
+    ForecastEvent,
     LoadingEvent,
     OutageEvent,
     SwitchingEvent,
@@ -90,6 +102,8 @@ class Decoder:
                 self._take_work(event, reports)
             case WeatherEvent():
                 reports.append(self._weather(event))
+            case ForecastEvent():
+                self._take_forecast(event, reports)
             case SwitchingEvent():
                 self._require_devices([event.device])
                 reports.append(Switching(event.time, event.device, STATE_NAMES.index(event.state)))
@@ -101,8 +115,27 @@ class Decoder:
         if unknown := [device for device in ids if device not in self._network.device_index]:
             raise _unknown_devices(unknown)
 
-    def _weather(self, event: WeatherEvent) -> Weather:
-        if event.zone not in self._zones:
+    def _take_forecast(self, event: ForecastEvent, reports: list[Report]) -> None:
+        period = event.time, event.start, event.end
+        if event.zone is not None:
+            reports.append(Forecast(*period, *astuple(self._weather(event))[1:]))
+            return
+        ids, ratios = (
+            event.devices or [event.device or ""],
+            event.load_ratios or [event.load_ratio or 0.0],
+        )
+        rows, values = self._network.rows_of(ids), np.array(ratios, dtype=float)
+        good = self._loading.usable(rows, values)
+        if good.any():
+            devices = tuple(self._network.ids_of(rows[good]))
+            reports.append(
+                Forecast(*period, load_ratios=tuple(values[good].tolist()), devices=devices)
+            )
+        if not good.all():
+            raise self._loading_fault(ids, rows, values, [ratios])
+
+    def _weather(self, event: WeatherEvent | ForecastEvent) -> Weather:
+        if event.zone is None or event.zone not in self._zones:
             raise Rejected(
                 "unknown_zone",
                 f"no device is in zone {shown(event.zone)}; "

@@ -23,6 +23,7 @@ SINGLE_FIELDS = ("load_ratio", "current_a", "apparent_kva")
 FRAME_FIELDS = ("load_ratios", "currents_a", "apparent_kvas")
 WEATHER_FIELDS = ("wind_ms", "gust_ms", "rain_mm_h", "lightning")
 _PLACE_FIELDS = ("lon", "lat", "x", "y", "radius_m")
+_PERIOD = {"start": "2025-07-15T18:00:00Z", "end": "2025-07-15T21:00:00Z"}
 
 
 def _time_s(value: object, info: ValidationInfo) -> float:
@@ -227,12 +228,60 @@ class OutageEvent(Event):
     )
 
 
+class ForecastEvent(Event):
+    """Weather or loading expected while start <= t < end. `time` is when it was issued."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "anyOf": [
+                _holding("zone"),
+                _holding("device", "load_ratio"),
+                _holding("devices", "load_ratios"),
+            ],
+            "examples": [
+                _example(type="forecast", **_PERIOD, zone="north", gust_ms=24),
+                _example(
+                    type="forecast", **_PERIOD, devices=["T11", "T12"], load_ratios=[1.1, 0.9]
+                ),
+            ],
+        }
+    )
+
+    type: Literal["forecast"] | None = None
+    start: Time
+    end: Time
+    zone: Id | None = Field(None, description="For weather; a missing measurement counts as calm.")
+    wind_ms: Wind | None = None
+    gust_ms: Wind | None = None
+    rain_mm_h: Rain | None = None
+    lightning: Strikes | None = None
+    device: Id | None = None
+    load_ratio: Amount | None = None
+    devices: Ids | None = None
+    load_ratios: list[Amount] | None = None
+
+    @model_validator(mode="after")
+    def _weather_or_loading(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError("end is not after start; correct the valid period")
+        given = self.model_fields_set - {"type", "time", "start", "end"}
+        is_weather = "zone" in given and given <= {"zone", *WEATHER_FIELDS}
+        if not (is_weather or given in ({"device", "load_ratio"}, {"devices", "load_ratios"})):
+            raise ValueError(
+                "give zone with its weather, or device with load_ratio, or devices with load_ratios"
+            )
+        if len(self.devices or ()) != len(self.load_ratios or ()):
+            raise ValueError("devices and load_ratios differ in length; give one value for each")
+        return self
+
+
 SCHEMAS: dict[str, type[Event]] = {
     "loading": LoadingEvent,
     "weather": WeatherEvent,
     "construction": ConstructionEvent,
     "switching": SwitchingEvent,
     "outage": OutageEvent,
+    "forecast": ForecastEvent,
 }
 
 

@@ -117,7 +117,8 @@ def _refuse_misspelt_fields(fields: dict[str, Any], event_type: str) -> None:
         if meant and meant not in fields:
             unit = f", in {_UNIT_MENDS[meant]}" if meant in _UNIT_MENDS else ""
             raise Rejected("unknown_field", f"{shown(name)} is not a field; write {meant}{unit}")
-    if unknown and event_type == "weather" and fields.keys().isdisjoint(WEATHER_FIELDS):
+    is_weather = event_type == "weather" or (event_type == "forecast" and "zone" in fields)
+    if unknown and is_weather and fields.keys().isdisjoint(WEATHER_FIELDS):
         raise Rejected(
             "unknown_field",
             f"no known measurement, only {listed(unknown)}; "

@@ -11,6 +11,7 @@ from stream.counts import FLAGS, Histogram
 from stream.events.batch import EVENT_TYPES
 from stream.events.decoder import REJECTION_CODES
 from stream.metrics.families import counters, gauge, gauges
+from stream.metrics.outlook import outlook_metrics
 from stream.metrics.risk import alert_counters, clock_metrics, risk_metrics
 from stream.service import Service
 
@@ -29,6 +30,9 @@ class Scrape(Collector):
         # The share of a worker that is cut off may have gone to another.
         if service.has_results and (service.link.is_whole or not service.link.not_ready):
             self._families += [*risk_metrics(service.monitor), *clock_metrics(service.monitor)]
+
+            if service.outlook:
+                self._families += outlook_metrics(service.outlook)
 
     def collect(self) -> list[Metric]:
         return self._families

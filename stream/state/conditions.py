@@ -13,8 +13,9 @@ from riskcore.arrays import Ints
 from riskcore.failure.model import Stress
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
-from stream.events.batch import Batch, Readings, Report, Switching, Weather, Work
+from stream.events.batch import Batch, Forecast, Readings, Report, Switching, Weather, Work
 from stream.settings import Events
+from stream.state.forecasts import ForecastState
 from stream.state.loading import LoadingState
 from stream.state.switching import SwitchingState
 from stream.state.waiting import Waiting
@@ -49,6 +50,7 @@ class Conditions:
         )
         self.works = WorksState(network, self.stress.works)
         self.switching = SwitchingState()
+        self.forecasts = ForecastState()
         self.waiting = Waiting()
         self._changes = Changes()
 
@@ -99,6 +101,7 @@ class Conditions:
             *self.weather.latest.values(),
             *self.works.contents(),
             *self.switching.contents(),
+            *self.forecasts.contents(self.now_s),
             *self.waiting.contents().reports,
         ]
 
@@ -110,6 +113,8 @@ class Conditions:
             self.weather.apply(report)
         elif isinstance(report, Work):
             self._note(self.works.apply(report, self.now_s))
+        elif isinstance(report, Forecast):
+            self.forecasts.apply(report, self.now_s)
         elif isinstance(report, Switching) and self.switching.apply(report):
             self._changes.switching.add(report.device)
 

@@ -55,11 +55,11 @@ class WorksState:
         self.next_change_s = min(self.next_change_s, work.end_s if started else work.start_s)
         if not started or work.id in self.active:
             return []
-        devices = self.active[work.id] = self._devices_of(work)
+        devices = self.active[work.id] = self.devices_of(work)
         self._counts[devices] += 1
         return devices
 
-    def _devices_of(self, work: Work) -> list[int]:
+    def devices_of(self, work: Work) -> list[int]:
         index = self._network.device_index
         devices = {index[name] for name in work.devices if name in index}
         if work.point and work.geographic == self._network.nodes.geographic:

@@ -7,7 +7,7 @@ from aiohttp import web
 
 from riskcore.errors import InputError, Problem
 from stream.service import Service
-from stream.web import events, health, openapi, planning, risk
+from stream.web import advice, events, health, openapi, planning, risk
 from stream.web.common import SERVICE, add_standing, json_errors
 from stream.web.jobs import add_jobs
 from stream.web.page.routes import add_page
@@ -17,7 +17,8 @@ def build_app(service: Service) -> web.Application:
     app = web.Application(middlewares=[json_errors], client_max_size=events.MAX_BODY_BYTES)
     app[SERVICE] = service
     app.on_response_prepare.append(add_standing)
-    for module in (health, risk, events, planning, openapi):
+    app.cleanup_ctx.append(advice.keep_outlook)
+    for module in (advice, health, risk, events, planning, openapi):
         app.add_routes(module.routes)
     add_jobs(app)
     add_page(app)

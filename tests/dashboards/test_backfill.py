@@ -32,5 +32,5 @@ def test_isaias_shows_in_the_dashboards(shared_data, tmp_path):
         feeder = view("feeder", feeder=top["Feeder"], device="L35")
         assert feeder.stat("Risk") == top["Risk"]
         for each in (overview, feeder, view("weather")):
-            assert each.empty_queries() == []
+            assert all(title.startswith("Outlook") for title, _ in each.empty_queries())
         assert view("overview", PEAK_S + 2 * 3600).stat("Data").startswith("NO DATA")

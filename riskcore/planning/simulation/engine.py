@@ -274,12 +274,11 @@ def tally(
                 served[load, 0] = served[load, 1] = 0.0
                 if saved_h > 0 and out_h < _NOTHING_H:
                     continue
-                only_isolation = (
-                    saved_h > 0 and out_h < faults.duration_h[event, ISOLATION] + _NOTHING_H
-                )
-                if faults.sustained[
-                    event, ISOLATION if only_isolation and kind > ISOLATION else kind
-                ]:
+                # An island that takes a load on at once shortens its wait to that for a switch.
+                for sooner in (ISOLATION, AUTOMATED):
+                    if saved_h > 0 and out_h < faults.duration_h[event, sooner] + _NOTHING_H:
+                        kind = min(kind, sooner)
+                if faults.sustained[event, kind]:
                     totals[year, load, COUNT] += 1
                     totals[year, load, HOURS] += out_h
                     totals[year, load, ENERGY] += out_energy

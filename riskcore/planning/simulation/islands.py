@@ -1,9 +1,9 @@
 """The islands that each fault leaves, and when each one runs.
 
 An outage passes up to five moments: the fault, remote switching, isolation, transfer and repair.
-Before isolation, only what a breaker parts from the fault can run on. After it, all that is still
-out and not dead joins up, through closed devices and unlimited ties. An island lasts for as long as
-its members stay the same.
+At first only what a breaker parts from the fault can run on, and then what remote switches do.
+After isolation, all that is still out and not dead joins up, through closed devices and unlimited
+ties. Those also reach standby sites. An island lasts for as long as its members stay the same.
 """
 
 from collections import defaultdict
@@ -49,8 +49,19 @@ class IslandFinder:
         self._breaker = head_is(topology, np.isin(graph.kind, [Kind.BREAKER, Kind.RECLOSER]))
         ties = topology.ties[graph.capacity[topology.ties] >= NO_LIMIT]
         self._tie_zones = topology.node_zone[np.stack([graph.from_node[ties], graph.to_node[ties]])]
-        sites = np.append(0, np.cumsum(np.bincount(self._site_zone, minlength=len(self._breaker))))
-        self._generates = sites[topology.zone_end] > sites[:-1]  # at or below each zone
+        self._automated_ties = graph.automated[ties]
+        self._automated = head_is(topology, graph.automated)
+        self._standby = np.arange(len(self._breaker)) >= topology.energised_zones
+        self._generates = self._at_or_above(self._site_zone)
+        near = self._tie_zones[
+            self._standby[self._tie_zones[::-1]] & self._standby[self._site_zone].any()
+        ]
+        self._may_generate = self._generates | self._at_or_above(near)
+
+    def _at_or_above(self, zones: Ints) -> Flags:
+        before = np.append(0, np.cumsum(np.bincount(zones, minlength=len(self._breaker))))
+        found: Flags = before[self._topology.zone_end] > before[:-1]
+        return found
 
     def dead_zones(self, device: int) -> tuple[int, ...]:
         """The traversal leaves out a failed switch's lower zone where no tie could save it."""
@@ -64,7 +75,7 @@ class IslandFinder:
 
     def reaches_a_site(self) -> Flags:
         """By device: whether its fault interrupts any."""
-        faults, generates = self._traversal.faults, np.append(self._generates, False)
+        faults, generates = self._traversal.faults, np.append(self._may_generate, False)
         by_fault = np.append(generates[faults.tripped] | generates[faults.second_tripped], False)
         reaches: Flags = by_fault[self._traversal.device_fault]
         return reaches
@@ -82,13 +93,16 @@ class IslandFinder:
         """Those with both a site and a load, in the order that they begin."""
         outcome, dead, seamless = self._standing(device)
         spans: dict[tuple[int, ...], list[list[int]]] = defaultdict(list)
-        for moment, members in (
-            (FAULT_MOMENT, seamless),
-            (AUTOMATED, seamless & (outcome > AUTOMATED)),
-            (ISOLATION, ~dead & (outcome >= TRANSFER)),
-            (TRANSFER, ~dead & (outcome == REPAIR)),
+        remotely = seamless | self._parted(device, self._automated & self._may_generate, outcome)
+        ties = self._tie_zones
+        for moment, out, usable in (
+            (FAULT_MOMENT, seamless, ties[:, :0]),
+            (AUTOMATED, remotely & (outcome > AUTOMATED), ties[:, self._automated_ties]),
+            (ISOLATION, ~dead & (outcome >= TRANSFER), ties),
+            (TRANSFER, ~dead & (outcome == REPAIR), ties),
         ):
-            label = self._connected(members, with_ties=moment >= ISOLATION)
+            members = out | self._standby
+            label = self._connected(members, usable)
             for number in np.unique(label[self._site_zone[members[self._site_zone]]]):
                 runs = spans[tuple(np.flatnonzero(label == number).tolist())]
                 if runs and runs[-1][1] == moment:
@@ -100,7 +114,11 @@ class IslandFinder:
                 begins,
                 ends,
                 tuple(np.unique(outcome[list(zones)]).tolist()),
-                tuple(np.flatnonzero(np.isin(self._load_zone, zones)).tolist()),
+                tuple(
+                    np.flatnonzero(
+                        np.isin(self._load_zone, zones) & ~self._standby[self._load_zone]
+                    ).tolist()
+                ),
                 tuple(np.flatnonzero(np.isin(self._site_zone, zones)).tolist()),
             )
             for zones, runs in spans.items()
@@ -110,18 +128,21 @@ class IslandFinder:
 
     def _standing(self, device: int) -> tuple[Ints, Flags, Flags]:
         """By zone: its outcome, whether it is dead, and whether it is in a seamless island."""
-        outcome, end = self._traversal.zone_outcomes(device)[0], self._topology.zone_end
-        dead, zones = np.zeros(len(end), dtype=np.bool_), np.arange(len(end))
-        parted = self._breaker & self._generates & (outcome != UNAFFECTED)
-        for zone in self.dead_zones(device):
-            dead[zone] = True
-            parted &= ~((zones <= zone) & (zone < end))
-        return outcome, dead, parted[nearest_marked(self._topology, parted)]
+        outcome = self._traversal.zone_outcomes(device)[0]
+        dead = np.isin(np.arange(len(outcome)), self.dead_zones(device))
+        return outcome, dead, self._parted(device, self._breaker & self._generates, outcome)
 
-    def _connected(self, members: Flags, with_ties: bool) -> Ints:
+    def _parted(self, device: int, heads: Flags, outcome: Ints) -> Flags:
+        """The interrupted zones at or below those of `heads` that have no dead zone below them."""
+        dead = np.array(self.dead_zones(device), dtype=np.int64)
+        heads = heads & (outcome != UNAFFECTED) & ~self._at_or_above(dead)
+        parted: Flags = heads[nearest_marked(self._topology, heads)]
+        return parted
+
+    def _connected(self, members: Flags, ties: Ints) -> Ints:
         parent = self._topology.zone_parent
         below = np.flatnonzero(parent >= 0)
-        links = np.hstack([np.stack([below, parent[below]]), *[self._tie_zones] * with_ties])
+        links = np.hstack([np.stack([below, parent[below]]), ties])
         links = links[:, members[links].all(axis=0)]
         graph = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(len(parent),) * 2)
         label: Ints = connected_components(graph, directed=False)[1]

@@ -38,7 +38,8 @@ def best_choices(kw: Floats, weight: Floats, most_kw: float) -> Choices:
     total, value, exact = np.zeros(1), np.zeros(1), True
     members = np.zeros((1, -(-len(kw) // 8)), dtype=np.uint8)
     # Every load is worth something, so that one with no weight is still kept if there is room.
-    worth = np.maximum(weight, 1e-6) * np.maximum(kw, 1e-3)
+    kw = np.maximum(kw, 1e-3)
+    worth = np.maximum(weight, 1e-6) * kw
     for load in np.argsort(-worth, kind="stable").tolist():
         before = len(total)
         room = int(np.searchsorted(total, most_kw - kw[load], side="right"))

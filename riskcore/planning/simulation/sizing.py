@@ -180,12 +180,16 @@ def size_battery(
 
     rows = [tried[kwh] for kwh in sorted(tried)]
     chosen: dict[str, Any] = tried[high] if met else dict.fromkeys(tried[high])
+    if met and high:
+        trials.about["warnings"].append(
+            "This size errs high: an outage that outlasts the battery is counted in full."
+        )
     if not met:
         best_h = min(row["outage_h"] for row in rows)
         trials.about["warnings"].append(
             f"No battery there meets the target: the best gives {best_h:.3g} h a year. "
-            "A battery cannot act before a fault is isolated, unless a breaker parts it "
-            "from the fault, nor when the fault is in the load's own zone."
+            "A battery cannot act before a fault is isolated, unless a breaker or a remote "
+            "switch parts it from the fault, nor when the fault is in the load's own zone."
         )
     about = {"load": load, "site": sites.ids[place], "target_h": target_h, "met": met}
     drawn = [row for row in rows if row["battery_kwh"] <= 64 * load_kw or met]

@@ -1,6 +1,7 @@
 """Running sums over simulated years. Only the system's yearly totals are kept one by one."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,12 @@ class Statistics:
     def system_years(self, column: int) -> Floats:
         return np.concatenate([part[:, column] for part in self._system])
 
+    def system_percentiles(self, column: int, percents: Sequence[float]) -> list[float]:
+        years = np.sort(self.system_years(column))
+        places = np.ceil(np.array(percents) * self.years / 100).astype(np.int64) - 1
+        values: list[float] = years[places].tolist()
+        return values
+
     def load_percentile(self, percent: float) -> Floats:
         """By load, for COUNT, HOURS and ENERGY: what this share of years stay within."""
         above = self.years - np.ceil(self.years * percent / 100)
@@ -97,6 +104,7 @@ def _digest(
     sums, squares = np.zeros((loads, columns)), np.zeros((loads, columns))
     system, cells = np.zeros((years, columns)), np.empty(years * loads * 3, dtype=np.int64)
     count, bins = 0, _OCTAVES * per_octave
+    last_value, last_cell = np.zeros(3), np.zeros(3, dtype=np.int64)
     for year in range(years):
         for load in range(loads):
             if not (totals[year, load, COUNT] or totals[year, load, MOMENTARY]):
@@ -107,7 +115,9 @@ def _digest(
                 squares[load, column] += value * value
                 system[year, column] += value * weights[load, column]
                 if column <= ENERGY and value > 0:
-                    cell = int((math.log2(value) - _LOWEST_OCTAVE) * per_octave + 0.5)
-                    cells[count] = (load * 3 + column) * bins + min(max(cell, 0), bins - 1)
+                    if value != last_value[column]:  # neighbours mostly share their outages
+                        cell = int((math.log2(value) - _LOWEST_OCTAVE) * per_octave + 0.5)
+                        last_value[column], last_cell[column] = value, min(max(cell, 0), bins - 1)
+                    cells[count] = (load * 3 + column) * bins + last_cell[column]
                     count += 1
     return sums, squares, cells[:count], system

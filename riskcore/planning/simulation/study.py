@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from riskcore.errors import InputError, Problem
-from riskcore.network.generators import CAPACITIES
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, LoadIndices, yearly_rates
 from riskcore.planning.indices import MOST_BARS, describe_inputs, unsupplied_warnings
@@ -18,7 +17,7 @@ from riskcore.planning.simulation.run import Progress, Run, relative_error, run_
 from riskcore.planning.simulation.statistics import Statistics
 from riskcore.planning.summary import Rows, summarise, supplied_loads
 from riskcore.reports.study import Chart, Study
-from riskcore.wording import suggestion
+from riskcore.wording import listed, suggestion
 
 Series = str | os.PathLike[str] | None
 
@@ -101,9 +100,11 @@ def inputs_of(network: Network, date: Day, series: Series) -> dict[str, Any]:
 def notices(network: Network, model: Model, climate: Climate) -> list[str]:
     warnings = [*unsupplied_warnings(network), *climate.warnings]
     sites = network.generators
-    if any(getattr(sites, name).any() for name in CAPACITIES) and not model.plans.islands:
+    used = {site for islands in model.plans.islands for island in islands for site in island.sites}
+    if idle := sorted(set(range(len(sites.ids))) - used):
+        names = listed(sites.ids, idle)
         warnings.append(
-            "No fault leaves a site on an island with a load, so the sites change nothing."
+            f"No fault leaves these sites on an island with a load, so they are idle: {names}."
         )
     if not model.exact_shedding:
         warnings.append(
@@ -168,7 +169,7 @@ def _results(network: Network, model: Model, statistics: Statistics) -> dict[str
         }
 
     indices = {"saifi": COUNT, "saidi_h": HOURS, "ens_kwh": ENERGY}
-    yearly = {n: np.percentile(statistics.system_years(c), PERCENTILES) for n, c in indices.items()}
+    yearly = {n: statistics.system_percentiles(c, PERCENTILES) for n, c in indices.items()}
     return {
         "system": summary.pop("system"),
         "standard_error": statistics.system_errors(
@@ -198,7 +199,7 @@ def _charts(loads: Rows, statistics: Statistics) -> list[Chart]:
             title="How bad a year can be",
             kind="lines",
             x=(100 - percents).tolist(),
-            series={"SAIDI": np.percentile(statistics.system_years(HOURS), percents).tolist()},
+            series={"SAIDI": statistics.system_percentiles(HOURS, percents.tolist())},
             x_label="Share of years that are worse (%)",
             value_label="SAIDI (h)",
         ),

@@ -149,6 +149,21 @@ def test_an_island_bridges_the_wait_for_a_transfer(flat):
     assert_outages(network, flat, {"down": (1, 1)})
 
 
+def test_remote_switches_start_a_standby_site_within_minutes(flat):
+    devices = [*TREE[:4], "KD switch g down", "ATS switch down shed normally_open"]
+    sites = {"shed": {"firm_kw": 100}, "g": {"firm_kw": 100}}
+    assert_outages(grid(devices, {"down": {}}, sites), flat, {"down": (1, ISOLATION_OR_REPAIR_H)})
+    devices[-2:] = [f"{device} automated" for device in devices[-2:]]
+    study = simulate(grid(devices, {"down": {}}, sites), years=20_000, series=flat)
+    [row] = study["loads"]
+    # Only a repair that is done before the three minutes are up counts as sustained.
+    assert row["momentary_rate"] == pytest.approx(6 / 6.05, abs=0.03)
+    assert row["outage_h"] < 0.001
+    assert study.warnings[-1:] == [
+        "No fault leaves these sites on an island with a load, so they are idle: Gg."
+    ]
+
+
 IDEAL = {
     "battery_efficiency": 1,
     "battery_min_charge": 0,

@@ -9,6 +9,7 @@ import { Stage } from "./stage.js";
 import { Standing } from "./standing.js";
 import { renderSummary } from "./summary.js";
 import { Timeline } from "./timeline.js";
+import { startWhatIf } from "./whatif.js";
 
 const POLL_MS = 1000;
 const [standing, stage, timeline] = [new Standing(), new Stage(), new Timeline()];
@@ -50,7 +51,7 @@ async function refreshTrend({ edition, status, complete }) {
 }
 
 function press(event) {
-  if (event.target === byId("search") || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.target === byId("search") || byId("what-if").open || event.ctrlKey || event.metaKey || event.altKey) return;
   const row = event.target.closest("a.row");
   const neighbour = { ArrowDown: row?.nextElementSibling, ArrowUp: row?.previousElementSibling }[event.key];
   if (event.key === "/") byId("search").focus();
@@ -70,5 +71,6 @@ addEventListener("hashchange", async () => {
 document.addEventListener("visibilitychange", () => document.hidden || poll());
 setInterval(() => standing.render(), POLL_MS); // also while a request hangs
 startSearch();
+startWhatIf();
 standing.render();
 poll();

@@ -1,0 +1,1 @@
+"""Looking ahead and asking what if. Nothing here changes live state."""

@@ -1,0 +1,146 @@
+"""gridrisk outlook and what-if"""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stream.cli.common import (
+    ConfigOption,
+    FormatOption,
+    KafkaOption,
+    LimitOption,
+    ModelOption,
+    NetworkArgument,
+    StrictOption,
+    TopicPrefixOption,
+    load_network,
+)
+from stream.cli.history import EventsArgument, MappingOption, Source, in_time_order, time_option
+from stream.cli.output import Format
+from stream.cli.studies import OutOption, ReportOption, emit
+
+if TYPE_CHECKING:
+    from stream.monitor import Monitor
+
+AtOption = Annotated[
+    str | None,
+    typer.Option("--at", metavar="TIME", help="Default: the files' last event; with none, now."),
+]
+TopOption = Annotated[int, typer.Option(min=0, metavar="N", help="List N devices; 0 for all.")]
+
+
+def _devices(flag: str, meaning: str) -> Any:
+    return typer.Option(flag, metavar="DEVICE", help=f"{meaning} May be repeated.")
+
+
+def _monitor_at(
+    folder: Path, config: Path | None, source: Source, at: str | None, **flags: Any
+) -> "Monitor":
+    from stream.monitor import Monitor
+    from stream.replay.run import replay_to
+
+    monitor = Monitor(load_network(folder, config, **flags))
+    at_s = time_option("--at", at, monitor)
+    if at_s is None and source.paths:
+        with in_time_order(source.read(monitor, None, None), None, None) as (blocks, _, last_s):
+            replay_to(monitor, (batch for _, batch in blocks), last_s)
+    else:
+        at_s = time.time() // 1 if at_s is None else at_s
+        replay_to(monitor, source.read(monitor, at_s, at_s), at_s)
+    return monitor
+
+
+def outlook(
+    folder: NetworkArgument,
+    events: EventsArgument = None,
+    at: AtOption = None,
+    hours: Annotated[int, typer.Option(min=1, max=72, metavar="N", help="How far to look.")] = 72,
+    top: TopOption = 100,
+    kafka: KafkaOption = None,
+    topic_prefix: TopicPrefixOption = None,
+    mapping: MappingOption = None,
+    strict: StrictOption = False,
+    model: ModelOption = None,
+    config: ConfigOption = None,
+    format: FormatOption = Format.TABLE,
+    limit: LimitOption = None,
+    out: OutOption = None,
+    report: ReportOption = None,
+) -> None:
+    """Risk by hour for up to three days, from forecasts and scheduled works."""
+    from dataclasses import replace
+
+    from stream.advice.outlook import look_ahead
+
+    source, flags = (
+        Source.of(events, kafka, strict, mapping),
+        {"brokers": kafka, "topic_prefix": topic_prefix},
+    )
+    study = look_ahead(
+        _monitor_at(folder, config, source, at, model=model, kafka=flags), hours, top
+    )
+    if format == Format.TABLE and not (out or report):
+        study = replace(study, untabled=["feeder_hours", "device_hours"])
+    emit(study, format, out, report, limit)
+
+
+def what_if(
+    folder: NetworkArgument,
+    events: EventsArgument = None,
+    at: AtOption = None,
+    close: Annotated[list[str] | None, _devices("--close", "Close it.")] = None,
+    open_: Annotated[list[str] | None, _devices("--open", "Open it.")] = None,
+    out_of_service: Annotated[
+        list[str] | None, _devices("--out-of-service", "Take it out.")
+    ] = None,
+    gust_ms: Annotated[
+        float | None, typer.Option(metavar="M/S", help="Assume these gusts.")
+    ] = None,
+    rain_mm_h: Annotated[
+        float | None, typer.Option(metavar="MM/H", help="Assume this rain.")
+    ] = None,
+    lightning: Annotated[bool, typer.Option("--lightning", help="Assume lightning.")] = False,
+    zone: Annotated[
+        str | None, typer.Option(help="Assume that weather here, not everywhere.")
+    ] = None,
+    feeders: Annotated[
+        int,
+        typer.Option(min=0, max=100, metavar="N", help="Seek moves for the N riskiest feeders."),
+    ] = 3,
+    top: TopOption = 20,
+    kafka: KafkaOption = None,
+    topic_prefix: TopicPrefixOption = None,
+    mapping: MappingOption = None,
+    strict: StrictOption = False,
+    model: ModelOption = None,
+    config: ConfigOption = None,
+    format: FormatOption = Format.TABLE,
+    limit: LimitOption = None,
+    out: OutOption = None,
+    report: ReportOption = None,
+) -> None:
+    """The change in risk from switching, a planned outage or weather, and moves worth making."""
+    from stream.advice.what_if import what_if as work_out
+
+    changes: list[dict[str, Any]] = [
+        {"type": "switching", "device": device, "state": state}
+        for state, devices in (
+            ("closed", close),
+            ("open", open_),
+            ("out_of_service", out_of_service),
+        )
+        for device in devices or ()
+    ]
+    if gust_ms is not None or rain_mm_h is not None or lightning:
+        measures = {"gust_ms": gust_ms, "rain_mm_h": rain_mm_h, "lightning": lightning}
+        changes.append({"type": "weather", "zone": zone} | measures)
+    elif zone:
+        raise typer.BadParameter("add --gust-ms, --rain-mm-h or --lightning", param_hint="--zone")
+    source, flags = (
+        Source.of(events, kafka, strict, mapping),
+        {"brokers": kafka, "topic_prefix": topic_prefix},
+    )
+    monitor = _monitor_at(folder, config, source, at, model=model, kafka=flags)
+    emit(work_out(monitor, changes, top, feeders), format, out, report, limit)

@@ -1,0 +1,56 @@
+"""The forecasts that have not yet run out."""
+
+import math
+
+from stream.events.batch import Forecast
+
+# A zone's weather counts as ten values, and a device's load as one.
+MOST_VALUES = 1_000_000
+TOO_MANY_FORECASTS = "Too many forecasts are held, so the oldest were dropped. Send longer periods."
+_WEATHER_VALUES, _SWEEP_EVERY = 10, 1000
+
+
+class ForecastState:
+    def __init__(self) -> None:
+        self._latest: dict[tuple[object, ...], Forecast] = {}
+        self._values, self._sweep_at = 0, _SWEEP_EVERY
+        self._cut_until_s = -math.inf
+        self.revision = 0
+
+    def apply(self, forecast: Forecast, now_s: float) -> None:
+        known = self._latest.get(_key(forecast))
+        if forecast.end_s <= now_s or (known is not None and forecast <= known):
+            return
+        self._latest[_key(forecast)] = forecast
+        self._values += _size(forecast) * (known is None)
+        self.revision += 1
+        if self._values > self._sweep_at:
+            self._sweep(now_s)
+
+    def contents(self, now_s: float) -> list[Forecast]:
+        """Oldest first, so that where periods overlap the later one overrides."""
+        return sorted(forecast for forecast in self._latest.values() if forecast.end_s > now_s)
+
+    def is_cut(self, now_s: float) -> bool:
+        return now_s < self._cut_until_s
+
+    def _sweep(self, now_s: float) -> None:
+        kept = self.contents(now_s)[::-1]
+        self._values = sum(map(_size, kept))
+        if self._values > MOST_VALUES:
+            while self._values > MOST_VALUES * 0.9:
+                dropped = kept.pop()
+                self._values -= _size(dropped)
+                self._cut_until_s = max(self._cut_until_s, dropped.end_s)
+        self._latest = {_key(forecast): forecast for forecast in kept}
+        self._sweep_at = min(
+            2 * self._values + _SWEEP_EVERY, max(MOST_VALUES, self._values * 21 // 20)
+        )
+
+
+def _key(forecast: Forecast) -> tuple[object, ...]:
+    return forecast.start_s, forecast.end_s, forecast.zone, forecast.devices
+
+
+def _size(forecast: Forecast) -> int:
+    return len(forecast.devices) + _WEATHER_VALUES
