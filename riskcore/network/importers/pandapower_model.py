@@ -66,8 +66,8 @@ class _Reader:
         for row in self._rows("dcline"):
             point = self._branch(row, "sop", row["from_bus"], row["to_bus"])
             point.is_open = True
-            limit_kw = 1000 * abs(row.get("max_p_mw", row["p_mw"])) * row.get("in_service", True)
-            point.cells.setdefault("transfer_kw", limit_kw)
+            limit_mw = (row.get("max_p_mw") or row["p_mw"]) if row.get("in_service", True) else 0
+            point.cells.setdefault("transfer_kw", 1000.0 * abs(limit_mw))
             self.draft.note("DC lines are soft open points", self.label)
         for row in self._rows("switch"):
             self._switch(row, protected)
