@@ -16,7 +16,7 @@ from stream.cli.common import (
     TopicPrefixOption,
     load_network,
 )
-from stream.cli.reading import EVENTS_HELP, progress_bar, report_skipped
+from stream.cli.reading import EVENTS_HELP, MappingOption, progress_bar, report_skipped
 
 if TYPE_CHECKING:
     from stream.events.intake import Decoded
@@ -27,6 +27,7 @@ def publish(
     events: Annotated[list[Path], typer.Argument(metavar="EVENTS...", help=EVENTS_HELP)],
     kafka: KafkaOption = None,
     topic_prefix: TopicPrefixOption = None,
+    mapping: MappingOption = None,
     strict: StrictOption = False,
     config: ConfigOption = None,
 ) -> None:
@@ -40,7 +41,7 @@ def publish(
     if not service_settings(network.settings).kafka.brokers:
         raise InputError(Problem("No broker is given", "Add --kafka HOST:PORT"))
 
-    intake = Intake(network)
+    intake = Intake(network, mapping=mapping)
     with progress_bar("Publishing", total_bytes(events)) as advance, TemporaryFile() as spool:
         decoded = intake.files(events, advance)
         if strict:

@@ -3,7 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from riskcore.errors import InputError
 from stream.cli.output import warn
@@ -11,7 +14,12 @@ from stream.cli.output import warn
 if TYPE_CHECKING:
     from stream.events.intake import Intake
 
-EVENTS_HELP = "JSON Lines or CSV files, gzipped or not; - for standard input."
+EVENTS_HELP = "JSON Lines, CSV or xlsx files, gzipped or not; - for standard input."
+
+MappingOption = Annotated[
+    Path | None,
+    typer.Option("--mapping", metavar="FILE", help="The columns and units of CSV or xlsx events."),
+]
 
 
 @contextmanager
@@ -31,6 +39,8 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None
 def report_skipped(intake: "Intake", strict: bool) -> None:
     for name in intake.empty_files:
         warn(f"{name} is empty.")
+    for note in intake.notes:
+        warn(note)
     if strict and intake.skipped:
         raise InputError(intake.problems())
     for problem in intake.problems():

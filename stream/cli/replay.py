@@ -26,7 +26,7 @@ from stream.cli.common import (
     load_network,
 )
 from stream.cli.output import Format, print_risk_rows, print_rows, warn
-from stream.cli.reading import EVENTS_HELP, progress_bar, report_skipped
+from stream.cli.reading import EVENTS_HELP, MappingOption, progress_bar, report_skipped
 
 if TYPE_CHECKING:
     from stream.events.batch import Batch
@@ -80,6 +80,7 @@ def replay(
     kafka: KafkaOption = None,
     topic_prefix: TopicPrefixOption = None,
     limit: LimitOption = None,
+    mapping: MappingOption = None,
     strict: StrictOption = False,
     model: ModelOption = None,
     config: ConfigOption = None,
@@ -111,10 +112,10 @@ def replay(
         limit = _TABLE_ROWS
 
     if at_s is None:
-        batches = _read(monitor, events or [], since_s, until_s, strict)
+        batches = _read(monitor, events or [], since_s, until_s, strict, mapping)
         _replay_timeline(monitor, batches, since_s, until_s, step, format, limit, openmetrics)
         return
-    replay_to(monitor, _read(monitor, events or [], at_s, at_s, strict), at_s)
+    replay_to(monitor, _read(monitor, events or [], at_s, at_s, strict, mapping), at_s)
     _warn_once(monitor, set())
     if output == ReplayFormat.GEOJSON:
         _print_geojson(monitor, limit)
@@ -147,11 +148,12 @@ def _read(
     since_s: float | None,
     until_s: float | None,
     strict: bool,
+    mapping: Path | None,
 ) -> Iterator["Batch"]:
     from stream.events.files import total_bytes
     from stream.events.intake import Intake
 
-    intake = Intake(monitor.network, reach_s=until_s)
+    intake = Intake(monitor.network, reach_s=until_s, mapping=mapping)
     with progress_bar("Reading", total_bytes(paths) or None) as advance:
         if paths or not monitor.settings.kafka.brokers:
             decoded = intake.files(paths, advance)

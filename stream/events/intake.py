@@ -19,9 +19,20 @@ Decoded = Iterator[tuple[RawChunk, Batch]]
 
 
 class Intake:
-    """Events up to `reach_s` are taken even if they lie far ahead of the wall clock."""
+    """Events up to `reach_s` are taken even if they lie far ahead of the wall clock.
 
-    def __init__(self, network: Network, reach_s: float | None = None) -> None:
+    `mapping` is a mapping file, for the tables among the files.
+    """
+
+    def __init__(
+        self, network: Network, reach_s: float | None = None, mapping: Path | None = None
+    ) -> None:
+        self._network = network
+        self._mapping = None
+        if mapping is not None:
+            from stream.events.mapping import read_mapping
+
+            self._mapping = read_mapping(mapping)
         self._decoder = Decoder(network)
         self._max_future_s = service_settings(network.settings).events.max_future_h * HOUR_S
         self._reach_s = reach_s or 0.0
@@ -29,6 +40,7 @@ class Intake:
         self.messages = 0
         self.skipped: Counter[str] = Counter()  # by rejection code
         self.empty_files: list[str] = []
+        self.notes: list[Problem] = []  # what was assumed or ignored
 
     def files(
         self, paths: Sequence[Path], on_bytes: Callable[[int], None] | None = None
@@ -36,13 +48,14 @@ class Intake:
         """Raises InputError for a file that has messages but no usable event."""
         for path in paths:
             messages_before, usable = self.messages, False
-            for chunk, batch in self._decode(read_chunks(path, on_bytes), "line"):
+            chunks = read_chunks(path, self._network, self._mapping, on_bytes)
+            for chunk, batch in self._decode(chunks, "line"):
                 usable = usable or bool(len(batch.readings) or batch.reports)
                 yield chunk, batch
             if self.messages == messages_before:
                 self.empty_files.append(origin_of(path))
             elif not usable:
-                mend = "Check that it is JSON Lines or CSV, and that it is for this network"
+                mend = "Check that it is JSON Lines, CSV or xlsx, and that it is for this network"
                 unusable = Problem("It holds no usable event", mend, origin_of(path))
                 raise InputError([*self.problems(), unusable])
 
@@ -61,9 +74,10 @@ class Intake:
         for chunk in chunks:
             latest_s = max(time.time() + self._max_future_s, self._reach_s)
             batch = self._decoder.decode(chunk.messages, chunk.event_type, latest_s)
-            self.messages += len(chunk.messages) + len(chunk.bad_rows)
-            for problem in chunk.bad_rows:
-                self._skip("bad_row", problem)
+            self.messages += len(chunk.messages) + len(chunk.faults)
+            self.notes += chunk.notes
+            for code, problem in chunk.faults:
+                self._skip(code, problem)
             for position, code, reason in batch.rejections:
                 place = f"{chunk.origin}, {unit} {chunk.positions[position]}"
                 self._skip(code, Problem(reason, file=place))

@@ -25,11 +25,11 @@ def written(path, content):
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
-def test_lines_keep_their_numbers_across_chunks(tmp_path, pack):
+def test_lines_keep_their_numbers_across_chunks(tmp_path, two_feeders, pack):
     lines = [b"" if n % 1000 == 0 else b'{"n":%d}' % n for n in range(1, 60_002)]
     path = written(tmp_path / "events", pack(b"\xef\xbb\xbf" + b"\r\n".join(lines)))
     progress = []
-    chunks = list(read_chunks(path, progress.append))
+    chunks = list(read_chunks(path, read_network(two_feeders), on_bytes=progress.append))
     assert len(chunks) > 1
     numbers = [json.loads(message.decode())["n"] for c in chunks for message in c.messages]
     assert numbers == [at for c in chunks for at in c.positions]
