@@ -2,6 +2,7 @@
 
 import re
 
+import riskcore.planning
 from tests.support.processes import ROOT
 
 
@@ -25,3 +26,12 @@ def test_links_lead_to_files_and_headings():
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_the_manual_lists_exactly_the_public_names():
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    for module in (riskcore, riskcore.planning):
+        [row] = re.findall(rf"^\| `{module.__name__}` \|(.*)", page, re.MULTILINE)
+        listed = re.findall(r"`(\w+)`", re.split(" with | as ", row)[0])
+        assert sorted(listed) == sorted(module.__all__)
+        assert all(getattr(module, name).__doc__ for name in listed if not name.endswith("Row"))

@@ -33,7 +33,9 @@ def overloaded_ties(network: Network, state: Codes, closed_at_s: Floats) -> dict
     def supplied(switches: Codes) -> Flags:
         return build_topology(network.graph, switches, closed_at_s).node_energised[loads.node]
 
-    found, with_all = {}, supplied(state) if closed.any() else None
+    if not closed.any():
+        return {}
+    found, with_all = {}, supplied(state)
     for tie in np.flatnonzero(closed).tolist():
         without = state.copy()
         without[tie] = State.OPEN

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.network.kinds import KIND_NAMES
+from riskcore.failure.parameters import repair_h
+from riskcore.network.kinds import IS_LINE, KIND_NAMES
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, DeviceShares, evaluate, study_day, yearly_rates
 from riskcore.planning.costs import load_costs
@@ -97,15 +98,15 @@ def describe_inputs(network: Network, date: Day) -> dict[str, Any]:
         "Automated switching (h)": settings.restoration.automated_h,
         "Chance that a fuse clears": settings.planning.fuse_clearing_probability,
     }
-    kind, own_rate = network.devices.kind, ~np.isnan(network.devices.failure_rate)
-    counts, owns = (np.bincount(some, minlength=len(KIND_NAMES)) for some in (kind, kind[own_rate]))
-    for name, count, own in zip(KIND_NAMES, counts, owns, strict=True):
-        if count and (values := getattr(settings.classes, name, None)):
-            per = "km-year" if name in ("overhead", "cable") else "year"
-            inputs[f"Class {name}"] = (
-                f"{values.failure_rate:g} failures a {per}, {values.repair_h:g} h to repair; "
-                f"{own:,} of {count:,} devices have a rate of their own"
-            )
+    kind, rates, repairs_h = network.devices.kind, network.devices.failure_rate, repair_h(network)
+    for code in np.flatnonzero(np.bincount(kind)).tolist():
+        if values := getattr(settings.classes, name := KIND_NAMES[code], None):
+            rows, per = np.flatnonzero(kind == code), "km-year" if IS_LINE[code] else "year"
+            own, hours = np.count_nonzero(~np.isnan(rates[rows])), repairs_h[rows]
+            by_class = f"{len(rows) - own:,} fail {values.failure_rate:g} times a {per}"
+            parts = [by_class] * (own < len(rows)) + [f"{own:,} have their own rate"] * bool(own)
+            span = " to ".join(dict.fromkeys(f"{h:g}" for h in (hours.min(), hours.max())))
+            inputs[f"Kind {name}"] = f"{'; '.join(parts)}; {span} h to repair"
     return inputs
 
 

@@ -17,8 +17,9 @@ from stream.cli.common import (
     TopicPrefixOption,
     load_network,
 )
-from stream.cli.history import EventsArgument, MappingOption, Source, in_time_order, time_option
+from stream.cli.history import EventsArgument, Source, in_time_order, time_option
 from stream.cli.output import Format
+from stream.cli.reading import MappingOption
 from stream.cli.studies import OutOption, ReportOption, emit
 
 if TYPE_CHECKING:

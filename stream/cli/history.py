@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 EventsArgument = Annotated[
     list[Path] | None, typer.Argument(metavar="[EVENTS...]", help=EVENTS_HELP)
 ]
-MappingOption = Annotated[Path | None, typer.Option("--mapping", metavar="FILE")]
 SinceOption = Annotated[
     str | None, typer.Option("--since", metavar="TIME", help="Start here, not at the first event.")
 ]
@@ -51,7 +50,7 @@ class Source(NamedTuple):
         from stream.events.files import total_bytes
         from stream.events.intake import Intake
 
-        intake = Intake(monitor.network, reach_s=until_s)
+        intake = Intake(monitor.network, reach_s=until_s, mapping=self.mapping)
         with progress_bar("Reading", total_bytes(self.paths) or None) as advance:
             if self.paths or not monitor.settings.kafka.brokers:
                 decoded = intake.files(self.paths, advance)

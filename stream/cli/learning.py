@@ -23,7 +23,6 @@ from stream.cli.common import (
 )
 from stream.cli.history import (
     EventsArgument,
-    MappingOption,
     SinceOption,
     Source,
     UntilOption,
@@ -31,7 +30,7 @@ from stream.cli.history import (
     time_option,
 )
 from stream.cli.output import Format, note
-from stream.cli.reading import progress_bar
+from stream.cli.reading import MappingOption, progress_bar
 from stream.cli.studies import OutOption, ReportOption, emit, ending_in
 
 if TYPE_CHECKING:

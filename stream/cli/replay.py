@@ -1,7 +1,6 @@
 """gridrisk replay"""
 
 import json
-import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from enum import StrEnum
@@ -14,7 +13,7 @@ import typer
 
 from riskcore.errors import InputError, Problem
 from riskcore.saving import replacing
-from riskcore.times import format_time, parse_time
+from riskcore.times import format_time
 from stream.cli.common import (
     ConfigOption,
     KafkaOption,
@@ -25,8 +24,16 @@ from stream.cli.common import (
     TopicPrefixOption,
     load_network,
 )
+from stream.cli.history import (
+    EventsArgument,
+    SinceOption,
+    Source,
+    UntilOption,
+    in_time_order,
+    time_option,
+)
 from stream.cli.output import Format, print_risk_rows, print_rows, warn
-from stream.cli.reading import EVENTS_HELP, MappingOption, progress_bar, report_skipped
+from stream.cli.reading import MappingOption, progress_bar
 
 if TYPE_CHECKING:
     from stream.events.batch import Batch
@@ -59,18 +66,12 @@ class ReplayFormat(StrEnum):
 
 def replay(
     folder: NetworkArgument,
-    events: Annotated[
-        list[Path] | None, typer.Argument(metavar="[EVENTS...]", help=EVENTS_HELP)
-    ] = None,
+    events: EventsArgument = None,
     at: Annotated[
         str | None, typer.Option(metavar="TIME", help="Rank the devices at this time.")
     ] = None,
-    since: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Start here, not at the first event.")
-    ] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="TIME", help="End here, not at the last event.")
-    ] = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
     step: Annotated[
         int, typer.Option(metavar="S", min=1, max=10**9, help="Seconds between steps.")
     ] = 60,
@@ -100,22 +101,21 @@ def replay(
         raise InputError(Problem("--at excludes --since and --until", "Give one time or a range"))
     if at is not None and openmetrics:
         raise InputError(Problem("--at excludes --openmetrics", "Give --since and --until"))
-    if events and kafka:
-        raise InputError(Problem("Both event files and --kafka are given", "Give one of them"))
+    source = Source.of(events, kafka, strict, mapping)
     flags = {"brokers": kafka, "topic_prefix": topic_prefix}
     monitor = Monitor(load_network(folder, config, model=model, kafka=flags))
     at_s, since_s, until_s = (
-        _time_option(flag, text, monitor.settings.timezone)
+        time_option(flag, text, monitor)
         for flag, text in (("--at", at), ("--since", since), ("--until", until))
     )
     if limit is None and format == Format.TABLE:
         limit = _TABLE_ROWS
 
     if at_s is None:
-        batches = _read(monitor, events or [], since_s, until_s, strict, mapping)
+        batches = source.read(monitor, since_s, until_s)
         _replay_timeline(monitor, batches, since_s, until_s, step, format, limit, openmetrics)
         return
-    replay_to(monitor, _read(monitor, events or [], at_s, at_s, strict, mapping), at_s)
+    replay_to(monitor, source.read(monitor, at_s, at_s), at_s)
     _warn_once(monitor, set())
     if output == ReplayFormat.GEOJSON:
         _print_geojson(monitor, limit)
@@ -135,38 +135,6 @@ def _print_geojson(monitor: "Monitor", limit: int | None) -> None:
         print(piece, end="")
 
 
-def _time_option(flag: str, text: str | None, timezone: str) -> float | None:
-    try:
-        return None if text is None else parse_time(text, timezone)
-    except ValueError as error:
-        raise InputError(Problem(str(error), field=flag)) from None
-
-
-def _read(
-    monitor: "Monitor",
-    paths: list[Path],
-    since_s: float | None,
-    until_s: float | None,
-    strict: bool,
-    mapping: Path | None,
-) -> Iterator["Batch"]:
-    from stream.events.files import total_bytes
-    from stream.events.intake import Intake
-
-    intake = Intake(monitor.network, reach_s=until_s, mapping=mapping)
-    with progress_bar("Reading", total_bytes(paths) or None) as advance:
-        if paths or not monitor.settings.kafka.brokers:
-            decoded = intake.files(paths, advance)
-        else:
-            from stream.kafka.history import read_topics
-
-            decoded = intake.topics(read_topics(monitor.settings, since_s or 0.0))
-        yield from (batch for _, batch in decoded)
-    report_skipped(intake, strict)
-    if not intake.messages:
-        warn("No events were read, so only ageing counts.")
-
-
 def _replay_timeline(
     monitor: "Monitor",
     batches: Iterable["Batch"],
@@ -178,27 +146,15 @@ def _replay_timeline(
     openmetrics: Path | None,
 ) -> None:
     from stream.replay.alert_log import AlertLog
-    from stream.replay.history import History
     from stream.replay.run import Steps, replay_steps
     from stream.replay.timeline import Timeline
 
     with ExitStack() as stack:
-        event_spool, step_spool, alert_spool = (
-            stack.enter_context(TemporaryFile()) for _ in range(3)
-        )
+        step_spool, alert_spool = (stack.enter_context(TemporaryFile()) for _ in range(2))
         alerts = AlertLog(alert_spool)
         monitor.alerts.on_events.append(alerts.record)
         export = stack.enter_context(_exporting(monitor, alerts, openmetrics, step_s))
-        history = History(event_spool)
-        for batch in batches:
-            history.add(batch)
-        blocks = history.blocks()
-        start_s = history.first_s if since_s is None else since_s
-        end_s = history.last_s if until_s is None else until_s
-        if math.isinf(start_s) or math.isinf(end_s):
-            mend = "Give event files or --kafka; or --at, or both --since and --until"
-            raise InputError(Problem("There are no events to replay", mend))
-
+        blocks, start_s, end_s = stack.enter_context(in_time_order(batches, since_s, until_s))
         steps = Steps(start_s, end_s, step_s)
         timeline = Timeline(monitor, step_spool)
         warned: set[str] = set()

@@ -13,7 +13,7 @@ from riskcore.failure.model import ALL, Selection
 from riskcore.failure.stress import is_storm, overload_factor
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.times import DAY_S, HOUR_S, HOURS_PER_YEAR
-from stream.events.batch import Batch, Outage
+from stream.events.batch import Batch, Outage, Report
 from stream.monitor import Monitor
 
 # Ageing exposure is kept by the logarithm of the bathtub's age ratio, on this grid.
@@ -98,7 +98,9 @@ class Walk:
             r for r in batch.reports if isinstance(r, Outage) and r.time_s >= self.record.start_s
         ]:
             outages[:] = sorted({*outages, *found}, reverse=True)
-        others = [report for report in batch.reports if not isinstance(report, Outage)]
+        others: list[Report] = [
+            report for report in batch.reports if not isinstance(report, Outage)
+        ]
         self._conditions.offer(Batch(batch.readings, others))
         return next(blocks, None)
 
@@ -162,7 +164,8 @@ class Walk:
     def _age_point(self, time_s: float, which: Selection) -> Floats:
         age = age_years(time_s, self._table.commissioned_s[which])
         ratio = bathtub_factor(age, 0.0, *(knee[which] for knee in self._knees))
-        return np.minimum(np.log(ratio), AGE_POINTS[-2])
+        points: Floats = np.minimum(np.log(ratio), AGE_POINTS[-2])
+        return points
 
     def _fold(self, middle_s: float) -> None:
         """Adds up a day by kind, with ages as at its middle."""
@@ -186,7 +189,7 @@ class Walk:
     def _note(self, outage: Outage) -> None:
         """In the conditions just before it. Its breaker's opening may be logged a moment sooner."""
         record, device = self.record, self._monitor.network.device_index[outage.device]
-        if record.outages and is_repeat(record.outages[-1], outage):
+        if record.outages and _is_repeat(record.outages[-1], outage):
             return
         if self._table.commissioned_s[device] > outage.time_s:
             record.before_commissioning += 1
@@ -205,6 +208,6 @@ class Walk:
         )
 
 
-def is_repeat(earlier: Outage, outage: Outage) -> bool:
+def _is_repeat(earlier: Outage, outage: Outage) -> bool:
     """In sorted order, a named cause comes before "unknown"."""
     return (earlier.time_s, earlier.device) == (outage.time_s, outage.device)

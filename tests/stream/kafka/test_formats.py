@@ -1,0 +1,48 @@
+"""State that a release has stored opens whole in every later one. Never rewrite the samples."""
+
+import msgspec
+import pytest
+
+from riskcore import InputError
+from stream.kafka import formats
+from stream.kafka.outbox import Outbox
+from stream.kafka.share import Share
+from stream.kafka.topics import WORKER_TOPICS, Layout
+from tests.support.monitors import NOON_S, feed, row_of, service_of
+from tests.support.processes import ROOT
+
+VERSION_1 = (ROOT / "tests" / "cases" / "state" / "snapshot-1.msgpack").read_bytes()
+
+
+def test_version_1_opens_whole():
+    service, layout = service_of(), Layout("p", dict.fromkeys(WORKER_TOPICS, 1))
+    share = Share(service, layout, Outbox(None), [0])
+    snapshots = {0: formats.decode(VERSION_1, formats.Snapshot, "sample")}
+    assert share.saved_offsets(snapshots)[layout.partition("loading", 0)] == 7
+    share.restore(snapshots)
+    feed(service, at=30)
+    for device, cause in (
+        ("T13", "overload"),
+        ("T11", "overload"),
+        ("L11", "lightning"),
+        ("C21", "construction"),
+    ):
+        assert row_of(service, device)["causes"][cause] > 0
+    assert row_of(service, "R22") is None
+    assert [
+        forecast.wind_ms for forecast in service.monitor.conditions.forecasts.contents(NOON_S)
+    ] == [30]
+    [alert] = [alert for alert in service.monitor.open_alerts() if alert["device"] == "L11"]
+    assert (alert["id"], alert["level"]) == ("risk:L11:2025-07-15T11:50:15Z", "critical")
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (msgspec.msgpack.encode({"version": 2}), "format version 2"),
+        (VERSION_1[:-9], "not a worker's"),
+    ],
+)
+def test_later_or_damaged_state_is_refused(data, words):
+    with pytest.raises(InputError, match=words):
+        formats.decode(data, formats.Snapshot, "sample")
