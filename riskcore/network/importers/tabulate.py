@@ -1,7 +1,7 @@
 """From a draft to a network's tables: ids, customers and coordinates."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Sequence
 from statistics import median
 from typing import Any
@@ -12,6 +12,7 @@ from riskcore.network.importers.protection import LINES
 from riskcore.network.writer import Tables
 
 _LONGEST_ID = 180  # leaves room for a number within the tables' limit
+_NEAR_KM = 0.1
 _KM_PER_DEGREE = 111.195
 
 
@@ -119,8 +120,11 @@ def _node_rows(
     if not places:
         draft.note("The model has no coordinates, so the page shows a diagram and no map")
         return []
+    borrowed = _places_nearby(draft, places)
     for key, name in node_ids.items():
-        if key not in places:
+        if key in borrowed:
+            draft.note("Nodes placed at one that is within 100 m along the network", name)
+        elif key not in places:
             draft.note("Nodes with no coordinates", name)
     if in_degrees is None:
         in_degrees = draft.in_degrees
@@ -133,7 +137,26 @@ def _node_rows(
             "Works that are placed by position take them as metres"
         )
     east, north = ("lon", "lat") if in_degrees else ("x", "y")
-    return [{"id": node_ids[key], east: x, north: y} for key, (x, y) in places.items()]
+    return [{"id": node_ids[key], east: x, north: y} for key, (x, y) in (places | borrowed).items()]
+
+
+def _places_nearby(
+    draft: Draft, places: dict[Hashable, tuple[float, float]]
+) -> dict[Hashable, tuple[float, float]]:
+    """Models seldom place a transformer's secondary, or the services that hang from it."""
+    neighbours: dict[Hashable, list[tuple[Hashable, float]]] = defaultdict(list)
+    for branch in draft.branches:
+        for near, far in (branch.ends, branch.ends[::-1]):
+            neighbours[near].append((far, branch.cells.get("length_km", 0.0)))
+    found = {}
+    queue = deque((node, place, 0.0) for node, place in places.items())
+    while queue:
+        node, place, away_km = queue.popleft()
+        for far, length_km in neighbours[node]:
+            if far not in places and far not in found and away_km + length_km <= _NEAR_KM:
+                found[far] = place
+                queue.append((far, place, away_km + length_km))
+    return found
 
 
 def _fit_degrees(draft: Draft, places: dict[Hashable, tuple[float, float]]) -> bool:

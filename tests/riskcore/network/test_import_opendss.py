@@ -164,6 +164,17 @@ def test_scripts_as_windows_users_write_them(imported, tmp_path):
     assert network.nodes.x.tolist() == [7.0, 7.001]
 
 
+def test_only_near_nodes_borrow_coordinates(imported):
+    network, _ = imported("""
+        setbusxy a 500 700
+        new transformer.t buses=[a lv] kvs=[12.47 0.48]
+        new line.service lv house length=60 units=m
+        new line.further house barn length=60 units=m
+    """)
+    places = zip(network.nodes.ids, network.nodes.x, strict=True)
+    assert {name for name, x in places if x == 500} == {"a", "lv", "house"}
+
+
 def test_scripts_run_nothing_and_write_nothing(imported, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     _, notes = imported("""

@@ -19,6 +19,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:tap_dependency_table")
 empty_net = cache(pp.create_empty_network)
 
 
+@pytest.fixture(autouse=True)
+def quick_empty_nets(monkeypatch):
+    """pandapower takes most of a second over the empty net that each load starts from."""
+    monkeypatch.setattr("pandapower.io_utils.create_empty_network", lambda: deepcopy(empty_net()))
+
+
 @pytest.fixture
 def imported(tmp_path):
     def run(net, **options):
