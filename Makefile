@@ -8,6 +8,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Compiling every module up front would take longer than the rest of the install.
 INSTALL := $(PIP) --no-compile -c constraints.txt
+# So each is compiled on first use, and must be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help demo test bench lint format lock
 

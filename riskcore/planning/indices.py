@@ -102,7 +102,7 @@ def describe_inputs(network: Network, date: Day) -> dict[str, Any]:
     for code in np.flatnonzero(np.bincount(kind)).tolist():
         if values := getattr(settings.classes, name := KIND_NAMES[code], None):
             rows, per = np.flatnonzero(kind == code), "km-year" if IS_LINE[code] else "year"
-            own, hours = np.count_nonzero(~np.isnan(rates[rows])), repairs_h[rows]
+            own, hours = int(np.count_nonzero(~np.isnan(rates[rows]))), repairs_h[rows]
             by_class = f"{len(rows) - own:,} fail {values.failure_rate:g} times a {per}"
             parts = [by_class] * (own < len(rows)) + [f"{own:,} have their own rate"] * bool(own)
             span = " to ".join(dict.fromkeys(f"{h:g}" for h in (hours.min(), hours.max())))

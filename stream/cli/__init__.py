@@ -9,12 +9,14 @@ import typer
 
 from riskcore.errors import InputError
 from stream.cli import (
+    advice,
     check,
     dashboards,
     demo,
     impact,
     import_network,
     init,
+    learning,
     plan,
     publish,
     replay,
@@ -22,7 +24,6 @@ from stream.cli import (
     serve,
     simulate,
 )
-from stream.cli import advice, learning
 from stream.cli.output import note
 
 app = typer.Typer(

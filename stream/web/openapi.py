@@ -7,8 +7,8 @@ import msgspec
 from aiohttp import web
 
 from riskcore.geojson import MEDIA_TYPE
-from stream.web import planning_studies as studies
 from stream.advice.outlook import MOST_HOURS
+from stream.web import planning_studies as studies
 from stream.web.advice import ADVICE_SCHEMAS, MOST_LISTED
 from stream.web.common import json_response
 from stream.web.openapi_schemas import LIVE_SCHEMAS, STUDY_SCHEMAS, TEXT, Schema, list_of, ref
