@@ -15,7 +15,7 @@ from stream.events.validation import listed
 
 _USE_A_MAPPING = "give --mapping a file"
 _LOADS = {*SINGLE_FIELDS, *FRAME_FIELDS}
-_BRACKETED = re.compile(r"\s*[(\[（【].*")
+_BRACKETED = re.compile(r"\s*[(\[\uff08【].*")
 _UTC = re.compile(r"[\W_]+(utc|gmt|z)\W*$", re.IGNORECASE)
 _TIME_WORDS = re.compile("time|hour|clock|zeit|heure|hora|时")
 _OTHER_UNITS = ("bft", "beaufort", "级", "ma", *map(bare, RAIN_DEPTH))

@@ -1,5 +1,7 @@
 """Mapping files: how the columns of an export become events. docs/mapping.md describes them."""
 
+# ruff: noqa: RUF012 (pydantic copies each default)
+
 import json
 import tomllib
 from datetime import datetime
@@ -82,7 +84,7 @@ class TableMapping(Section):
     def _gives_a_whole_time(cls, pattern: str) -> str:
         sample = datetime.fromisoformat("2021-11-23T17:00Z")
         try:
-            read = datetime.strptime(sample.strftime(pattern), pattern)
+            read = datetime.strptime(sample.strftime(pattern), pattern)  # noqa: DTZ007
         except Exception:  # a repeated code is a re.error
             read = None
         if read is None or read.date() != sample.date() or read.hour not in (0, 17):
