@@ -286,7 +286,9 @@ def test_the_command_takes_a_mapping(two_feeders, tmp_path):
     (tmp_path / "m.toml").write_text("wide = {field='load_ratio', unit='%'}", encoding="utf-16")
     assert read_mapping(tmp_path / "m.toml").wide.unit == "%"
     (tmp_path / "e.csv").write_text(f"time,T13\n{ISO},125")
-    args = ("--mapping", tmp_path / "m.toml", "--at", ISO, "--format", "json", "--strict")
-    done = run_gridrisk("replay", two_feeders, tmp_path / "e.csv", *args)
+    args = ("replay", two_feeders, "--at", ISO, "--format", "json", "--strict")
+    done = run_gridrisk(*args, tmp_path / "e.csv", "--mapping", tmp_path / "m.toml")
     assert done.returncode == 0, done.stderr
-    assert {row["device"]: row["load_ratio"] for row in json.loads(done.stdout)}["T13"] == 1.25
+    event = {"type": "loading", "time": T, "device": "T13", "load_ratio": 1.25}
+    (tmp_path / "e.jsonl").write_text(json.dumps(event))
+    assert done.stdout == run_gridrisk(*args, tmp_path / "e.jsonl").stdout
