@@ -135,6 +135,24 @@ class Planning(Section):
     damage: dict[str, Annotated[tuple[NonNegative, ...], Field(min_length=5, max_length=5)]] = {}
 
 
+class TableSettings(Section):
+    """What to take where a table's own cells leave it open."""
+
+    encoding: str = "auto"
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
+    decimal_mark: Literal["auto", "point", "comma"] = "auto"
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_a_code_page(cls, name: str) -> str:
+        try:
+            if name == "auto" or b"id,\r\n".decode(name, "replace") == "id,\r\n":
+                return name
+        except (LookupError, ValueError):
+            pass
+        raise ValueError("not a code page such as gbk or cp1252; UTF-16 needs no setting")
+
+
 class Settings(Section):
     """Everything that the calculations depend on besides the network and the conditions."""
 
@@ -148,6 +166,7 @@ class Settings(Section):
     impact: ImpactWeights = ImpactWeights()
     levels: Levels = Levels()
     planning: Planning = Planning()
+    tables: TableSettings = TableSettings()
 
     @field_validator("timezone")
     @classmethod

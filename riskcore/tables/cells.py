@@ -2,21 +2,36 @@
 
 import csv
 import gzip
-import io
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, cast
 
 from riskcore.errors import InputError, Problem
+from riskcore.settings import Settings, TableSettings
+from riskcore.tables.decoding import LONGEST_LINE, text_lines
+from riskcore.tables.faults import MERGED
+from riskcore.tables.layout import ROWS_SEARCHED, find_delimiter, find_header
+from riskcore.tables.vocabulary import header_of, names_table, squashed
+from riskcore.tables.workbook import Workbook
+from riskcore.wording import listed, quoted
 
 CHUNK_ROWS = 1024  # small enough to stay in the processor's cache
-LONGEST_LINE = 1 << 24
-_SAVE_AS_CSV = 'Save it as "CSV UTF-8", with commas between the cells'
+MOST_COLUMNS = 1_000_000
+MOST_EMPTY_ROWS = 2_000_000  # more than a whole sheet saved as CSV
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the chunks of one table share, for `Notation` to settle its numbers and dates."""
+
+    settings: TableSettings = field(default_factory=TableSettings)
+    delimiter: str = ","  # "" in a workbook
+    counts_from_1904: bool = False
+    read_again: Callable[[], Iterator["Cells"]] | None = None  # None for records and pipes
 
 
 @dataclass(frozen=True)
@@ -24,22 +39,55 @@ class Cells:
     """Some rows of a table. `columns[c][r]` is under `header[c]`, on line `lines[r]`."""
 
     file: str
-    header: list[str]
+    header: list[str]  # as `length_km`
     columns: list[list[str]]
     lines: list[int]
     problems: list[Problem] = field(default_factory=list)  # one for each row left out
     header_line: int | None = None
+    headings: list[str] = field(default_factory=list)  # as written: `Length (km)`
+    warnings: list[Problem] = field(default_factory=list)  # of the whole table, in every chunk
+    # By column, a workbook's numbers and dates that may have been typed as other text.
+    not_text: Mapping[int, Collection[str]] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
 
 
 def read_cells(
-    path: Path, chunk_rows: int = CHUNK_ROWS, on_progress: Callable[[int], None] | None = None
+    path: Path | Workbook,
+    chunk_rows: int = CHUNK_ROWS,
+    on_progress: Callable[[int], None] | None = None,
+    *,
+    settings: Settings | TableSettings | None = None,
+    expected: Collection[str] = (),
+    sheet: str | None = None,
+    table: str = "",
 ) -> Iterator[Cells]:
-    """A file in one or more chunks. `on_progress` gets the bytes of the file read so far."""
+    """A CSV file or a sheet, in one or more chunks. `on_progress` gets the bytes read so far.
+
+    The row with most of the `expected` names or headings is the header. Without `sheet`, a
+    workbook gives the sheet named for `table`, or else its only one with such a header.
+    """
+    options = settings.tables if isinstance(settings, Settings) else settings or TableSettings()
+    if isinstance(path, Workbook):
+        name = _find_sheet(path, sheet, table, expected)
+        yield from _sheet_cells(path, name, chunk_rows, options, expected)
+        return
     try:
-        with path.open("rb") as stored, _decoded(stored, str(path)) as text:
-            for cells in _split(_checked_lines(text, str(path)), str(path), chunk_rows):
-                if on_progress and stored.seekable():
-                    on_progress(stored.tell())
+        with path.open("rb") as stored:
+            start = stored.peek(4)
+            if start[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+                book = Workbook(path)
+                name = _find_sheet(book, sheet, table, expected)
+                yield from _sheet_cells(book, name, chunk_rows, options, expected)
+                if on_progress:
+                    on_progress(path.stat().st_size)
+                return
+            content = gzip.GzipFile(fileobj=stored) if start[:2] == b"\x1f\x8b" else stored
+            lines = text_lines(content, content.peek(200), str(path), options.encoding)
+            again = partial(read_cells, path, settings=options, expected=expected)
+            origin = Origin(options, read_again=again if stored.seekable() else None)
+            for cells in _text_cells(lines, str(path), chunk_rows, origin, expected):
+                if on_progress and origin.read_again:
+                    on_progress(path.stat().st_size if stored.closed else stored.tell())
                 yield cells
     except (EOFError, zlib.error, gzip.BadGzipFile):
         problem = Problem("The gzip file is cut short or damaged", "Copy it again", str(path))
@@ -48,97 +96,148 @@ def read_cells(
         raise InputError(Problem(f"Cannot read it: {error.strerror}", file=str(path))) from None
 
 
-def cells_from_records(name: str, records: Iterable[Mapping[str, object]]) -> Cells:
+def cells_from_records(
+    name: str, records: Iterable[Mapping[str, object]], expected: Collection[str] = ()
+) -> Cells:
     """Records as a table whose rows count from 1. None and NaN are empty cells."""
     rows = list(records)
     if not all(isinstance(row, Mapping) for row in rows):
         raise InputError(Problem("Not a list of records", "Give one dict for each row", name))
     keys = list(dict.fromkeys(key for row in rows for key in row))
     columns = [[_as_text(row.get(key)) for row in rows] for key in keys]
-    header = [_column_name(str(key)) for key in keys]
-    return Cells(name, header, columns, list(range(1, len(rows) + 1)))
+    headings = [str(key) for key in keys]
+    lines = list(range(1, len(rows) + 1))
+    origin = Origin(TableSettings(decimal_mark="point"))
+    return Cells(
+        name, header_of(headings, expected), columns, lines, headings=headings, origin=origin
+    )
 
 
 def _as_text(value: object) -> str:
     return "" if value is None or (isinstance(value, float) and math.isnan(value)) else str(value)
 
 
-def _column_name(heading: str) -> str:
-    return heading.strip().lower()
+def _start(
+    file: str, row: Sequence[str], line: int, origin: Origin, expected: Collection[str]
+) -> Cells:
+    """A table with its header and no rows."""
+    if not "".join(row).strip():
+        raise InputError(Problem("The file is empty", "Start it with the column names", file))
+    if len(row) > MOST_COLUMNS:
+        message = f"The header has over {MOST_COLUMNS:,} columns"
+        raise InputError(Problem(message, "Split the table", file, line))
+    headings = ["" if heading == MERGED else heading.strip() for heading in row]
+    return Cells(file, header_of(headings, expected), [], [], [], line, headings, origin=origin)
 
 
-@contextmanager
-def _decoded(stored: io.BufferedReader, file: str) -> Iterator[io.TextIOWrapper]:
-    content = gzip.GzipFile(fileobj=stored) if stored.peek(2)[:2] == b"\x1f\x8b" else stored
-    start = content.peek(4)[:4]
-    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        raise InputError(Problem("This is a workbook or an archive, not CSV", _SAVE_AS_CSV, file))
-    # Undecodable bytes are kept as surrogates, so that the refusal can name their line.
-    with io.TextIOWrapper(
-        cast(BinaryIO, content), "utf-8-sig", errors="surrogateescape", newline=""
-    ) as text:
-        yield text
-
-
-def _checked_lines(text: io.TextIOWrapper, file: str) -> Iterator[str]:
-    for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE), ""), 1):
-        if "\0" in line or not (line.isascii() or _is_unicode(line)):
-            raise InputError(Problem("This is not UTF-8 text", _SAVE_AS_CSV, file, number))
-        if len(line) == LONGEST_LINE:
-            message = f"The line reaches the limit of {LONGEST_LINE:,} characters"
-            raise InputError(Problem(message, _SAVE_AS_CSV, file, number))
-        yield line
-
-
-def _is_unicode(line: str) -> bool:
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        return False
-    return True
-
-
-def _split(text: Iterator[str], file: str, chunk_rows: int) -> Iterator[Cells]:
-    reader = csv.reader(text, strict=True, skipinitialspace=True)
-    header: list[str] = []
-    header_line = width = last_line = 0
+def _text_cells(
+    text: Iterator[str], file: str, chunk_rows: int, origin: Origin, expected: Collection[str]
+) -> Iterator[Cells]:
+    first: list[str] = []
+    filled = size = 0
+    for line in text:
+        first.append(line)
+        filled, size = filled + bool(line.strip()), size + len(line)
+        if filled >= ROWS_SEARCHED or size > LONGEST_LINE or len(first) > 100 * ROWS_SEARCHED:
+            break
+    delimiter, above = find_delimiter(first, expected)
+    reader = csv.reader(
+        chain(first[above:], text), delimiter=delimiter, strict=True, skipinitialspace=True
+    )
     # One flat list, sliced into columns: a list kept per row would busy the garbage collector.
     flat: list[str] = []
     lines: list[int] = []
     problems: list[Problem] = []
+    last_line, empty_rows = above, 0
 
     def chunk() -> Cells:
         columns = [flat[column::width] for column in range(width)]
-        return Cells(file, header, columns, lines, problems, header_line)
+        return replace(start, columns=columns, lines=lines, problems=problems)
 
     try:
+        origin = replace(origin, delimiter=delimiter)
+        start = _start(file, next(reader, []), above + 1, origin, expected)
+        last_line, width = above + reader.line_num, len(start.header)
+        named = max(place for place, heading in enumerate(start.headings, 1) if heading)
         for row in reader:
-            line, last_line = last_line + 1, reader.line_num
+            number, last_line = last_line + 1, above + reader.line_num
             if not (row and (row[0].strip() or "".join(row).strip())):
-                continue
-            if not header:
-                header, header_line, width = _header(row, file, line), line, len(row)
+                if (empty_rows := empty_rows + 1) > MOST_EMPTY_ROWS + number // 2:
+                    message = f"The file has over {MOST_EMPTY_ROWS:,} empty rows"
+                    raise InputError(Problem(message, "Delete them", file, number))
                 continue
             if len(lines) + len(problems) >= chunk_rows:
                 yield chunk()
                 flat, lines, problems = [], [], []
             if len(row) == width:
                 flat += row
-                lines.append(line)
+                lines.append(number)
+            elif named == len(row):
+                flat += row + [""] * (width - named)
+                lines.append(number)
             else:
-                message = f"The row has {len(row)} cells and the header has {width}"
-                mend = "Give every column a cell, quote text with commas, and use decimal points"
-                problems.append(Problem(message, mend, file, line))
+                problems.append(_ragged(row, width, file, number))
     except csv.Error as error:
-        mend = "Close each quotation mark just before a comma or the end of the line"
+        mend = "Close each quotation mark just before a separator or the end of the line"
         raise InputError(Problem(f"Not valid CSV ({error})", mend, file, last_line + 1)) from None
-    if not header:
-        raise InputError(Problem("The file is empty", "Start it with the column names", file))
     yield chunk()
 
 
-def _header(row: list[str], file: str, line: int) -> list[str]:
-    for delimiter, name in ((";", "semicolons"), ("\t", "tabs"), ("|", "bars")):
-        if len(row) == 1 and delimiter in row[0].strip():
-            raise InputError(Problem(f"Cells are separated by {name}", _SAVE_AS_CSV, file, line))
-    return [_column_name(heading) for heading in row]
+def _ragged(row: list[str], width: int, file: str, line: int) -> Problem:
+    if len(row) == 1:
+        message = f"The row holds only {quoted(row[0])}, and the header has {width} cells"
+        return Problem(
+            message, "Delete it if it is a note, or give every column a cell", file, line
+        )
+    message = f"The row has {len(row)} cells and the header has {width}"
+    mend = "Give every column a cell, and quote any text or number that holds the separator"
+    return Problem(message, mend, file, line)
+
+
+def _find_sheet(book: Workbook, sheet: str | None, table: str, expected: Collection[str]) -> str:
+    every = book.names + book.hidden_names
+    if sheet is not None:
+        found = [name for name in every if name == sheet]
+        found = found or [name for name in every if squashed(name) == squashed(sheet)]
+        message, mend = f"There is no sheet {quoted(sheet)}", "Name one of its sheets"
+    else:
+        found = [name for name in book.names if table and names_table(name, table)]
+        if not found:
+            tops = {name: book.first_rows(name, ROWS_SEARCHED) for name in book.names}
+            found = [name for name, rows in tops.items() if any(map(any, rows))] or book.names[:1]
+            enough = min(2, len(expected))
+            found = [n for n in found if find_header(tops[n], expected)[1] >= enough] or found
+        message = "It is not clear which sheet holds the table"
+        mend = f"Name that sheet {table}" if table else "Keep only that sheet"
+    if len(found) != 1:
+        mend += f". The sheets are {listed([quoted(name) for name in every], range(len(every)))}"
+        raise InputError(Problem(message, mend, str(book.path)))
+    return found[0]
+
+
+def _sheet_cells(
+    book: Workbook, name: str, chunk_rows: int, options: TableSettings, expected: Collection[str]
+) -> Iterator[Cells]:
+    sheet, file = book.sheet(name), f"{book.path}, sheet {name}"
+    lines = [line for line, row in enumerate(sheet.rows, 1) if "".join(row).strip()]
+    rows = [sheet.rows[line - 1] for line in lines]
+    if not rows:
+        raise InputError(Problem("The sheet is empty", "Start it with the column names", file))
+    width = max(map(len, rows))
+    for row in rows:
+        row += [""] * (width - len(row))
+    tops = [["" if text == MERGED else text for text in row] for row in rows[:ROWS_SEARCHED]]
+    top, _ = find_header(tops, expected)
+
+    def chunks() -> Iterator[Cells]:
+        for first in range(top + 1, max(len(rows), top + 2), chunk_rows):
+            some = rows[first : first + chunk_rows]
+            columns = [[row[column] for row in some] for column in range(width)]
+            yield replace(start, columns=columns, lines=lines[first : first + chunk_rows])
+
+    origin = Origin(options, "", book.counts_from_1904, chunks)
+    start = replace(_start(file, rows[top], lines[top], origin, expected), not_text=sheet.not_text)
+    if hidden := [str(line) for line in sheet.hidden_lines if line > lines[top]]:
+        message = f"Hidden rows are read like the others: {listed(hidden, range(len(hidden)))}"
+        start.warnings.append(Problem(message, "Delete those that should not count", file))
+    return chunks()

@@ -2,31 +2,33 @@
 
 import math
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
-from datetime import datetime
+from dataclasses import KW_ONLY, dataclass, field
 from itertools import chain
 from typing import Any, ClassVar
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from riskcore.arrays import Labels
+from riskcore.tables.faults import NO_VALUE, check_has_value, turned_by_spreadsheet
+from riskcore.tables.faults import CellError as CellError
+from riskcore.tables.notation import Notation
+from riskcore.tables.vocabulary import CHOICE_OF, TRUTH, UNIT_NAMES, squashed, unit_of
 from riskcore.wording import quoted, suggestion
 
 LONGEST_TEXT = 200
 _MOST_REMEMBERED = 50_000
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-
-
-class CellError(ValueError):
-    def __init__(self, message: str, mend: str) -> None:
-        super().__init__(message)
-        self.message, self.mend = message, mend
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u2060")
+_MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+# What Excel writes back for a long code, or for a name such as 1-2.
+_TURNED = re.compile(rf"\d(?:[.,]\d+)?E\+\d\d|\d\d?-{_MONTH}|\d\d?月\d\d?日")
+_DAY_AND_MONTH = re.compile(f"-{_MONTH}")
+# The two ways to keep a spreadsheet from reading text as a number or a formula.
+_GUARDED = re.compile(r"""="([^"]+)"|'([-=+@].*)""")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Column(ABC):
     _: KW_ONLY
     required: bool = False
     mend: str = ""
+    notation: Notation = field(default_factory=Notation, compare=False, repr=False)
 
     dtype: ClassVar[type] = np.float64
     empty: ClassVar[Any] = math.nan  # also stands in for a faulty cell
@@ -89,6 +92,14 @@ class Text(Column):
     empty = ""
 
     def parse(self, text: str) -> str:
+        check_has_value(text)
+        if _TURNED.fullmatch(text):
+            raise turned_by_spreadsheet(text)
+        if guarded := _GUARDED.fullmatch(text):
+            text = guarded[1] or guarded[2]
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
+        if self.required and not text:
+            raise CellError("The cell is empty", "Fill it in")
         if len(text) > LONGEST_TEXT:
             raise CellError(f"{quoted(text)} is over {LONGEST_TEXT} characters", "Shorten it")
         if _CONTROL.search(text):
@@ -100,7 +111,7 @@ class Text(Column):
         if (
             (not self.required or all(texts))
             and max(map(len, texts), default=0) <= LONGEST_TEXT
-            and "".join(texts).isprintable()
+            and _need_no_parsing(texts)
         ):
             return texts, {}
         converted, faults = super().convert(cells, values)
@@ -113,11 +124,25 @@ class Text(Column):
         return list(chain.from_iterable(chunks))
 
 
+def _need_no_parsing(texts: list[str]) -> bool:
+    joined = "".join(texts)
+    return (
+        joined.isprintable()
+        and unicodedata.is_normalized("NFC", joined)
+        and not any(sign in joined for sign in ("E+", "月", "'", '="'))
+        and not _DAY_AND_MONTH.search(joined)
+        and ("#" not in joined or NO_VALUE.keys().isdisjoint(texts))
+    )
+
+
 @dataclass(frozen=True)
 class Label(Text):
     """`Labels`, for text with few distinct values; `default` where empty."""
 
     default: str = ""
+
+    def parse(self, text: str) -> str:
+        return super().parse(re.sub("[\t\r\n]+", " ", text))
 
     def convert(self, cells: list[str], values: dict[str, Any]) -> tuple[Any, dict[str, CellError]]:
         distinct = list(dict.fromkeys(cells))
@@ -151,18 +176,27 @@ class Number(Column):
 
     def parse(self, text: str) -> float:
         try:
-            value = math.nan if "_" in text else float(text)
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            mend = "Write digits with a decimal point, and no unit or separator"
-            raise CellError(f"{quoted(text)} is not a finite number", mend)
+            value = self.notation.number(text)
+        except CellError:
+            value = self._with_unit(text)
         if not self.least <= value <= self.most or (self.exclusive and value == self.least):
             fault = "negative" if value < 0 <= self.least else "out of range"
             low = f"{'above' if self.exclusive else 'at least'} {self.least:,.12g}"
             high = f" and at most {self.most:,.12g}" if self.most < math.inf else ""
             raise CellError(f"{quoted(text)} is {fault}", f"It must be {low}{high}")
         return value
+
+    def _with_unit(self, text: str) -> float:
+        """A percentage, or a number followed by the column's own unit."""
+        if text.endswith(("%", "\uff05")) and text[:-1].strip() and not unit_of(self.name):
+            if self.most > 10:  # such a column is no share, and 80% might mean 80
+                raise CellError(f"{quoted(text)} is a percentage", "Write a plain number")
+            return self.notation.number(text[:-1].strip()) / 100
+        for unit in UNIT_NAMES.get(unit_of(self.name), ()):
+            number = text[: -len(unit)].strip()
+            if text.lower().endswith(unit) and number[-1:].isdecimal():
+                return self.notation.number(number)
+        return self.notation.number(text)
 
 
 @dataclass(frozen=True)
@@ -190,9 +224,11 @@ class Flag(Column):
     empty = False
 
     def parse(self, text: str) -> bool:
-        if text.lower() not in _TRUTH:
+        word = unicodedata.normalize("NFKC", text).lower()
+        if word not in TRUTH:
+            check_has_value(text)
             raise CellError(f"{quoted(text)} is neither true nor false", "Write true or false")
-        return _TRUTH[text.lower()]
+        return TRUTH[word]
 
 
 @dataclass(frozen=True)
@@ -205,10 +241,15 @@ class Choice(Column):
     empty = -1
 
     def parse(self, text: str) -> int:
-        if text.lower() not in self.choices:
+        if text.lower() in self.choices:
+            return self.choices.index(text.lower())
+        check_has_value(text)
+        words, word = [squashed(choice) for choice in self.choices], squashed(text)
+        word = word if word in words else CHOICE_OF.get(word, word)
+        if word not in words or "?" in text:
             mend = f"{suggestion(text, self.choices)}Use one of {', '.join(self.choices)}"
             raise CellError(f"Unknown {self.name} {quoted(text)}", mend)
-        return self.choices.index(text.lower())
+        return words.index(word)
 
 
 @dataclass(frozen=True)
@@ -218,13 +259,4 @@ class Date(Column):
     timezone: str = "UTC"
 
     def parse(self, text: str) -> float:
-        try:
-            moment = datetime.fromisoformat(text) if _ISO_DATE.fullmatch(text) else None
-        except ValueError:
-            moment = None
-        if moment is None:
-            raise CellError(f"{quoted(text)} is not an ISO date", "Write it like 2021-03-31")
-        if not 1880 <= moment.year <= 2200:
-            mend = "Correct it, or leave the cell empty if the date is unknown"
-            raise CellError(f"{quoted(text)} is outside the years 1880 to 2200", mend)
-        return moment.replace(tzinfo=moment.tzinfo or ZoneInfo(self.timezone)).timestamp()
+        return self.notation.seconds(text, self.timezone)

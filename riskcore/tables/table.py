@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,19 @@ import numpy as np
 
 from riskcore.arrays import Flags, Ints
 from riskcore.errors import InputError, Problem
+from riskcore.settings import Settings
 from riskcore.tables.cells import CHUNK_ROWS, Cells, cells_from_records, read_cells
-from riskcore.tables.columns import Column
+from riskcore.tables.columns import Column, Date, Number, Text
+from riskcore.tables.faults import NO_VALUE, AmbiguityError, turned_by_spreadsheet
+from riskcore.tables.notation import Notation
+from riskcore.tables.vocabulary import COLUMN_NAMES, TOTALS, names_table, squashed, unit_of
+from riskcore.tables.workbook import SUFFIXES, Workbook
 from riskcore.wording import listed, quoted, suggestion
 
 MOST_PROBLEMS_OF_A_KIND = 50
 MOST_UNKNOWN_COLUMNS = 20
 MOST_ROWS = 20_000_000
-_SUFFIXES = (".csv", ".csv.gz")
+_SUFFIXES = (".csv", ".csv.gz", ".tsv", *SUFFIXES)
 
 
 @dataclass(eq=False)
@@ -64,10 +70,17 @@ class Table:
 
 
 def find_table(folder: Path, name: str) -> Path | None:
-    """The file in `folder` that holds the table `name`, whatever its case."""
-    wanted = [name + suffix for suffix in _SUFFIXES]
+    """The file in `folder` that holds the table `name`, whatever its case or language."""
     try:
-        found = sorted(path for path in folder.iterdir() if path.name.lower() in wanted)
+        found = sorted(
+            path
+            for path in folder.iterdir()
+            for suffix in _SUFFIXES
+            # Lock files and hidden copies start with a sign.
+            if path.name.lower().endswith(suffix)
+            and path.name[0].isalpha()
+            and names_table(path.name[: -len(suffix)], name)
+        )
     except OSError as error:
         raise InputError(Problem(f"Cannot read it: {error.strerror}", file=str(folder))) from None
     if len(found) > 1:
@@ -76,32 +89,122 @@ def find_table(folder: Path, name: str) -> Path | None:
     return found[0] if found else None
 
 
-def read_table(path: Path, columns: Sequence[Column]) -> Table:
-    """A whole file. InputError if it is no table at all; other faults go to `problems`."""
-    return _convert(read_cells(path), columns, MOST_PROBLEMS_OF_A_KIND)
+def read_table(
+    path: Path | Workbook,
+    columns: Sequence[Column],
+    settings: Settings | None = None,
+    name: str = "",
+) -> Table:
+    """A whole file. InputError if it is no table at all; other faults go to `problems`.
+
+    Of a workbook with several sheets, the one called `name` is read.
+    """
+    chunks = read_cells(path, settings=settings, expected=_names(columns), table=name)
+    first = next(chunks)
+    return _convert(chain([first], chunks), _bound(columns, first), MOST_PROBLEMS_OF_A_KIND)
 
 
 def read_chunks(
-    path: Path, columns: Sequence[Column], chunk_rows: int = CHUNK_ROWS
+    path: Path,
+    columns: Sequence[Column],
+    chunk_rows: int = CHUNK_ROWS,
+    settings: Settings | None = None,
 ) -> Iterator[Table]:
     """A file of any length, each chunk with all of its problems. A bad header is an InputError."""
-    for number, cells in enumerate(read_cells(path, chunk_rows)):
-        if number == 0 and (problems := _header_problems(cells, columns)):
-            raise InputError(problems)
+    chunks = read_cells(path, chunk_rows, settings=settings, expected=_names(columns))
+    for number, cells in enumerate(chunks):
+        if number == 0:
+            if problems := _header_problems(cells, columns):
+                raise InputError(problems)
+            columns = _bound(columns, cells)
         table = _convert([cells], columns, chunk_rows)
         if number:
             table.warnings.clear()
         yield table
 
 
+def read_plain_rows(
+    path: Path | Workbook, columns: Sequence[Column], settings: Settings | None, name: str
+) -> tuple[list[str], list[dict[str, str]]]:
+    """The header and rows of a sound table, spelled so that they need no setting to be read."""
+    chunks = list(read_cells(path, settings=settings, expected=_names(columns), table=name))
+    known = {column.name: column for column in _bound(columns, chunks[0])}
+    rows = [
+        {
+            key: _plain(known.get(key), text)
+            for key, text in zip(cells.header, row, strict=True)
+            if key
+        }
+        for cells in chunks
+        for row in zip(*cells.columns, strict=True)
+    ]
+    return list(dict.fromkeys(filter(None, chunks[0].header))), rows
+
+
+def _plain(column: Column | None, text: str) -> str:
+    if column is None or not (text := text.strip()):
+        return text
+    if isinstance(column, Date):
+        return column.notation.moment(text).isoformat().removesuffix("T00:00:00")
+    if isinstance(column, Number):
+        return str(column.parse(text)).removesuffix(".0")
+    # A name that is guarded against spreadsheets stays so.
+    return column.parse(text) if isinstance(column, Text) and text[0] not in "='" else text
+
+
 def table_from_records(
     name: str, records: Iterable[Mapping[str, object]], columns: Sequence[Column]
 ) -> Table:
-    """Records, checked exactly as a file's rows are."""
-    cells = cells_from_records(name, records)
+    """Records, checked as a file's rows are. Their numbers have decimal points."""
+    cells = cells_from_records(name, records, _names(columns))
     if not cells.lines:
-        cells = Cells(name, [column.name for column in columns], [[] for _ in columns], [])
-    return _convert([cells], columns, MOST_PROBLEMS_OF_A_KIND)
+        cells = Cells(name, _names(columns), [[] for _ in columns], [], headings=_names(columns))
+    notation = Notation(cells, dates=_places(cells, columns, Date))
+    bound = [replace(column, notation=notation) for column in columns]
+    return _convert([cells], bound, MOST_PROBLEMS_OF_A_KIND)
+
+
+def _names(columns: Sequence[Column]) -> list[str]:
+    return [column.name for column in columns]
+
+
+def _places(cells: Cells, columns: Sequence[Column], sort: type[Column]) -> list[int]:
+    names = {column.name for column in columns if isinstance(column, sort)}
+    return [place for place, name in enumerate(cells.header) if name in names]
+
+
+def _bound(columns: Sequence[Column], first: Cells) -> list[Column]:
+    """The columns, reading numbers and dates as this table writes them."""
+    notation = Notation(first, _places(first, columns, Number), _places(first, columns, Date))
+    return [replace(column, notation=notation) for column in columns]
+
+
+def _without_totals(cells: Cells, columns: Sequence[Column]) -> Cells:
+    """A row of totals would count as one more feeder or load, so it is a problem."""
+    places = _places(cells, columns, Text)
+    labels = sorted({0, *places[:1]}) if cells.columns and cells.header_line else []
+    found = {
+        row: text
+        for place in labels
+        if not TOTALS.isdisjoint(cells.columns[place])
+        for row, text in enumerate(cells.columns[place])
+        if text in TOTALS
+        and all(cells.columns[p][row].strip() in ("", "-", *NO_VALUE) for p in places if p != place)
+    }
+    if not found:
+        return cells
+    mend = "Delete the row, or rename it if it is not one"
+    problems = [
+        Problem(f"{quoted(text)} looks like a row of totals", mend, cells.file, cells.lines[row])
+        for row, text in found.items()
+    ]
+    kept = [row for row in range(len(cells.lines)) if row not in found]
+    return replace(
+        cells,
+        columns=[[texts[row] for row in kept] for texts in cells.columns],
+        lines=[cells.lines[row] for row in kept],
+        problems=cells.problems + problems,
+    )
 
 
 def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: int) -> Table:
@@ -113,20 +216,25 @@ def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: 
     counts: Counter[str] = Counter()  # problems by column; "" for whole rows
     unnamed_values = False
     size = 0
-    for cells in chunks:
+    for chunk in chunks:
+        cells = _without_totals(chunk, columns)
         problems += cells.problems[: max(0, most_problems - counts[""])]
         counts[""] += len(cells.problems)
         for column in columns:
             if column.name not in cells.header:
                 continue
-            name, texts = column.name, cells.columns[cells.header.index(column.name)]
+            place = cells.header.index(column.name)
+            name, texts = column.name, cells.columns[place]
             values, faults = column.convert(texts, parsed[name])
+            if isinstance(column, Text) and (turned := cells.not_text.get(place)):
+                faults |= {text: turned_by_spreadsheet(text) for text in texts if text in turned}
             parts[name].append(values)
             if faults:
                 rows = [row for row, text in enumerate(texts) if text in faults]
                 for row in rows[: max(0, most_problems - counts[name])]:
                     fault, line = faults[texts[row]], cells.lines[row]
-                    mend = column.mend or fault.mend
+                    specific = isinstance(fault, AmbiguityError) or texts[row] in NO_VALUE
+                    mend = fault.mend if specific else column.mend or fault.mend
                     problems.append(Problem(fault.message, mend, cells.file, line, name))
                 counts[name] += len(rows)
                 faulty.setdefault(name, []).append(np.array(rows) + size)
@@ -145,6 +253,7 @@ def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: 
     for name, count in counts.items():
         table.problems += _overflow(cells.file, name, count, most_problems)
     table.warnings = _ignored_columns(cells, columns, unnamed_values)
+    table.warnings += _assumed_units(cells) + cells.warnings
     table.faulty_rows = {name: np.concatenate(rows) for name, rows in faulty.items()}
     for column in columns:
         found = parts.pop(column.name)
@@ -176,6 +285,19 @@ def _header_problems(cells: Cells, columns: Sequence[Column]) -> list[Problem]:
             continue
         problems.append(Problem(message, mend, cells.file, cells.header_line, column.name))
     return problems
+
+
+def _assumed_units(cells: Cells) -> list[Problem]:
+    return [
+        Problem(
+            f"The heading {quoted(heading)} gives no unit, and is read as {name}",
+            f"If that is right, write {heading}({unit_of(name)})",
+            cells.file,
+            cells.header_line,
+        )
+        for name, heading in zip(cells.header, cells.headings, strict=True)
+        if unit_of(name) and squashed(heading) in COLUMN_NAMES.get(name, ())
+    ]
 
 
 def _ignored_columns(cells: Cells, columns: Sequence[Column], unnamed: bool) -> list[Problem]:

@@ -1,0 +1,50 @@
+"""What can be wrong with one cell."""
+
+from riskcore.wording import quoted
+
+# A workbook's cells that have no usable value read as these, much as Excel's errors do.
+NOT_CALCULATED = "#NOT CALCULATED!"
+MERGED = "#MERGED!"
+YEAR_OR_DATE = "#YEAR OR DATE!"
+
+_EXCEL_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!")
+NO_VALUE = {
+    NOT_CALCULATED: (
+        "The formula has no stored value",
+        "Open the workbook in a spreadsheet program, recalculate it and save it",
+    ),
+    MERGED: (
+        "The cell is merged with others, so its own value is unknown",
+        "Unmerge them and fill in each",
+    ),
+    YEAR_OR_DATE: (
+        "The cell shows a date in 1905 or 1906, as a year typed into a date cell does",
+        "Format it as Text and type it again",
+    ),
+    **{
+        text: (f"{quoted(text)} is a spreadsheet error", "Mend the formula, or type the value")
+        for text in _EXCEL_ERRORS
+    },
+}
+
+
+class CellError(ValueError):
+    def __init__(self, message: str, mend: str) -> None:
+        super().__init__(message)
+        self.message, self.mend = message, mend
+
+
+class AmbiguityError(CellError):
+    """The cell has two readings. Its mend names a setting, and no other advice replaces it."""
+
+
+def check_has_value(text: str) -> None:
+    if text in NO_VALUE:
+        raise CellError(*NO_VALUE[text])
+
+
+def turned_by_spreadsheet(text: str) -> CellError:
+    return CellError(
+        f"A spreadsheet has turned this name into the number or date {quoted(text)}",
+        "Format the column as Text and type the name again",
+    )
