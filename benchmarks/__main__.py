@@ -16,6 +16,7 @@ BENCHMARKS = {
     "replay": "replay.run",
     "suggest": "suggest.run",
     "simulation": "simulation.run",
+    "composite": "composite.run",
 }
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from riskcore.planning.coefficients import apply_coefficients
     from riskcore.planning.compare import compare_networks
+    from riskcore.planning.composite import evaluate_composite
     from riskcore.planning.estimate import estimate_feeders
     from riskcore.planning.indices import compute_indices
     from riskcore.planning.simulation.sizing import size_battery, sweep_capacity
@@ -22,6 +23,7 @@ __all__ = [
     "compare_networks",
     "compute_indices",
     "estimate_feeders",
+    "evaluate_composite",
     "simulate",
     "size_battery",
     "suggest_projects",
@@ -36,6 +38,7 @@ _HOMES = {
     "Study": "reports.study",
     "apply_coefficients": "planning.coefficients",
     "estimate_feeders": "planning.estimate",
+    "evaluate_composite": "planning.composite",
     "compare_networks": "planning.compare",
     "compute_indices": "planning.indices",
     "suggest_projects": "planning.suggest",

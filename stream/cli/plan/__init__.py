@@ -2,7 +2,7 @@
 
 import typer
 
-from stream.cli.plan import coefficients, compare, estimate, indices, simulate, suggest
+from stream.cli.plan import coefficients, compare, composite, estimate, indices, simulate, suggest
 
 app = typer.Typer(help="Reliability studies for planners.", no_args_is_help=True)
 app.command()(indices.indices)
@@ -11,5 +11,6 @@ app.command()(coefficients.coefficients)
 app.command()(simulate.simulate)
 app.command()(simulate.sweep)
 app.command()(simulate.battery)
+app.command()(composite.composite)
 app.command()(compare.compare)
 app.command()(suggest.suggest)

@@ -1,0 +1,86 @@
+"""gridrisk plan composite"""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from stream.cli.common import FormatOption, LimitOption
+from stream.cli.output import Format
+from stream.cli.reading import progress_bar
+from stream.cli.studies import DateOption, OutOption, ReportOption, emit
+
+_TICKS = 1000
+
+
+class Flow(StrEnum):
+    DC = "dc"
+    AC = "ac"
+
+
+class Load(StrEnum):
+    PEAK = "peak"
+    CURVE = "curve"
+
+
+def composite(
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY", help="A study's TOML file, rts24 or rts24-rbts.")
+    ],
+    flow: Annotated[
+        Flow | None, typer.Option(help="ac adds voltage and reactive limits, and is slower.")
+    ] = None,
+    load: Annotated[
+        Load | None, typer.Option(help="The peak all year, or the hourly curve.")
+    ] = None,
+    scheme: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            max=3,
+            metavar="N",
+            help="1: continuous. By switches, 2: least load; 3: least cost.",
+        ),
+    ] = None,
+    order: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Enumerate up to N outages at once.")
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Draw N of the other states; 0 for none.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="S", help="The same seed gives the same result.")
+    ] = None,
+    date: DateOption = None,
+    top: Annotated[
+        int, typer.Option(min=0, metavar="N", help="List the N worst outages; 0 for all.")
+    ] = 20,
+    format: FormatOption = Format.TABLE,
+    limit: LimitOption = None,
+    out: OutOption = None,
+    report: ReportOption = None,
+) -> None:
+    """Yearly indices of a transmission grid and its distribution networks together."""
+    from riskcore.planning import evaluate_composite
+
+    with progress_bar("Solving outages", _TICKS) as advance:
+        shown = 0
+
+        def show(share: float) -> None:
+            nonlocal shown
+            advance(round(share * _TICKS) - shown)
+            shown = round(share * _TICKS)
+
+        found = evaluate_composite(
+            study,
+            flow=flow and flow.value,
+            load=load and load.value,
+            scheme=scheme,
+            order=order,
+            samples=samples,
+            seed=seed,
+            date=date,
+            top=top,
+            on_progress=show,
+        )
+    emit(found, format, out, report, limit)
