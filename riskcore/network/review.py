@@ -7,7 +7,8 @@ from riskcore.network.kinds import IS_LINE, IS_PROTECTIVE, IS_SWITCHING, Kind
 from riskcore.network.model import Network
 from riskcore.network.topology import Feeding
 from riskcore.tables import Table
-from riskcore.wording import listed
+from riskcore.tables.vocabulary import squashed
+from riskcore.wording import listed, quoted
 
 MOST_LOOPS_DESCRIBED = 10
 # Distribution lines seldom pass these; the same lines in metres nearly always do.
@@ -24,6 +25,8 @@ def review(network: Network, devices: Table, loads: Table, sources: Table) -> No
     _review_islands(network, devices, loads)
     _review_lengths(network, devices)
     _review_protection(network, sources)
+    _review_spellings(devices, "weather_zone", "feeder", "area")
+    _review_spellings(loads, "sector")
     devices.warn(
         network.devices.normally_open & ~IS_SWITCHING[network.devices.kind],
         "normally_open",
@@ -104,6 +107,17 @@ def _review_lengths(network: Network, table: Table) -> None:
         "These lines have a length of 0, which makes their failure rate 0",
         "Give the length, or make them links",
     )
+
+
+def _review_spellings(table: Table, *columns: str) -> None:
+    """A device in the zone `North` gets none of the weather of `north`."""
+    for column in columns:
+        labels, first = table[column], dict[str, str]()
+        for code, name in enumerate(labels.names):
+            if (other := first.setdefault(squashed(name) or name, name)) != name:
+                message = f"{quoted(name)} and {quoted(other)} are taken as different names"
+                table.warn(labels.codes == code, column, message, "If they are one, spell it alike")
+                break
 
 
 def _review_protection(network: Network, table: Table) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
+from riskcore.settings import Settings
 from riskcore.tables import Column, Number, Table, read_table, table_from_records
 from riskcore.tables.columns import CellError
 from riskcore.times import HOURS_PER_YEAR
@@ -53,10 +54,11 @@ def read_rows(
     columns: Sequence[Column],
     study: str,
     most_rows: int = MOST_FEEDERS,
+    settings: Settings | None = None,
 ) -> Table:
     """A table whose cells are all sound. `study` is the folder of its bundled examples."""
     if isinstance(source, str | os.PathLike):
-        table = read_table(_locate(Path(source), study), columns)
+        table = read_table(_locate(Path(source), study), columns, settings, name)
     elif isinstance(source, Iterable):
         table = table_from_records(name, source, columns)
     else:

@@ -12,12 +12,14 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
-from riskcore.network.reader import settings_files_in
+from riskcore.network.reader import settings_files_in, table_finder
 from riskcore.network.schema import network_columns
 from riskcore.planning.suggest_model import ACTIONS, ADD_SWITCH, AUTOMATE
 from riskcore.saving import replacing
-from riskcore.tables import Choice, Number, Text, find_table, read_cells, read_table
+from riskcore.settings import Settings
+from riskcore.tables import Choice, Number, Text, read_table
 from riskcore.tables import table_from_records as from_records
+from riskcore.tables.table import read_plain_rows
 from riskcore.wording import quoted
 
 Costs = str | os.PathLike[str] | Iterable[Mapping[str, object]]
@@ -53,7 +55,7 @@ class Prices(NamedTuple):
 
 def read_prices(costs: Costs, network: Network) -> Prices:
     if isinstance(costs, str | os.PathLike):
-        table = read_table(Path(costs), _COLUMNS)
+        table = read_table(Path(costs), _COLUMNS, network.settings, "costs")
     else:
         table = from_records("costs", costs, _COLUMNS)
     names, devices = table["device"], network.rows_of(table["device"])
@@ -93,35 +95,44 @@ def check_is_new(folder: Path) -> None:
 
 
 def write_changed_network(
-    source: Path, projects: Sequence[Mapping[str, Any]], target: Path
+    source: Path,
+    projects: Sequence[Mapping[str, Any]],
+    target: Path,
+    settings: Settings | None = None,
 ) -> None:
-    """Copies a network's folder with projects made in order. Other cells stay as written."""
+    """Copies a network with projects made in order. Its devices and sheets become plain CSV."""
     check_is_new(target)
-    rows = _changed_devices(source, projects)
-    others = [find_table(source, name) for name in network_columns("UTC") if name != "devices"]
+    find, copied, tables = table_finder(source), settings_files_in(source), {}
+    for name, columns in network_columns("UTC").items():
+        if isinstance(file := find(name), Path) and name != "devices":
+            copied.append(file)
+        elif file or name == "devices":
+            tables[name] = read_plain_rows(file or source / "devices.csv", columns, settings, name)
+    header, rows = tables["devices"]
+    tables["devices"] = header, _changed_devices(rows, projects)
     try:
         target.mkdir(exist_ok=True)
-        for file in filter(None, [*others, *settings_files_in(source)]):
-            shutil.copy(file, target / file.name)
+        for path in copied:
+            shutil.copy(path, target / path.name)
     except OSError as error:
         problem = Problem(f"Cannot write it: {error.strerror}", "Check the path", str(target))
         raise InputError(problem) from None
-    columns = list(dict.fromkeys(name for row in rows for name in row))
-    with (
-        replacing(target / "devices.csv") as partial,
-        partial.open("w", encoding="utf-8", newline="") as output,
-    ):
-        writer = csv.DictWriter(output, columns, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    for name, (header, rows) in tables.items():
+        keys = list(dict.fromkeys([*header, *(key for row in rows for key in row)]))
+        with (
+            replacing(target / f"{name}.csv") as partial,
+            partial.open("w", encoding="utf-8", newline="") as output,
+        ):
+            writer = csv.DictWriter(output, keys, lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
 
 
-def _changed_devices(source: Path, projects: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
-    rows = {}
-    for cells in read_cells(find_table(source, "devices") or source / "devices.csv"):
-        for values in zip(*cells.columns, strict=True):
-            row = dict(zip(cells.header, values, strict=True))
-            rows[row["id"].strip()] = row
+def _changed_devices(
+    devices: list[dict[str, str]], projects: Sequence[Mapping[str, Any]]
+) -> list[dict[str, str]]:
+    name_in = Text("id").parse
+    rows = {name_in(row["id"]): row for row in devices}
     for project in projects:
         row = rows[project["device"]]
         if project["action"] == AUTOMATE:
@@ -129,7 +140,7 @@ def _changed_devices(source: Path, projects: Sequence[Mapping[str, Any]]) -> lis
                 rows[name]["automated"] = "true"
         elif project["action"] == ADD_SWITCH:
             name, node = project["new_switch"], project["node"]
-            row["from_node" if row["from_node"].strip() == node else "to_node"] = name
+            row["from_node" if name_in(row["from_node"]) == node else "to_node"] = name
             shared = {key: row[key] for key in ("weather_zone", "feeder", "area") if key in row}
             rows[name] = {"id": name, "kind": "switch", "from_node": node, "to_node": name} | shared
         else:

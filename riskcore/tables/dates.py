@@ -19,7 +19,8 @@ _MONTH_OF = {
 }
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d[-+:.\dZ]*)?|\d{8}T\d{4}[-+.\dZ]*", re.ASCII)
 _CLOCK = re.compile(
-    r"(?P<date>.*?[^:\s,])(?:t|,? +|(?<=日))(?P<before>[上下]午)? ?(?P<hour>\d\d?)[:时](?P<minute>\d\d)分?"
+    r"(?P<date>.*?[^:\s,])(?:t|,? +|(?<=日))(?P<before>[上下]午)? ?"
+    r"(?P<hour>\d\d?)[:时](?P<minute>\d\d)分?"
     r"(?::?(?P<second>\d\d(?:[.,]\d+)?)秒?)? ?(?P<after>[ap]m)? ?"
     r"(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
 )

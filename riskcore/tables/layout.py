@@ -21,7 +21,7 @@ def find_delimiter(lines: Sequence[str], expected: Collection[str]) -> tuple[str
     """The delimiter, and how many of the lines stand above the header."""
     stated = _STATED.fullmatch(lines[0]) if lines else None
     skipped = 1 if stated else 0
-    options = []
+    options: list[tuple[tuple[int, int, int], str, int]] = []
     for delimiter in stated[1] if stated else _DELIMITERS:
         if options and not any(delimiter in line for line in lines):
             continue

@@ -47,7 +47,7 @@ class Workbook:
         with self._reading():
             with path.open("rb") as file:
                 content = io.BytesIO(file.read(MOST_UNPACKED_BYTES + 1))
-            if content.getbuffer()[:4] == b"\xd0\xcf\x11\xe0":
+            if content.read(4) == b"\xd0\xcf\x11\xe0":
                 message = "This is an xls workbook, or one with a password"
                 raise self._refusal(message, "Save it as xlsx, with no password")
             self._check_size(len(content.getbuffer()))

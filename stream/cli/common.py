@@ -20,6 +20,7 @@ from stream.cli.output import (
 
 if TYPE_CHECKING:
     from riskcore.network.model import Network
+    from riskcore.settings import Settings
 
 __all__ = [
     "Clock",
@@ -41,6 +42,7 @@ __all__ = [
     "print_json",
     "print_risk_rows",
     "print_rows",
+    "read_settings",
     "read_with_settings",
     "risk_table",
     "warn",
@@ -58,7 +60,10 @@ class Clock(StrEnum):
 
 
 NetworkArgument = Annotated[
-    Path, typer.Argument(metavar="NETWORK", help="A folder of tables, or a bundled example's name.")
+    Path,
+    typer.Argument(
+        metavar="NETWORK", help="A folder of tables, an xlsx workbook, or a bundled example's name."
+    ),
 ]
 FormatOption = Annotated[
     Format, typer.Option("--format", help="A table for people; json or csv for programs.")
@@ -97,6 +102,14 @@ def load_network(path: str | Path, config: Path | None = None, **flags: Any) -> 
     for warning in network.warnings:
         warn(warning)
     return network
+
+
+def read_settings(config: Path | None) -> "Settings":
+    """The settings of a command that has no network: --config, then the variables."""
+    from riskcore.settings_files import load_settings
+    from stream.settings import ServiceSettings
+
+    return load_settings(ServiceSettings, [config] if config else [], os.environ, {})
 
 
 def read_with_settings(path: str | Path, config: Path | None = None, **flags: Any) -> "Network":

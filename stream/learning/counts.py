@@ -50,7 +50,7 @@ def ratios_of_history(record: Record, settings: Settings) -> Study:
 
 
 def ratios_of_table(path: Path, settings: Settings) -> Study:
-    table = read_table(path, _COLUMNS)
+    table = read_table(path, _COLUMNS, settings)
     lacking = np.isnan(table["devices"]) & table.sound("devices") & table.sound("cause")
     table.reject(
         lacking & (table["cause"] != _CAUSES.index("construction")),

@@ -15,7 +15,7 @@ from riskcore.planning.feeder_tables import (
     read_rows,
     share,
 )
-from riskcore.settings import Classes, Restoration
+from riskcore.settings import Classes, Restoration, Settings
 from riskcore.tables import Column, Number, Table, Text
 from riskcore.times import HOURS_PER_YEAR
 
@@ -68,8 +68,8 @@ DEFAULTS: dict[str, float] = {
 }
 
 
-def read_feeders(source: TableSource) -> tuple[Table, Values]:
-    table = read_rows(source, "feeders", FEEDER_COLUMNS, "coefficients")
+def read_feeders(source: TableSource, settings: Settings | None = None) -> tuple[Table, Values]:
+    table = read_rows(source, "feeders", FEEDER_COLUMNS, "coefficients", settings=settings)
     check_feeder_ids(table)
     values = numbers(table, FIGURES, DEFAULTS)
     table.reject(

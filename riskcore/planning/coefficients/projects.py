@@ -25,6 +25,7 @@ from riskcore.planning.feeder_tables import (
     raise_problems,
     read_rows,
 )
+from riskcore.settings import Settings
 from riskcore.tables import Table
 from riskcore.times import HOURS_PER_YEAR
 from riskcore.wording import listed
@@ -69,8 +70,12 @@ class _Feeders:
                     self.values[rate][feeders] = stated * factor
 
 
-def apply_projects(source: TableSource, ids: list[str], present: Values) -> Programme:
-    table = read_rows(source, "projects", PROJECT_COLUMNS, "coefficients", MOST_PROJECT_ROWS)
+def apply_projects(
+    source: TableSource, ids: list[str], present: Values, settings: Settings | None = None
+) -> Programme:
+    table = read_rows(
+        source, "projects", PROJECT_COLUMNS, "coefficients", MOST_PROJECT_ROWS, settings
+    )
     given = [column.name for column in FIGURES if column.name in table.header]
     changes = [
         {name: float(table[name][row]) for name in given if not np.isnan(table[name][row])}

@@ -26,6 +26,7 @@ from riskcore.planning.feeder_tables import (
 )
 from riskcore.planning.indices import MOST_BARS, compute_indices, worst_bars
 from riskcore.reports.study import Chart, Study
+from riskcore.settings import Settings
 from riskcore.tables import Table
 from riskcore.times import HOURS_PER_YEAR
 
@@ -54,7 +55,11 @@ _OF_PROJECTS = (
 
 
 def apply_coefficients(
-    feeders: TableSource | Network, *, projects: TableSource | None = None, date: Day = None
+    feeders: TableSource | Network,
+    *,
+    projects: TableSource | None = None,
+    date: Day = None,
+    settings: Settings | None = None,
 ) -> Study:
     """Outage hours for each customer in a year, and what each project saves.
 
@@ -62,6 +67,7 @@ def apply_coefficients(
         feeders: a table's path, a bundled example's name, a dict for each row, or a network.
         projects: a table of changes to the feeders.
         date: sets the ages of a network's devices; today by default.
+        settings: its `tables` section settles what is ambiguous in a file; a network has its own.
 
     Raises:
         InputError: with the row and column of every problem.
@@ -71,7 +77,7 @@ def apply_coefficients(
     if date is not None:
         message, mend = "A table of feeders has no ages", "Give a date only with a network"
         raise InputError(Problem(message, mend, field="date"))
-    table, values = read_feeders(feeders)
+    table, values = read_feeders(feeders, settings)
     check_hours(table, term_hours(values).sum(axis=0))
     results, warnings = _tables(table, values), table_warnings(table)
     unplanned = np.all([np.isnan(table[rate]) for rate in PLANNED_RATES.values()], axis=0)
@@ -81,7 +87,7 @@ def apply_coefficients(
     charts = [_term_chart("Feeders with the highest SAIDI", results["feeders"])]
     inputs = {"Feeders": f"{len(table):,}", **describe_values(values)}
     if projects is not None:
-        programme = apply_projects(projects, table["id"], values)
+        programme = apply_projects(projects, table["id"], values, settings)
         results |= _planning(table, results, programme)
         warnings += table_warnings(programme.table)
         inputs["Projects"] = f"{len(programme.gains):,}, from {short_name(programme.table)}"
@@ -108,7 +114,7 @@ def _of_network(network: Network, projects: TableSource | None, date: Day) -> St
     if not derived:
         raise InputError(Problem("No customer has supply", "Check the loads", network.name))
     study, exact = (
-        apply_coefficients(derived, projects=projects),
+        apply_coefficients(derived, projects=projects, settings=network.settings),
         compute_indices(network, date=day),
     )
     exact_h = {row["feeder"]: row["saidi_h"] for row in exact["feeders"]}

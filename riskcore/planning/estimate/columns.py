@@ -20,6 +20,7 @@ from riskcore.planning.feeder_tables import (
     read_rows,
     share,
 )
+from riskcore.settings import Settings
 from riskcore.tables import Choice, Column, Number, Table, Text
 from riskcore.times import HOURS_PER_YEAR
 from riskcore.wording import quoted
@@ -82,8 +83,8 @@ class Feeders:
     branch_room: Ints  # feeder after feeder: the trunk room, from 1, that each branch joins
 
 
-def read_feeders(source: TableSource) -> Feeders:
-    table = read_rows(source, "feeders", FEEDER_COLUMNS, "estimate")
+def read_feeders(source: TableSource, settings: Settings | None = None) -> Feeders:
+    table = read_rows(source, "feeders", FEEDER_COLUMNS, "estimate", settings=settings)
     rows = check_feeder_ids(table)
     values = numbers(table, FEEDER_COLUMNS, DEFAULTS)
     for name, (cable, overhead) in _LINE_DEFAULTS.items():

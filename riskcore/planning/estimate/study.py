@@ -21,6 +21,7 @@ from riskcore.planning.feeder_tables import (
 from riskcore.planning.indices import MOST_BARS, worst_bars
 from riskcore.planning.summary import ratio
 from riskcore.reports.study import Chart, Study
+from riskcore.settings import Settings
 from riskcore.times import HOURS_PER_YEAR
 
 ASSUMPTIONS = (
@@ -41,7 +42,11 @@ _CAUSES = {
 
 
 def estimate_feeders(
-    feeders: TableSource, *, published: bool = False, sections: bool = False
+    feeders: TableSource,
+    *,
+    published: bool = False,
+    sections: bool = False,
+    settings: Settings | None = None,
 ) -> Study:
     """Yearly indices of feeders that are known only by their totals.
 
@@ -49,11 +54,12 @@ def estimate_feeders(
         feeders: a table's path, a bundled example's name, or a dict for each row.
         published: leave out the head breaker and the branches' rooms, as the paper does.
         sections: also list each section with its rate, repair time and transfer rate.
+        settings: its `tables` section settles what is ambiguous in a file.
 
     Raises:
         InputError: with the row and column of every problem.
     """
-    given = read_feeders(feeders)
+    given = read_feeders(feeders, settings)
     table, values, count = given.table, given.values, len(given.table)
     kinds = list_sections(values, given.branch_room, published)
 

@@ -139,7 +139,9 @@ def clear_sky_w_m2(latitude_deg: float, tilt_deg: float) -> Floats:
 def read_climate(path: str | os.PathLike[str] | None, settings: Settings) -> Climate:
     if path is None:
         return Climate(settings)
-    table = read_table(Path(path), (Date("time", settings.timezone), Date("time_utc"), *_MEASURES))
+    table = read_table(
+        Path(path), (Date("time", settings.timezone), Date("time_utc"), *_MEASURES), settings
+    )
     time_s = np.where(np.isnan(table["time"]), table["time_utc"], table["time"])
     untimed = np.isnan(time_s) & table.sound("time") & table.sound("time_utc")
     table.reject(untimed, "time", lambda _: "The row has no time", "Give time or time_utc")

@@ -15,6 +15,7 @@ from stream.cli.common import (
     ModelOption,
     load_network,
     note,
+    read_settings,
 )
 from stream.cli.output import Format
 from stream.cli.studies import DateOption, OutOption, ReportOption, emit
@@ -60,11 +61,11 @@ def coefficients(
         network = load_network(feeders, config, model=model)
         study = apply_coefficients(network, projects=projects, date=date)
     else:
-        flags = {"--save-inputs": save_inputs, "--date": date, "--model": model, "--config": config}
+        flags = {"--save-inputs": save_inputs, "--date": date, "--model": model}
         if given := [flag for flag, value in flags.items() if value is not None]:
             message = f"Only a network takes {' and '.join(given)}"
             raise InputError(Problem(message, "A table's figures go in its columns", str(feeders)))
-        study = apply_coefficients(feeders, projects=projects)
+        study = apply_coefficients(feeders, projects=projects, settings=read_settings(config))
     if save_inputs:
         replace(study, main_table="derived_inputs").save(save_inputs)
         note(f"Wrote {save_inputs}")
@@ -72,14 +73,14 @@ def coefficients(
 
 
 def _is_network(path: Path) -> bool:
-    from riskcore.network.reader import locate
+    from riskcore.network.reader import locate, table_finder
     from riskcore.planning.feeder_tables import example_tables
 
     try:
-        locate(path)
+        found = locate(path)
     except InputError as error:
         if os.path.lexists(path) or str(path) in example_tables("coefficients"):
             return False
         mend = f"Give a table of feeders, such as the example county. Or: {error.problems[0].mend}"
         raise InputError(Problem("No such file or folder", mend, str(path))) from None
-    return True
+    return found.is_dir() or table_finder(found)("devices") is not None

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stream.cli.common import FormatOption, LimitOption
+from stream.cli.common import ConfigOption, FormatOption, LimitOption, read_settings
 from stream.cli.output import Format
 from stream.cli.studies import OutOption, ReportOption, emit
 
@@ -22,6 +22,7 @@ def estimate(
     sections: Annotated[
         bool, typer.Option("--sections", help="List each section, with its transfer rate.")
     ] = False,
+    config: ConfigOption = None,
     format: FormatOption = Format.TABLE,
     limit: LimitOption = None,
     out: OutOption = None,
@@ -35,5 +36,7 @@ def estimate(
     """
     from riskcore.planning import estimate_feeders
 
-    study = estimate_feeders(feeders, published=published, sections=sections)
+    study = estimate_feeders(
+        feeders, published=published, sections=sections, settings=read_settings(config)
+    )
     emit(study, format, out, report, limit)

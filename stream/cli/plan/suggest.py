@@ -57,6 +57,6 @@ def suggest(
         network, date=date, costs=costs, top=top, steps=steps, candidates=candidates
     )
     if write_network:
-        write_changed_network(locate(folder), study["sequence"], write_network)
+        write_changed_network(locate(folder), study["sequence"], write_network, network.settings)
         note(f"Wrote {write_network}")
     emit(study, format, out, report, limit)

@@ -162,6 +162,6 @@ def test_warnings_are_bounded():
 
 
 def test_every_column_is_documented():
-    page = (ROOT / "docs" / "network.md").read_text()
+    page = "".join((ROOT / "docs" / name).read_text() for name in ("network.md", "simulation.md"))
     names = {column.name for table in network_columns("UTC").values() for column in table}
     assert {name for name in names if f"`{name}`" not in page} == set()

@@ -56,11 +56,9 @@ def test_ordinary_variants_read_alike(saved, content):
 @pytest.mark.parametrize(
     ("content", "words", "line"),
     [
-        (CLEAN.encode("gbk"), "not UTF-8", 2),
-        (CLEAN.encode("utf-16"), "not UTF-8", 1),
-        (CLEAN.encode("utf-16-le"), "not UTF-8", 1),
-        (CLEAN.replace(",", ";"), "semicolons", 1),
-        (CLEAN.replace(",", "\t"), "tabs", 1),
+        (("id\n" + "Подстанция").encode("cp1251"), "tables.encoding", 2),
+        ("id\n강남 마켓\n".encode("cp949"), "tables.encoding", 2),
+        ("id\n変電所\n".encode("cp932"), "tables.encoding", 2),
         (b"PK\x03\x04", "workbook", None),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short", None),
         ('id,kw\na,1\n"b,2\nc,3\n', "Not valid CSV", 3),
@@ -83,7 +81,7 @@ def test_other_formats_are_refused(saved, content, words, line):
         (Count("c"), "1e30"),
         (Flag("c"), "open"),
         (Choice("c", ("cable",)), "cabel"),
-        *((Date("c"), text) for text in ("03/04/2020", "2020", "2021-02-30", "9999-12-31")),
+        *((Date("c"), text) for text in ("03/04/2020", "20", "2021-02-30", "9999-12-31")),
         *((Text("c"), text) for text in ("a" * 201, "a\x1b[2J", "a\nb", "a\u202eb")),
         (Text("c", required=True), " "),
         (Number("c", required=True), ""),
