@@ -105,10 +105,13 @@ def unix_seconds(moment: datetime, timezone: str, text: str) -> float:
     if moment.tzinfo:
         return moment.timestamp()
     zone = ZoneInfo(timezone)
-    earlier = moment.replace(tzinfo=zone).timestamp()
-    later = moment.replace(tzinfo=zone, fold=1).timestamp()
+    day, clock = moment.date(), moment.time()
+    earlier = datetime.combine(day, clock, zone).timestamp()
     # Some zones change their clocks at midnight, and a date alone must still be read.
-    if earlier == later or (":" not in text and not (moment.hour or moment.minute)):
+    if ":" not in text and not (moment.hour or moment.minute):
+        return earlier
+    later = datetime.combine(day, clock.replace(fold=1), zone).timestamp()
+    if earlier == later:
         return earlier
     mend = (
         "Write its UTC offset, as in 2021-10-31T02:30+01:00. If the clock ignores daylight "

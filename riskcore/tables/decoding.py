@@ -13,6 +13,7 @@ from riskcore.tables.vocabulary import CHINESE_WORDS
 
 LONGEST_LINE = 1 << 24
 _SAMPLE_CHARACTERS = 1 << 20
+_BLOCK_CHARACTERS = 1 << 15
 _SAVE = 'Save it as "CSV UTF-8"'
 _NAME_IT = f'{_SAVE}, or set tables.encoding, such as "gbk", "cp1252" or "cp1251"'
 _MARKS = {
@@ -41,11 +42,19 @@ def text_lines(content: io.BufferedIOBase, start: bytes, file: str, setting: str
         setting = "utf-8"
     # Latin-1 keeps every byte, so the choice can wait for the first line that is not ASCII.
     with io.TextIOWrapper(cast(BinaryIO, content), wide or "latin-1", newline="") as text:
-        lines = iter(partial(text.readline, LONGEST_LINE), "")
-        number = 0
+        done = 0
         try:
-            for number, line in enumerate(lines, 1):
-                if "\0" in line or len(line) == LONGEST_LINE:
+            # Plain ASCII is checked a block at a time, which is much faster.
+            while block := text.read(_BLOCK_CHARACTERS) + text.readline(LONGEST_LINE):
+                if "\0" in block or len(block) >= LONGEST_LINE or not block.isascii():
+                    break
+                plain = io.StringIO(block, newline="").readlines()
+                done += len(plain)
+                yield from plain
+            rest = iter(partial(text.readline, LONGEST_LINE), "")
+            lines = chain(io.StringIO(block, newline=""), rest)
+            for number, line in enumerate(lines, done + 1):
+                if "\0" in line or len(line) >= LONGEST_LINE:
                     raise _not_a_line(line, file, number)
                 if not (wide or line.isascii()):
                     yield from _decoded(chain([line], lines), number, file, setting)
@@ -83,7 +92,7 @@ def _decoded(lines: Iterator[str], first: int, file: str, setting: str) -> Itera
     sample = "".join(line for line in ahead if not line.isascii()).encode("latin-1")
     encoding = _encoding_of(sample, setting)
     for number, line in enumerate(chain(ahead, lines), first):
-        if "\0" in line or len(line) == LONGEST_LINE:
+        if "\0" in line or len(line) >= LONGEST_LINE:
             raise _not_a_line(line, file, number)
         try:
             yield line if line.isascii() else line.encode("latin-1").decode(encoding or "utf-8")
