@@ -11,12 +11,14 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import gamma, norm
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Flags, Floats
 
 # Multiples of the starting values are fitted, as logarithms, for these; and then beta.
 BASE, STORM, LIGHTNING, WORKS, BETA = range(5)
 CONFIDENCE = 0.95
-# The scales of Cauchy priors about the starting values. Their heavy tails yield to real evidence.
+# The scales of priors about the starting values: normal where data is thin, and otherwise Cauchy,
+# whose heavy tails yield to real evidence.
+ENOUGH_FAILURES = 10
 _PRIOR_SCALES = np.array([0.5, 0.5, 0.5, 0.5, 0.1])
 _BOUNDS = [(-20.0, 15.0)] * 4 + [(0.01, 1.0)]
 _NO_FAILURES = 0.02
@@ -46,12 +48,13 @@ class Fit(NamedTuple):
 
 def fit(evidence: Evidence, beta: float) -> Fit:
     start = np.array([0, 0, 0, 0, max(beta, 0.01)])
-    likeliest = _maximise(evidence, start, None)[0]
+    likeliest = _maximise(evidence, start)[0]
+    failures, expected = _log_likelihood(evidence, likeliest)[2:]
+    prior = start, failures < ENOUGH_FAILURES
     # The posterior can have a peak near each.
-    value = min((_maximise(evidence, at, start) for at in (start, likeliest)), key=lambda x: x[1])[
+    value = min((_maximise(evidence, at, prior) for at in (start, likeliest)), key=lambda x: x[1])[
         0
     ]
-    failures, expected = _log_likelihood(evidence, likeliest)[2:]
     variance = _variances(evidence, likeliest, failures)
     tail = (1 - CONFIDENCE) / 2
     low, high = np.zeros(5), np.full(5, np.inf)
@@ -86,15 +89,17 @@ def _log_likelihood(evidence: Evidence, point: Floats) -> tuple[float, Floats, F
     return value, np.append((observed - expected)[:4], by_beta), observed, expected
 
 
-def _maximise(evidence: Evidence, start: Floats, centre: Floats | None) -> tuple[Floats, float]:
+def _maximise(
+    evidence: Evidence, start: Floats, prior: tuple[Floats, Flags] | None = None
+) -> tuple[Floats, float]:
     def loss(point: Floats) -> tuple[float, Floats]:
         value, gradient = _log_likelihood(evidence, point)[:2]
-        if centre is None:
+        if prior is None:
             return -value, -gradient
-        off = (point - centre) / _PRIOR_SCALES
-        return float(np.log1p(off**2).sum()) - value, 2 * off / (
-            1 + off**2
-        ) / _PRIOR_SCALES - gradient
+        off, thin = (point - prior[0]) / _PRIOR_SCALES, prior[1]
+        penalty = np.where(thin, off**2 / 2, np.log1p(off**2)).sum()
+        pull = np.where(thin, off, 2 * off / (1 + off**2)) / _PRIOR_SCALES
+        return float(penalty) - value, pull - gradient
 
     options = {"ftol": 1e-13, "gtol": 1e-6, "maxiter": 1000}
     found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=_BOUNDS, options=options)

@@ -130,6 +130,11 @@ class Outlook:
                 f"In {len(gaps)} of {len(times)} hours, the first at {times[gaps[0]]}, a zone "
                 "has no forecast or report and is taken as calm."
             )
+        if missed := self.prospect.missed(self.times_s, (self.times_s[-1] // HOUR_S + 1) * HOUR_S):
+            yield (
+                f"{missed:,} forecasts or works are not counted, since they cover no hour's start. "
+                "Widen them to whole hours."
+            )
         if not self.prospect.failure.is_hazard:
             yield "The published model gives scores, so the expected figures are only scores too."
         if not self.prospect.owned_feeders.all():

@@ -63,6 +63,14 @@ class Prospect:
                 stress.works[devices] += 1
         return stress, known
 
+    def missed(self, times_s: list[float], until_s: float) -> int:
+        """How many forecasts and works fall wholly between two of these times."""
+        spans = np.vstack(
+            [self._periods, np.array([work[:2] for work in self._works]).reshape(-1, 2)]
+        )
+        following = np.append(times_s, np.inf)[np.searchsorted(times_s, spans[:, 0])]
+        return int(((following >= spans[:, 1]) & (spans[:, 0] < until_s)).sum())
+
     def hazard(self, time_s: float, stress: Stress, which: Selection = ALL) -> Floats:
         """The sum of the terms; 0 for a device that is not scored."""
         ageing = self.failure.ageing_term(time_s, which)

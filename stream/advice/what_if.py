@@ -1,5 +1,6 @@
 """The change in risk from proposed events, worked out on a copy of the state."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
@@ -107,6 +108,9 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
     network, time = monitor.network, format_time(monitor.now_s)
     batch, last_s = _decode(monitor, changes)
     before = _Standing.of(monitor)
+    # What holds now must not expire in the instant that the changes take.
+    monitor.conditions.loading.hold_s += 1
+    monitor.conditions.weather.hold_s += 1
     monitor.offer(batch)
     monitor.jump(last_s)
     after, live = _Standing.of(monitor), monitor.scorer.outage
@@ -180,7 +184,8 @@ def _decode(monitor: Monitor, changes: Sequence[Change]) -> tuple[Batch, float]:
             continue
         everywhere = change["type"] == "weather" and change.get("zone") is None
         for place in [{"zone": zone} for zone in zones] if everywhere else [{}]:
-            messages.append(msgspec.json.encode({**change, **place, "time": time_s}))
+            # Unlike msgspec, json keeps a NaN for the decoder to refuse.
+            messages.append(json.dumps({**change, **place, "time": time_s}).encode())
             numbers.append(number)
     batch = Decoder(monitor.network).decode(messages)
     problems += (Problem(why, file="changes", row=numbers[at]) for at, _, why in batch.rejections)

@@ -74,4 +74,5 @@ def emit(
                 shown = ({k: v for k, v in row.items() if not isinstance(v, dict)} for row in rows)
                 if any(isinstance(value, dict) for value in rows[0].values()):
                     note("JSON, CSV and the files have more columns.")
-            print_rows(shown, format, _TABLE_ROWS if limit is None else limit)
+            most = _TABLE_ROWS if limit is None else limit
+            print_rows(shown, format, None if name == "totals" else most)

@@ -66,6 +66,7 @@ class Backtest:
     ) -> Study:
         ends_s = iter(steps)
         next(ends_s)
+        self._unscored += self._times_s.count(steps.start_s)  # nothing came before to predict them
         for start_s in replay_steps(self._monitor, blocks, steps):
             if (end_s := next(ends_s, None)) is not None:
                 self._score(start_s, end_s)
@@ -160,7 +161,7 @@ class Backtest:
         warnings = [f"With only {count} outages, these figures mean little."] if count < 30 else []
         if self._unscored:
             warnings.append(
-                f"{self._unscored:,} outages of devices that were not being scored are left out."
+                f"{self._unscored:,} outages are left out: at the very start, or of unscored devices."
             )
         return Study(
             title=f"Backtest of {network.name}",

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.failure import fitting
+from riskcore.failure.fitting import ENOUGH_FAILURES
 from riskcore.failure.stress import event_hazard_per_h
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.reports.study import Chart, Study
@@ -17,7 +18,6 @@ from stream.learning.exposure import AGE_POINTS, Record
 
 CAUSES = ("storm", "lightning", "construction")
 KEYS = ("failure_rate", *(f"{cause}_probability" for cause in CAUSES), "beta")
-ENOUGH_FAILURES = 10
 # The terms that each cause allows: ageing at the class's rate and at an own rate, then CAUSES.
 _ALLOWED = {
     "ageing": [1, 1, 0, 0, 0],
@@ -120,8 +120,11 @@ def record_warnings(record: Record) -> Iterator[str]:
             f"Weather reports cover {record.weather_cover:.0%} of the time. The rest counts as "
             "calm, so its failures of unknown cause go into the base rate."
         )
-    if record.before_commissioning:
-        yield f"{record.before_commissioning:,} outages before commissioning are left out."
+    if dead := [f"{outage.device} at {format_time(outage.time_s)}" for outage in record.not_live]:
+        yield (
+            f"{len(dead):,} outages are left out, since the device was open, dead, a link or not "
+            f"yet commissioned: {listed(dead, range(len(dead)))}."
+        )
 
 
 def _unexplained(record: Record, explained: Any) -> Iterator[str]:

@@ -8,13 +8,13 @@ from scipy.stats import gamma
 
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
+from riskcore.failure.fitting import ENOUGH_FAILURES
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.reports.study import Study
 from riskcore.settings import Classes, Settings
 from riskcore.tables import Choice, Count, Number, read_table
 from stream.learning.calibration import (
     CAUSES,
-    ENOUGH_FAILURES,
     KEYS,
     calibration_study,
     describe_record,
@@ -31,7 +31,8 @@ _COLUMNS = (
     Number("events", least=0, most=1e12, exclusive=True, required=True),
 )
 _ASSUMPTIONS = [
-    "Each value is a plain ratio, with an exact Poisson interval, however few the failures.",
+    "Each value is a plain ratio, with an exact Poisson interval, however few the failures. "
+    "With none, the old value stays.",
     "Ratios take no account of age, loading or a storm's severity and length. They suit the "
     "published model; under the hazard model they can be far off.",
 ]
@@ -89,16 +90,20 @@ def _study(
         if which and count >= base:
             message = f"{kind} has {count:g} {_CAUSES[which]} failures on {base:g} occasions"
             raise InputError(Problem(message, "Check the counts, or fit by likelihood"))
+        before = getattr(getattr(settings.classes, kind), key)
+        high = float(gamma.ppf(0.975, count + 1) / base)
         rows.append(
             {
                 "kind": kind,
                 "parameter": key,
-                "value": float(count / base),
+                "value": float(count / base) if count else before,
                 "low": float(gamma.ppf(0.025, count) / base) if count else 0.0,
-                "high": float(gamma.ppf(0.975, count + 1) / base),
-                "before": getattr(getattr(settings.classes, kind), key),
+                "high": min(high, 1.0) if which else high,
+                "before": before,
                 "failures": float(count),
                 "data": "enough" if count >= ENOUGH_FAILURES else "thin",
             }
         )
+    if stray := int(failures[occasions == 0].sum()):
+        warnings.append(f"{stray:,} failures are left out, since their kind met no such occasion.")
     return calibration_study(rows, settings, inputs, _ASSUMPTIONS, warnings)

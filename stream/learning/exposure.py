@@ -19,6 +19,8 @@ from stream.monitor import Monitor
 # Ageing exposure is kept by the logarithm of the bathtub's age ratio, on this grid.
 AGE_POINTS = np.arange(0, 14, 0.01)
 KINDS = len(KIND_NAMES)
+# A breaker's opening may be logged this long before the outage that caused it.
+_TRIP_LEAD_S = 900
 
 
 @dataclass(eq=False)
@@ -35,7 +37,7 @@ class Record:
     outages: list[Outage] = field(default_factory=list)
     # By outage: kind, age point, then the five weights at that moment.
     at_outages: list[Floats] = field(default_factory=list)
-    before_commissioning: int = 0
+    not_live: list[Outage] = field(default_factory=list)
     weather_cover: float = 0.0  # the share of zone-hours with a report in force
 
 
@@ -60,6 +62,7 @@ class Walk:
         self._zone_hours, self._zone_rates = np.zeros((2, 2, zones))
         self._marks = np.zeros((3, network.size))  # time and zone hours when each was last settled
         self._marks[0], self._spell_until_s = start_s, np.full((2, zones), -math.inf)
+        self._live_until_s = np.full(network.size, -math.inf)
         self._stormy = np.zeros((2, zones), dtype=np.bool_)
 
     def run(
@@ -75,20 +78,22 @@ class Walk:
             while upcoming and upcoming[0] <= self._now_s:
                 upcoming = self._offer(upcoming[1], outages, blocks)
             self._take_changes(first)
+            if self._now_s >= record.end_s:
+                while outages and outages[-1].time_s <= record.end_s:
+                    self._note(outages.pop())
+                return record
             until_s = min(conditions.next_change_s, day_end_s)
             while upcoming and upcoming[0] <= until_s:
                 upcoming = self._offer(upcoming[1], outages, blocks)
                 until_s = min(conditions.next_change_s, day_end_s)
             until_s = max(until_s, self._now_s)
-            while outages and outages[-1].time_s <= until_s:
+            while outages and outages[-1].time_s < until_s:
                 self._note(outages.pop())
             self._pass(until_s)
             if until_s == day_end_s:
                 self._fold((folded_s + until_s) / 2)
                 folded_s = until_s
                 on_progress(1)
-            if until_s >= record.end_s:
-                return record
 
     def _offer(
         self, batch: Batch, outages: list[Outage], blocks: Iterator[tuple[float, Batch]]
@@ -155,6 +160,7 @@ class Walk:
         begun = np.maximum(stress.works[which] - works, 0) * now_live
         self.record.occasions[:, 3] += np.bincount(table.kind[which], begun, KINDS)
         self._marks[:, which] = marks
+        self._live_until_s[which] = np.where(live, self._now_s, self._live_until_s[which])
         self._in_force[:, which] = self._loading(which), stress.works[which], now_live
 
     def _loading(self, which: Selection) -> Floats:
@@ -187,12 +193,15 @@ class Walk:
         self._gathered[:] = 0
 
     def _note(self, outage: Outage) -> None:
-        """In the conditions just before it. Its breaker's opening may be logged a moment sooner."""
+        """In the conditions of its moment."""
         record, device = self.record, self._monitor.network.device_index[outage.device]
         if record.outages and _is_repeat(record.outages[-1], outage):
             return
-        if self._table.commissioned_s[device] > outage.time_s:
-            record.before_commissioning += 1
+        if (
+            not self._in_force[2, device]
+            and self._live_until_s[device] < outage.time_s - _TRIP_LEAD_S
+        ):
+            record.not_live.append(outage)
             return
         one, zone = np.array([device]), self._table.weather_zone.codes[device]
         record.outages.append(outage)

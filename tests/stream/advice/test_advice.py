@@ -243,3 +243,18 @@ def test_the_routes_and_the_commands_agree_after_a_restart(broker, tmp_path):
         jsonschema.validate(outlook, schemas["Outlook"])
         jsonschema.validate(answer, schemas["WhatIf"])
         assert worker.request("/api/v1/what-if", b'{"changes": [{"type": "x"}]}')[0] == 422
+
+
+def test_a_what_if_expires_nothing_and_refuses_a_nan():
+    service = service_of()
+    feed(service, weather(-10_800, gust_ms=30), loading(-3600, "T13", 2), at=0)
+    assert asked(service, switching(0, "B2", "closed"), feeders=0)["devices"] == []
+    with pytest.raises(InputError, match="gust_ms"):
+        asked(service, weather(0, gust_ms=float("nan")))
+
+
+def test_a_period_between_two_hours_is_warned_of():
+    service = service_of()
+    short, whole = as_forecast(weather(4000, gust_ms=35), hours=0.5), as_forecast(weather(3600))
+    feed(service, short, whole, work(0, "dig", ["C21"], 100, 200), at=0)
+    assert look_ahead(service.monitor, hours=3).warnings[1].startswith("2 forecasts or works")

@@ -140,7 +140,7 @@ def test_thin_data_stays_near_the_defaults_and_says_so():
     found = estimates(study)
     storm = found["storm_probability"]
     assert (storm["data"], storm["failures"]) == ("thin", 1)
-    assert 0.004 < storm["value"] < 0.005
+    assert 0.004 < storm["value"] < 0.004 * 1.29
     # One failure in 3.9 + 1.2 km-storms; Garwood's interval for one is 0.0253 to 5.572.
     assert [storm["low"], storm["high"]] == pytest.approx(
         -np.expm1(-np.array([0.02532, 5.572]) / 5.1), rel=0.01
@@ -248,3 +248,13 @@ def test_settings_from_one_half_of_a_history_predict_the_other(real_weather, tmp
         model[key] > other[key] for other in baselines for key in ("log_score", "failures_top_10")
     )
     assert (tmp_path / "report.html").read_text().count("<svg") == 3
+
+
+def test_an_outage_has_the_weather_of_its_instant_and_needs_a_live_device():
+    events = [
+        *(weather(100, gust_ms=40), outage(100, "L11"), switching(100, "B1", "open")),
+        *(outage(130, "L12"), outage(5000, "T13"), outage(200, "TIE")),
+    ]
+    record = record_of(read_network(TWO_FEEDERS), events, *DAYS)
+    assert [found.device for found in record.not_live] == ["TIE", "T13"]
+    assert [at[4] > 0 for at in record.at_outages] == [True, True]
