@@ -11,6 +11,9 @@ from pathlib import Path
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
+from riskcore.network.reader import settings_files_in
+from riskcore.network.schema import network_columns
+from riskcore.tables import find_table
 from stream.events.batch import Batch, Readings
 from stream.monitor import Monitor
 from stream.service import Service
@@ -20,8 +23,6 @@ from stream.stored import StoredAlerts, StoredReadings
 log = logging.getLogger(__name__)
 
 _NEED_A_RESTART = {"kafka": True, "server": {"host", "port", "clock", "read_only"}}
-_READ_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".toml")
-_READ_STEMS = ("devices", "loads", "sources", "nodes", "settings")
 
 Stamp = list[tuple[str, int, int, int]]
 
@@ -35,9 +36,10 @@ class Files:
 
     def stamp(self) -> Stamp:
         paths = [self._config] if self._config else []
-        with suppress(OSError):
-            inside = self._path.iterdir() if self._path.is_dir() else [self._path]
-            paths += filter(_may_be_read, inside)
+        paths += settings_files_in(self._path) if self._path.is_dir() else [self._path]
+        for table in network_columns("UTC") if self._path.is_dir() else ():
+            with suppress(InputError):  # the table drops out of the stamp, and loading says why
+                paths += filter(None, [find_table(self._path, table)])
         stamp = []
         for path in sorted(paths):
             with suppress(OSError):
@@ -48,13 +50,6 @@ class Files:
     def load(self) -> Network:
         self.loaded = self.stamp()
         return self._read()
-
-
-def _may_be_read(path: Path) -> bool:
-    name = path.name.lower()
-    return name.endswith(".xlsx") or (
-        name.startswith(_READ_STEMS) and name.endswith(_READ_SUFFIXES)
-    )
 
 
 async def keep_reloading(service: Service, files: Files, asked: asyncio.Event) -> None:

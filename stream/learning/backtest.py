@@ -161,7 +161,7 @@ class Backtest:
         warnings = [f"With only {count} outages, these figures mean little."] if count < 30 else []
         if self._unscored:
             warnings.append(
-                f"{self._unscored:,} outages are left out: at the very start, or of unscored devices."
+                f"{self._unscored:,} outages, at the start or of unscored devices, are left out."
             )
         return Study(
             title=f"Backtest of {network.name}",

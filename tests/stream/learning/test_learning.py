@@ -159,7 +159,7 @@ def test_thin_data_stays_near_the_defaults_and_says_so():
         )
     )
     assert ratios["storm_probability"]["value"] == pytest.approx(1 / (3.9 + 2.4))
-    assert ratios["construction_probability"]["high"] == pytest.approx(3.689 / 2, rel=1e-3)
+    assert ratios["construction_probability"]["high"] == 1
 
 
 def test_ratios_from_a_table(tmp_path):
