@@ -19,6 +19,7 @@ STUDY_TARGET_S = 60
 
 def run(folder: Path) -> Iterator[Result]:
     yield from against_pandapower(folder)
+    yield unrated_agreement(folder)
     for study in ("rts24", "rts24-rbts"):
         began = time.process_time()
         evaluate_composite(study)
@@ -57,3 +58,16 @@ def against_pandapower(folder: Path) -> Iterator[Result]:
         gaps = f"gap: median {np.median(gaps_mw):.2g} MW, largest {max(gaps_mw):.2g} MW"
         solved = f"{len(gaps_mw)} solved"
         yield Result(f"{name} shedding, hard states", f"{len(hard)} solved", solved, gaps, None)
+
+
+def unrated_agreement(folder: Path) -> Result:
+    """With ratings lifted, since pandapower's AC limit is on current and not on power."""
+    net = optimal_flow.rts24(rated=False)
+    system = optimal_flow.system_of(net, folder)
+    shedder, served, gaps_mw = AcShedder(system.case), np.ones(len(system.case.demand_mw)), []
+    for down in optimal_flow.hard_states(system, 30, seed=1):
+        ours = shedder.shed(system.grid(down), served).mw
+        peer_mw = optimal_flow.ac_shed_mw(optimal_flow.with_outages(net, system, down), ours)
+        gaps_mw += [] if peer_mw is None else [abs(ours.sum() - peer_mw)]
+    gaps = f"gap: median {np.median(gaps_mw):.2g} MW, largest {max(gaps_mw):.2g} MW"
+    return Result("AC shedding, ratings lifted", "30 solved", f"{len(gaps_mw)} solved", gaps, None)

@@ -14,13 +14,15 @@ from riskcore.planning.composite.pandapower_case import case_from_net
 from riskcore.planning.composite.system import System, read_outages
 
 
-def rts24():
+def rts24(rated=True):
     """pandapower's own RTS, with free generation, no least output and a price on shedding."""
     net = pandapower.networks.case24_ieee_rts()
     net.poly_cost = net.poly_cost.iloc[:0]
     for table in ("gen", "sgen", "ext_grid"):
         net[table]["min_p_mw"] = 0.0
     net.ext_grid["controllable"] = True
+    if not rated:
+        net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 300.0
     load = net.load
     load["controllable"], load["min_p_mw"], load["max_p_mw"] = True, 0.0, load.p_mw
     load["min_q_mvar"] = load["max_q_mvar"] = load.q_mvar
@@ -77,12 +79,15 @@ def dc_shed_mw(net):
 
 
 def ac_shed_mw(net, shed_mw):
-    """pandapower cannot tie Q to P, so each load's Q is held where `shed_mw` would leave it."""
+    """pandapower cannot tie Q to P, so each load's Q is held where `shed_mw` would leave it.
+
+    It limits current, not apparent power, so it may shed less where a rating binds.
+    """
     load = net.load
     kept = 1 - shed_mw[load.bus.to_numpy()] / load.max_p_mw
     load["min_q_mvar"] = load["max_q_mvar"] = load.q_mvar * kept
     try:
-        pp.runopp(net, OPF_FLOW_LIM=0, calculate_voltage_angles=True, numba=False)
+        pp.runopp(net, calculate_voltage_angles=True, numba=False)
     except pp.OPFNotConverged:
         return None
     return load.max_p_mw.sum() - net.res_load.p_mw.sum()

@@ -1,5 +1,7 @@
 """Least load shedding under DC flow. The programmes are built once; a state changes only bounds."""
 
+from itertools import pairwise
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -22,7 +24,7 @@ class _Programme:
         model.col_lower_, model.col_upper_ = self.lower, self.upper
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
-        self.highs = highspy.Highs()
+        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("presolve", "off")
         self.highs.passModel(model)
@@ -47,7 +49,7 @@ class DcShedder:
         self._rating_mva = branches.rating_mva
         # A branch that is out carries nothing, and its `gap` frees the angles at its ends.
         edges = np.cumsum([0, buses, count, count, buses, buses, buses, buses, 1, 1]).tolist()
-        parts = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+        parts = [slice(*pair) for pair in pairwise(edges)]
         angle, self._flow, self._gap, self._output, self._load, self._shed = parts[:6]
         self._room, highest_share, self._total = parts[6:]
 

@@ -122,7 +122,7 @@ class Chooser:
     def _best(
         self, fixed: Plan, buses: tuple[int, ...], scheme: int, floor_mw: float, target: Floats
     ) -> Plan:
-        """`fixed` and operations at `buses`: the best that reaches the floor, in the least margin."""
+        """`fixed` and more at `buses`: the best at the floor or above, in the least margin."""
         fixed_mw, fixed_mvar = float(fixed.mw.sum()), float(fixed.mw @ self._mvar_per_mw)
         total_mw, all_mw = float(target.sum()), float(self.everything.mw[list(buses)].sum())
         needed_mw = min(floor_mw - fixed_mw, all_mw - 1e-7)
@@ -177,7 +177,8 @@ class Chooser:
 
     def _served(self, plan: Plan, level: float) -> Floats:
         whole_mw = self.everything.mw
-        return level * (1 - plan.mw / np.where(whole_mw > 0, whole_mw, 1.0)).clip(min=0.0)
+        served: Floats = level * (1 - plan.mw / np.where(whole_mw > 0, whole_mw, 1.0)).clip(min=0.0)
+        return served
 
 
 def _kept(mw: Floats, penalty: Floats, most_mw: float, bands: int, exact_up_to: int) -> Ints:

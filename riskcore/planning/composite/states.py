@@ -77,7 +77,7 @@ class _Remainder:
     def __init__(self, system: System, least: int) -> None:
         self.system, self.least = system, least
         capacity_mw = np.array([component.capacity_mw for component in system.components])
-        tables = (least + 1) * max(np.count_nonzero(capacity_mw), 1)
+        tables = (least + 1) * max(int(np.count_nonzero(capacity_mw)), 1)
         most_steps = max(min(_MOST_STEPS, _MOST_TABLE_CELLS // tables), 1)
         total_mw = float(capacity_mw.sum()) or 1.0
         self.step_mw = 1.0 if 100 <= total_mw <= most_steps else total_mw / most_steps

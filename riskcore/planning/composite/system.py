@@ -80,7 +80,7 @@ class Shedder(Protocol):
 
 def unit_capacities_mw(case: Case) -> Floats:
     """An unlimited supply becomes one that is merely ample."""
-    return np.minimum(case.units.most_mw, 2 * case.demand_mw.sum())
+    return np.minimum(case.units.most_mw, 2 * float(case.demand_mw.sum()))
 
 
 def read_outages(path: Path, case: Case) -> tuple[list[Component], list[str]]:

@@ -30,9 +30,11 @@ def without(system, *ids):
     return system.grid(tuple(i for i, c in enumerate(system.components) if c.id in ids))
 
 
-@pytest.mark.parametrize(("flow", "count"), [("dc", 12), ("ac", 5)])
-def test_shedding_agrees_with_pandapower(peer, flow, count):
-    net, system = peer
+@pytest.mark.parametrize(("flow", "count"), [("dc", 12), ("ac", 6)])
+def test_shedding_agrees_with_pandapower(tmp_path, flow, count):
+    # Under AC pandapower rates current and we rate apparent power, so ratings are lifted.
+    net = optimal_flow.rts24(rated=flow == "dc")
+    system = optimal_flow.system_of(net, tmp_path)
     shedder, pairs = {"dc": DcShedder, "ac": AcShedder}[flow](system.case), []
     for down in optimal_flow.hard_states(system, count, seed=1):
         ours = shedder.shed(system.grid(down), PEAK).mw

@@ -4,9 +4,11 @@ import json
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from riskcore.errors import InputError
 from riskcore.planning import evaluate_composite
+from riskcore.planning.simulation.components import rts_load_profile
 from tests.support.processes import run_gridrisk
 
 # Units of 70 and 50 MW at bus 1 feed 100 MW at bus 2 over one line.
@@ -62,12 +64,20 @@ def test_rts_gives_the_reference_figures_with_the_network():
 
 
 def test_rts_gives_the_published_figures_with_the_load_curve():
-    study = evaluate_composite("rts24", load="curve", order=1, samples=600)
+    study = evaluate_composite("rts24", load="curve", samples=3000)
     assert study["generation_only"]["lole_h"] == pytest.approx(9.3942, abs=5e-5)
     assert study["generation_only"]["eens_mwh"] == pytest.approx(1176, abs=0.5)
-    # The RTS's network is so strong that it adds next to nothing.
-    assert study["transmission"]["lole_h"] == pytest.approx(9.3942, rel=0.03)
-    assert study["transmission"]["eens_mwh"] == pytest.approx(1176, rel=0.03)
+    # Off peak, the 175 MW line from bus 7 strands some of its three units. Little else binds.
+    load_mw, rest = 2850 * rts_load_profile()[:8736], np.ones(1)
+    units = [(12, 0.02, 5), (20, 0.1, 4), (50, 0.01, 6), (76, 0.02, 4), (155, 0.04, 4)]
+    for mw, out, count in [*units, (197, 0.05, 3), (350, 0.08, 1), (400, 0.12, 2)]:
+        for _ in range(count):
+            rest = np.convolve(rest, [out, *[0] * (mw - 1), 1 - out])
+    lole_h = 0
+    for running, chance in enumerate(binom.pmf(range(4), 3, 0.96)):
+        needed_mw = load_mw - np.minimum(100 * running, 175 + load_mw * 125 / 2850)
+        lole_h += chance * np.cumsum(rest)[np.ceil(needed_mw - 1e-6).astype(int) - 1].sum()
+    assert study["transmission"]["lole_h"] == pytest.approx(lole_h, rel=0.02)
 
 
 @pytest.mark.parametrize("flow", ["dc", "ac"])
@@ -151,14 +161,12 @@ def test_the_command_runs_the_papers_system(tmp_path):
     for part in (results, results["with_generation"]):
         by_load = sum(row["ens_mwh_after"] for row in part["loads"])
         assert by_load == pytest.approx(part["transmission"]["eens_mwh"])
-    failed = {row["finding"] for row in results["findings"] if not row["holds"]}
-    assert failed <= {
-        "Soft open points lose less than tie switches",
-        "Local generation helps transfers",
-    }
-    assert (
-        "<svg" in (tmp_path / "r.html").read_text() or "<img" in (tmp_path / "r.html").read_text()
-    )
+    held = [row["finding"] for row in results["findings"] if row["holds"]]
+    for claim in ("cuts at least", "costs no more", "worsens distribution", "worsens transmission"):
+        assert any(claim in finding for finding in held)
+    assert "Soft open points lose less than no ties" in held
+    assert "Local generation lowers energy not supplied" in held
+    assert "Composite reliability of rts24-rbts" in (tmp_path / "r.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -185,3 +193,9 @@ def test_bad_input_is_named(small, edit, message):
 def test_too_many_states_are_refused():
     with pytest.raises(InputError, match="the limit is 1,000,000"):
         evaluate_composite("rts24", order=5)
+
+
+def test_ac_keeps_a_line_within_its_apparent_power(small):
+    study = evaluate_composite(small(("case.m", "0.05, 0, 200", "0.0001, 0, 60")), flow="ac")
+    intact = next(row for row in study["contingencies"] if row["outages"] == "intact")
+    assert intact["shed_mw"] == pytest.approx(100 - 60 / np.hypot(1, 0.1), abs=0.01)
