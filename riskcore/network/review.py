@@ -11,6 +11,7 @@ from riskcore.tables.vocabulary import squashed
 from riskcore.wording import listed, quoted
 
 MOST_LOOPS_DESCRIBED = 10
+_EARLIEST_LIKELY_S = -2_177_452_800  # 1901; spreadsheets show a date of 0 as 1899 or 1900
 # Distribution lines seldom pass these; the same lines in metres nearly always do.
 LONGEST_LIKELY_LINE_KM = 100.0
 LONGEST_LIKELY_MEDIAN_KM = 20.0
@@ -32,6 +33,12 @@ def review(network: Network, devices: Table, loads: Table, sources: Table) -> No
         "normally_open",
         "These are normally open but are not switching devices, and are taken as ties",
         "If one cannot be closed to restore supply, set its transfer_kw to 0",
+    )
+    devices.warn(
+        network.devices.commissioned_s < _EARLIEST_LIKELY_S,
+        "commissioned",
+        "These dates are before 1901 and look like stand-ins, but are used as ages",
+        "Leave the cell empty if the date is unknown",
     )
     loads.warn(
         network.loads.peak_kw < network.loads.average_kw,

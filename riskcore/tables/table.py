@@ -16,7 +16,14 @@ from riskcore.tables.cells import CHUNK_ROWS, Cells, cells_from_records, read_ce
 from riskcore.tables.columns import Column, Date, Number, Text
 from riskcore.tables.faults import NO_VALUE, AmbiguityError, turned_by_spreadsheet
 from riskcore.tables.notation import Notation
-from riskcore.tables.vocabulary import COLUMN_NAMES, TOTALS, names_table, squashed, unit_of
+from riskcore.tables.vocabulary import (
+    COLUMN_NAMES,
+    TOTALS,
+    in_other_unit,
+    names_table,
+    squashed,
+    unit_of,
+)
 from riskcore.tables.workbook import SUFFIXES, Workbook
 from riskcore.wording import listed, quoted, suggestion
 
@@ -276,6 +283,11 @@ def _header_problems(cells: Cells, columns: Sequence[Column]) -> list[Problem]:
     for column in columns:
         if cells.header.count(column.name) > 1:
             message, mend = "The column appears more than once", "Keep one"
+        elif column.name not in cells.header and (
+            other := in_other_unit(column.name, cells.headings)
+        ):
+            message = f"The column {quoted(other)} is in another unit"
+            mend = f"Convert it, and head it {column.name}"
         elif column.required and column.name not in cells.header:
             found = ", ".join(map(quoted, cells.header[:MOST_UNKNOWN_COLUMNS]))
             message, mend = "The required column is missing", "Add it to the header"

@@ -75,12 +75,21 @@ UNIT_NAMES = _words(
     kv="kv 千伏",
     h="h 小时",
 )
+_OTHER_UNITS = _words(
+    km="m metres meters ft feet kft mi miles 米",
+    a="ka 千安",
+    kva="va mva 兆伏安",
+    kw="w mw 兆瓦 万千瓦",
+    kwh="mwh gwh 兆瓦时 万千瓦时",
+    kv="v 伏",
+    h="min minutes days 分钟 天",
+)
 
 _CHOICE_NAMES = _words(
     breaker="circuitbreaker 断路器 出线断路器",
     recloser="重合器",
     fuse="熔断器 跌落式熔断器 熔丝",
-    switch="loadbreakswitch disconnector 负荷开关 隔离开关 分段开关 刀闸 开关",
+    switch="loadbreakswitch disconnector 负荷开关 隔离开关 分段开关 联络开关 刀闸 开关",
     sop="softopenpoint 智能软开关 软开关",
     overhead="overheadline 架空线 架空线路 架空",
     cable="电缆 电缆线 电缆线路",
@@ -123,6 +132,13 @@ def unit_of(name: str) -> str:
     """The unit that a column's name ends in, or ""."""
     stem, _, unit = name.rpartition("_")
     return unit if stem and unit in UNIT_NAMES and not stem.endswith("_ohm") else ""
+
+
+def in_other_unit(name: str, headings: Iterable[str]) -> str | None:
+    """The heading, if any, of this column in a unit that is not its own."""
+    stems = squashed(name.rpartition("_")[0]), *COLUMN_NAMES.get(name, ())
+    others = {stem + unit for stem in stems for unit in _OTHER_UNITS.get(unit_of(name), ())}
+    return next((heading for heading in headings if squashed(heading) in others), None)
 
 
 def names_table(text: str, table: str) -> bool:

@@ -30,6 +30,7 @@ KM_PER_UNIT = {
     "cm": 1e-5,
     "mm": 1e-6,
 }
+_MOST_LIKELY_OHM_KM = 50
 _DEFAULT_RATING_A = 400.0
 _UNITS = ("", *KM_PER_UNIT)
 _CONTROLS = {"relay": "breaker", "recloser": "recloser", "fuse": "fuse", "swtcontrol": "switch"}
@@ -199,6 +200,7 @@ class _Reader:
         lines.Name(line.name)
         unit_km = KM_PER_UNIT[self._unit_of(line)]
         line.cells["length_km"] = lines.Length() * unit_km
+        unit_km = self._impedance_unit_km(line) or unit_km
         for column, matrix in (("r_ohm_km", lines.RMatrix()), ("x_ohm_km", lines.XMatrix())):
             line.cells[column] = max(_positive_sequence(matrix), 0.0) / unit_km
         given = self.script.written
@@ -207,10 +209,26 @@ class _Reader:
         ):
             self.draft.note("Lines rated at 400 A, which is OpenDSS's default", line.name)
         is_marked = self.dss.Properties.Value("LineType").lower().startswith("ug")
+        if not is_marked and line.cells["r_ohm_km"] > _MOST_LIKELY_OHM_KM:
+            del line.cells["r_ohm_km"], line.cells["x_ohm_km"]
+            finding = "Lines taken as overhead, without their implausible impedance"
+            self.draft.note(finding, line.name)
+            return
         if is_marked or _positive_sequence(lines.CMatrix()) / unit_km >= LEAST_CABLE_NF_KM:
             line.kind = "cable"
         if not is_marked:
             self.draft.note(f"Lines taken as {line.kind} by their capacitance", line.name)
+
+    def _impedance_unit_km(self, line: Branch) -> float | None:
+        """A line that has lost its own unit, as by like=, keeps its line code's values."""
+        lines = self.dss.Lines
+        code = lines.LineCode() or self.script.written[line.label].get("linecode", "").lower()
+        if lines.Units() or code not in self.dss.LineCodes.AllNames():
+            return None
+        self.dss.LineCodes.Name(code)
+        unit = _UNITS[self.dss.LineCodes.Units()]
+        lines.Name(line.name)
+        return KM_PER_UNIT[unit] if unit else None
 
     def _unit_of(self, line: Branch) -> str:
         lines = self.dss.Lines

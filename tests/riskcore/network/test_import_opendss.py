@@ -89,6 +89,17 @@ def test_lengths_and_impedances_are_in_km(imported):
     assert tie["r_ohm_km"] == pytest.approx(0.559, rel=0.03)
 
 
+def test_a_line_made_like_another_keeps_its_impedance_or_none(imported):
+    network, notes = imported("""
+        new line.copy like=a bus1=a bus2=b length=800
+        new line.own b c r1=0.0001 x1=0.0002 length=500 units=ft
+        new line.lost like=own bus1=c bus2=d length=800
+    """)
+    copy = device(network, "copy")
+    assert (copy["kind"], copy["r_ohm_km"]) == ("overhead", pytest.approx(0.3 / 1.609344))
+    assert "implausible impedance (1): lost" in notes
+
+
 def test_protection_and_switch_states(imported):
     network, _ = imported("""
         new relay.a monitoredobj=line.a
