@@ -53,11 +53,11 @@ def duration_weights(hours: Floats) -> Floats:
 
 def load_costs(network: Network) -> LoadCosts:
     loads, planning = network.loads, network.settings.planning
-    own = {_key(name): row for name, row in planning.damage.items()}
+    own = {sector_key(name): row for name, row in planning.damage.items()}
     damage = DEFAULT_DAMAGE | own
-    fallback = _key(planning.default_sector)
+    fallback = sector_key(planning.default_sector)
     fallback = fallback if fallback in damage else _STAND_INS.get(fallback, "residential")
-    names = [_key(name) or _key(planning.default_sector) for name in loads.sector.names]
+    names = [sector_key(name) or sector_key(planning.default_sector) for name in loads.sector.names]
     used = [name if name in damage else _STAND_INS.get(name, fallback) for name in names]
     origin = "the planning.damage setting, and else " if own else ""
     assumptions = [
@@ -85,5 +85,5 @@ def load_costs(network: Network) -> LoadCosts:
     )
 
 
-def _key(sector: str) -> str:
+def sector_key(sector: str) -> str:
     return "_".join(sector.lower().replace("-", " ").split())

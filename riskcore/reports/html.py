@@ -33,14 +33,15 @@ def write_html(study: Study, path: Path) -> None:
     figures = {
         name for name, rows in tables.items() if rows is not study.get(name) and len(rows) == 1
     }
+    sections = [
+        (name, list(map(flattened, rows[:MOST_ROWS])), len(rows), name in figures)
+        for name, rows in tables.items()
+    ]
+    leading = list(study.leading or (name for name in tables if name in figures))
     page = pages.get_template("report.html").render(
         study=study,
-        figures={name: flattened(tables[name][0]) for name in tables if name in figures},
-        tables=[
-            (name, list(map(flattened, rows[:MOST_ROWS])), len(rows))
-            for name, rows in tables.items()
-            if name not in figures
-        ],
+        opening=[section for name in leading for section in sections if section[0] == name],
+        rest=[section for section in sections if section[0] not in leading],
         charts=[(chart.title, as_svg(chart)) for chart in study.charts if len(chart.x)],
         version=version("gridrisk"),
     )

@@ -38,6 +38,7 @@ class Study(Mapping[str, Any]):
     assumptions: Sequence[str] = ()
     warnings: Sequence[str] = ()
     charts: Sequence[Chart] = ()
+    leading: Sequence[str] = ()  # the tables that open a report; by default, all the figures
     untabled: Sequence[str] = ()  # results that only repeat a table in another form
 
     def __getitem__(self, name: str) -> Any:

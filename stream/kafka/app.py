@@ -7,10 +7,12 @@ time, and commits the offset of an event that it failed on.
 import asyncio
 import logging
 from collections.abc import Awaitable
+from typing import Any
 
 import faust
 import mode
 
+from stream.kafka.connection import BROKER_ERRORS
 from stream.kafka.worker import Worker
 from stream.service import Service
 
@@ -28,11 +30,18 @@ class _WorkerApp(faust.App):  # type: ignore[misc]
         pass
 
 
+def _hush_abandoned_sends(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """The sends of a tenure that has ended fail later, with nobody waiting."""
+    if not ("future" in context and isinstance(context.get("exception"), BROKER_ERRORS)):
+        loop.default_exception_handler(context)
+
+
 async def run_worker(service: Service, stop: asyncio.Event) -> None:
     """Runs until `stop` is set, or until either service fails; then raises that failure."""
     logging.getLogger(__name__).setLevel(logging.WARNING)  # Faust logs each start and stop here
     settings = service.settings.kafka
     app = _WorkerApp(settings.topic_prefix, broker=f"kafka://{settings.brokers}")
+    asyncio.get_running_loop().set_exception_handler(_hush_abandoned_sends)
     outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     async def report(work: Awaitable[None]) -> None:

@@ -193,7 +193,7 @@ def eventually(check, timeout_s=40):
     def passes():
         try:
             check()
-        except (AssertionError, TypeError):
+        except (AssertionError, TypeError, AttributeError):
             return False
         return True
 

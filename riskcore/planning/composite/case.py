@@ -83,10 +83,13 @@ def read_case(path: Path) -> Case:
     if len(content) > LARGEST_FILE_BYTES:
         raise InputError(Problem("The file is over 50 MiB", "Reduce the case", str(path)))
     if path.suffix.lower() == ".m":
-        from riskcore.planning.composite.matpower import parse_matpower as parse
+        from riskcore.planning.composite.matpower import parse_matpower
+
+        case = parse_matpower(content.decode("utf-8-sig", "replace"), path)
     else:
-        from riskcore.planning.composite.pandapower_case import parse_pandapower as parse
-    case = parse(content.decode("utf-8-sig", "replace"), path)
+        from riskcore.planning.composite.pandapower_case import parse_pandapower
+
+        case = parse_pandapower(path)
     if len(case.buses.numbers) > MOST_BUSES:
         message = f"The case has over {MOST_BUSES:,} buses"
         raise InputError(Problem(message, "Reduce it to the area under study", str(path)))

@@ -78,6 +78,8 @@ def locate_study(name: str | os.PathLike[str]) -> Path:
 def read_description(path: Path, options: Mapping[str, Any]) -> Description:
     """`options` override the file; None means not given."""
     found = load_settings(Description, [path], {}, options)
+    if found.load_curve and "load" not in found.model_fields_set:
+        found = found.model_copy(update={"load": "curve"})
     problems = []
     if 0 < found.sample_count < _FEWEST_SAMPLES:
         mend = f"Take at least {_FEWEST_SAMPLES}, or 0 to leave the remainder out"

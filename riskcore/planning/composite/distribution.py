@@ -23,10 +23,11 @@ from riskcore.planning.composite.case import Case
 from riskcore.planning.composite.description import Description
 from riskcore.planning.composite.operations import Switching
 from riskcore.planning.composite.system import Component
-from riskcore.planning.costs import load_costs
+from riskcore.planning.costs import DEFAULT_DAMAGE, load_costs, sector_key
 from riskcore.planning.indices import unsupplied_warnings
 from riskcore.planning.summary import Rows, supplied_loads
 from riskcore.planning.voltage import limit_transfers
+from riskcore.wording import suggestion
 
 
 class Faults(NamedTuple):
@@ -203,6 +204,14 @@ def read_placements(study: Description, path: Path, case: Case) -> list[tuple[Ne
         planning = planning.model_copy(update={"damage": planning.damage | study.costs})
         settings = network.settings.model_copy(update={"planning": planning})
         placements.append((replace(network, settings=settings), placement.buses))
+    sectors = {sector_key(name) for network, _ in placements for name in network.loads.sector.names}
+    sectors = (sectors | set(DEFAULT_DAMAGE)) - {""}
+    for name in study.costs:
+        if sector_key(name) not in sectors and not problems:
+            mend = f"{suggestion(name, sorted(sectors))}Use a sector of the loads"
+            problems.append(
+                Problem("No load has this sector", mend, str(path), field=f"costs.{name}")
+            )
     if problems:
         raise InputError(problems)
     return placements

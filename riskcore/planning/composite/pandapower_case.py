@@ -9,8 +9,11 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
+from riskcore.network.importers.draft import Draft
+from riskcore.network.importers.pandapower_file import load_net
 from riskcore.planning.composite.case import Branches, Buses, Case, Element, Units
 
+_CASE_TABLES = ("bus", "line", "trafo", "impedance", "switch", "load", "shunt")
 _UNIT_TABLES = ("ext_grid", "gen", "sgen")
 _NOT_MODELLED = (
     *("trafo3w", "dcline", "ward", "xward", "storage", "motor", "svc", "ssc", "tcsc", "vsc"),
@@ -19,14 +22,11 @@ _NOT_MODELLED = (
 _DEFAULT_LIMITS_PU = 0.9, 1.1
 
 
-def parse_pandapower(text: str, path: Path) -> Case:
+def parse_pandapower(path: Path) -> Case:
+    # Only plain tables reach pandapower, which would import any module that a file names.
+    net = load_net(path, (*_CASE_TABLES, *_UNIT_TABLES, *_NOT_MODELLED), Draft(str(path)))[0]
     try:
-        pandapower = import_module("pandapower")
-    except ImportError:
-        mend = "Install gridrisk[pandapower], or give a MATPOWER file"
-        raise InputError(Problem("Reading it needs pandapower", mend, str(path))) from None
-    try:
-        return case_from_net(pandapower.from_json_string(text, convert=True), path)
+        return case_from_net(net, path)
     except InputError:
         raise
     except Exception as error:  # pandapower raises all kinds

@@ -23,6 +23,8 @@ from riskcore.planning.composite.system import Shedder, System, read_outages
 from riskcore.planning.summary import Rows, ratio
 from riskcore.reports.study import Study
 
+_BOTH_LEVELS = "The transmission indices include distribution faults; transmission_alone does not."
+
 
 def evaluate_composite(
     study: str | os.PathLike[str],
@@ -90,9 +92,13 @@ def evaluate_composite(
         results=results,
         main_table="distribution" if attached else "buses",
         inputs=notes.inputs(described, case, attached),
-        assumptions=notes.assumptions(described, case, every, bool(generators)),
+        assumptions=[
+            *notes.assumptions(described, case, every, bool(generators)),
+            *[_BOTH_LEVELS] * bool(attached),
+        ],
         warnings=list(dict.fromkeys(warnings + notes.network_warnings(described, every))),
         charts=charts(results),
+        leading=["findings", "transmission", "transmission_alone"],
     )
 
 

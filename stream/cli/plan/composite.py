@@ -31,7 +31,7 @@ def composite(
         Flow | None, typer.Option(help="ac adds voltage and reactive limits, and is slower.")
     ] = None,
     load: Annotated[
-        Load | None, typer.Option(help="The peak all year, or the hourly curve.")
+        Load | None, typer.Option("--demand", help="The peak all year, or the hourly curve.")
     ] = None,
     scheme: Annotated[
         int | None,

@@ -1,5 +1,8 @@
 """Continuous shedding, against pandapower and against hand calculations."""
 
+import json
+import sys
+
 import numpy as np
 import pytest
 
@@ -61,8 +64,13 @@ def test_a_pandapower_file_gives_the_bundled_case(peer, rts, tmp_path):
     case = read_case(tmp_path / "rts.json")
     assert branches(case) == pytest.approx(branches(rts.case), abs=1e-4)
     assert (case.demand_mw.sum(), case.units.most_mw.sum()) == (2850, 3405)
+    document = json.loads((tmp_path / "rts.json").read_text())
+    document["_object"]["note"] = {"_module": "this", "_class": "s", "_object": "x"}
+    (tmp_path / "rts.json").write_text(json.dumps(document))
+    read_case(tmp_path / "rts.json")
+    assert "this" not in sys.modules
     (tmp_path / "rts.json").write_text("{}")
-    with pytest.raises(InputError, match="pandapower cannot use it"):
+    with pytest.raises(InputError, match="Cannot read it as a pandapower network"):
         read_case(tmp_path / "rts.json")
 
 

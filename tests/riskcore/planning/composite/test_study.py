@@ -93,7 +93,7 @@ def test_indices_by_hand(small, flow):
 def test_a_load_curve_by_hand(small, tmp_path):
     (tmp_path / "curve.csv").write_text("load\n" + ("0.4\n" * 12 + "0.6\n" * 12) * 365)
     study = small(("study.toml", "order = 3", 'order = 3\nload_curve = "curve.csv"'))
-    found = evaluate_composite(study, load="curve")["transmission"]
+    found = evaluate_composite(study)["transmission"]
     assert found["lolp"] == pytest.approx(ONLY_A / 2 + BLACKOUT)
     assert found["edns_mw"] == pytest.approx(10 * ONLY_A / 2 + 50 * BLACKOUT)
 
@@ -183,6 +183,7 @@ def test_the_command_runs_the_papers_system(tmp_path):
         (("study.toml", "order = 3", "scheme = 2"), "scheme: It needs distribution networks"),
         ((*TOWN[:2], TOWN[2].replace("[2]", "[1]")), "Bus 1 has no load"),
         ((*TOWN[:2], TOWN[2].replace("town", "city")), "No such folder"),
+        ((*TOWN[:2], TOWN[2] + "[costs]\nresidental = [1, 1, 1, 1, 1]"), "mean 'residential'"),
     ],
 )
 def test_bad_input_is_named(small, edit, message):
