@@ -62,7 +62,7 @@ services:
 
   simulator:
     <<: *gridrisk
-    command: [simulate, demo, --kafka, "kafka:19092", --speed, "${STORM_SPEED:-12}"]
+    command: [storm, demo, --kafka, "kafka:19092", --speed, "${STORM_SPEED:-12}"]
     depends_on:
       worker: {condition: service_healthy}
     # It serves nothing. It exits when a send fails, and is restarted.

@@ -22,17 +22,17 @@ from stream.cli import (
     replay,
     schema,
     serve,
-    simulate,
+    storm,
 )
 from stream.cli.output import note
 
 app = typer.Typer(
-    help="Live failure risk for power distribution networks.",
+    help="Live failure risk and reliability studies for power distribution networks.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 app.command()(demo.demo)
 app.command()(init.init)
@@ -47,7 +47,7 @@ app.command()(advice.what_if)
 app.command()(learning.calibrate)
 app.command()(learning.backtest)
 app.add_typer(plan.app, name="plan")
-app.command()(simulate.simulate)
+app.command()(storm.storm)
 app.command()(dashboards.dashboards)
 app.command()(schema.schema)
 

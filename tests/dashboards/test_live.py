@@ -64,7 +64,7 @@ def stack(broker, built, tmp_path_factory):
         start_s = time.time()
         # Five hours of the script, which leaves the storm at its height.
         flags = *cluster.kafka_flags, "--speed", 3000, "--duration", 6
-        done = run_gridrisk("simulate", town, *flags)
+        done = run_gridrisk("storm", town, *flags)
         assert done.returncode == 0, done.stderr
 
         def view(name, **chosen):

@@ -25,7 +25,7 @@ def test_the_script_is_sped_up_and_dated_from_its_start():
 
 def test_the_broker_is_never_taken_from_the_settings():
     done = run_gridrisk(
-        "simulate", "demo", env={"GRIDRISK_KAFKA__BROKERS": f"127.0.0.1:{free_port()}"}
+        "storm", "demo", env={"GRIDRISK_KAFKA__BROKERS": f"127.0.0.1:{free_port()}"}
     )
     assert done.returncode == 2
     assert "Missing option '--kafka'" in done.stderr
@@ -35,6 +35,6 @@ def test_the_broker_is_never_taken_from_the_settings():
     ("flag", "value"), [("--speed", 0), ("--speed", "nan"), ("--duration", -1)]
 )
 def test_bad_numbers_are_refused(flag, value):
-    done = run_gridrisk("simulate", "demo", "--kafka", f"127.0.0.1:{free_port()}", flag, value)
+    done = run_gridrisk("storm", "demo", "--kafka", f"127.0.0.1:{free_port()}", flag, value)
     assert done.returncode == 2
     assert f"Invalid value for {flag}" in done.stderr

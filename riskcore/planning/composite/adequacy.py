@@ -8,6 +8,7 @@ from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
 from riskcore.planning.composite.system import System
 from riskcore.planning.simulation.components import rts_load_profile
+from riskcore.settings import Settings
 from riskcore.tables import Number, read_table
 from riskcore.times import HOURS_PER_YEAR
 
@@ -34,8 +35,10 @@ class LoadCurve:
         return cls(rts_load_profile()[:RTS_HOURS].round(9))
 
     @classmethod
-    def read(cls, path: Path) -> "LoadCurve":
-        table = read_table(path, [Number("load", least=0, most=2, exclusive=True, required=True)])
+    def read(cls, path: Path, settings: Settings) -> "LoadCurve":
+        table = read_table(
+            path, [Number("load", least=0, most=2, exclusive=True, required=True)], settings
+        )
         if not table.problems and not RTS_HOURS <= len(table) <= _LONGEST_YEAR_H:
             mend = f"Give one year of hours: {RTS_HOURS:,} to {_LONGEST_YEAR_H:,} rows"
             table.problems.append(Problem(f"The curve has {len(table):,} rows", mend, table.file))

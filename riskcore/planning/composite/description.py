@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from riskcore.errors import InputError, Problem
+from riskcore.settings import TableSettings
 from riskcore.settings_files import load_settings
 
 _EXAMPLES = Path(__file__).parents[2] / "examples" / "composite"
@@ -52,6 +53,7 @@ class Description(_Table):
     interruption_h: float = Field(default=4.0, ge=0.001, le=1000)
     distribution: list[Placement] = []
     ties: Ties = Ties()
+    tables: TableSettings = TableSettings()
     generation: Generation = Generation()
     costs: dict[str, tuple[_Cost, _Cost, _Cost, _Cost, _Cost]] = {}
 

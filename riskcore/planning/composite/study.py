@@ -22,6 +22,7 @@ from riskcore.planning.composite.states import check_state_count, list_states
 from riskcore.planning.composite.system import Shedder, System, read_outages
 from riskcore.planning.summary import Rows, ratio
 from riskcore.reports.study import Study
+from riskcore.settings import Settings
 
 _BOTH_LEVELS = "The transmission indices include distribution faults; transmission_alone does not."
 
@@ -59,7 +60,9 @@ def evaluate_composite(
     options = {"flow": flow, "load": load, "scheme": scheme, "order": order, "samples": samples}
     described = read_description(path, options | {"seed": seed})
     case = read_case(path.parent / described.case)
-    components, warnings = read_outages(path.parent / described.outages, case)
+    components, warnings = read_outages(
+        path.parent / described.outages, case, Settings(tables=described.tables)
+    )
     curve = _load_curve(described, path)
     placements = read_placements(described, path, case)
 
@@ -168,7 +171,9 @@ class _Run:
 def _load_curve(study: Description, path: Path) -> LoadCurve:
     if study.load == "peak":
         return LoadCurve.peak()
-    return LoadCurve.read(path.parent / study.load_curve) if study.load_curve else LoadCurve.rts()
+    if study.load_curve:
+        return LoadCurve.read(path.parent / study.load_curve, Settings(tables=study.tables))
+    return LoadCurve.rts()
 
 
 def _shedder(case: Case, flow: str) -> Shedder:

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.errors import InputError
 from riskcore.planning.composite.case import Case
+from riskcore.settings import Settings
 from riskcore.tables import Choice, Count, Number, Text, read_table
 from riskcore.times import HOURS_PER_YEAR
 from riskcore.wording import listed
@@ -83,9 +84,11 @@ def unit_capacities_mw(case: Case) -> Floats:
     return np.minimum(case.units.most_mw, 2 * float(case.demand_mw.sum()))
 
 
-def read_outages(path: Path, case: Case) -> tuple[list[Component], list[str]]:
+def read_outages(
+    path: Path, case: Case, settings: Settings | None = None
+) -> tuple[list[Component], list[str]]:
     """The components in the case's order, whatever the table's; and warnings."""
-    table = read_table(path, _COLUMNS)
+    table = read_table(path, _COLUMNS, settings)
     if table.problems:
         raise InputError(table.problems)
     named = [(_TABLES[t], int(i)) for t, i in zip(table["element"], table["index"], strict=True)]

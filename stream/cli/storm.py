@@ -1,4 +1,4 @@
-"""gridrisk simulate"""
+"""gridrisk storm"""
 
 import math
 import time
@@ -11,7 +11,7 @@ from stream.cli.common import ConfigOption, NetworkArgument, TopicPrefixOption, 
 _FASTEST = 3000
 
 
-def simulate(
+def storm(
     folder: NetworkArgument,
     # Never taken from the settings, which may name the real brokers.
     kafka: Annotated[str, typer.Option(metavar="HOST:PORT", help="Brokers, comma-separated.")],
@@ -42,11 +42,11 @@ def simulate(
     from stream.kafka.publish import publish
 
     network = load_network(folder, config, kafka={"brokers": kafka, "topic_prefix": topic_prefix})
-    storm, intake, sent = Storm(network), Intake(network), 0
+    script, intake, sent = Storm(network), Intake(network), 0
     note(f"Sending invented events to {kafka}: a storm every {CYCLE_S / speed / 60:.3g} minutes.")
     start_s = time.time()
     end_s = start_s + (math.inf if duration is None else duration)
-    for due_s, messages in live_steps(storm, start_s, speed):
+    for due_s, messages in live_steps(script, start_s, speed):
         time.sleep(max(0.0, min(due_s, end_s) - time.time()))
         if due_s > end_s:
             break
