@@ -56,7 +56,7 @@ def conditions_of(monitor: Monitor, device: int) -> dict[str, Any]:
     return {
         "age_years": None if math.isnan(age) else age,
         "failure_rate": float(monitor.scorer.failure.yearly_rate(now_s, one)[0]),
-        "loading": loading if read_s + conditions.loading.hold_s >= now_s else None,
+        "loading": loading if conditions.loading.holds(now_s, one)[0] else None,
         "weather_zone": table.weather_zone[device],
         "weather": weather if reported_s + conditions.weather.hold_s >= now_s else None,
         "works": sorted(name for name, near in conditions.works.active.items() if device in near),

@@ -265,7 +265,7 @@ class Alerts:
             cause[part] = np.argmax(terms, axis=0)
         probability *= self._board.scored[devices]
         cause[types == OVERLOAD] = CAUSES.index("overload")
-        read = loading.time_s[devices] + loading.hold_s >= now_s
+        read = loading.holds(now_s, devices)
         return AlertFacts(
             network=self._network,
             time_s=now_s,

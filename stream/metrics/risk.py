@@ -148,7 +148,7 @@ def _devices(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Itera
         ("critical_customers", "Critical customers", indicators.critical_customers_interrupted),
     ):
         yield scope.family(name, f"{meaning} whom its failure would interrupt.", column[devices])
-    read = np.flatnonzero(loading.time_s[devices] + loading.hold_s >= monitor.now_s)
+    read = np.flatnonzero(loading.holds(monitor.now_s, devices))
     metered = _Scope("device", labels, [keys[item] for item in read], devices[read])
     yield metered.family("load_ratio", "Load over rating.", loading.load_ratio)
 
@@ -168,7 +168,7 @@ def clock_metrics(monitor: Monitor) -> Iterator[Metric]:
     conditions, now_s = monitor.conditions, monitor.now_s
     loading = conditions.loading
     heard = int(np.count_nonzero(np.isfinite(loading.time_s)))
-    fresh = int(np.count_nonzero(loading.time_s + loading.hold_s >= now_s))
+    fresh = int(np.count_nonzero(loading.holds(now_s)))
     states = [(("fresh",), fresh), (("expired",), heard - fresh)]
     yield gauges("metered_devices", "Devices by the state of their reading.", ("state",), states)
     feeds = feed_ages(monitor).items()

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.failure.model import ALL, Selection
 from stream.events.batch import Readings
 
 
@@ -21,6 +22,11 @@ class LoadingState:
     @property
     def next_expiry_s(self) -> float:
         return math.nextafter(self._oldest_held_s + self.hold_s, math.inf)
+
+    def holds(self, now_s: float, which: Selection = ALL) -> Flags:
+        """Whether these devices have a reading that is in force."""
+        held: Flags = self.time_s[which] + self.hold_s >= now_s
+        return held
 
     def apply(self, readings: Readings, now_s: float) -> Ints:
         """Keeps the latest reading, and the higher of two for one instant. Returns the devices."""
@@ -43,7 +49,7 @@ class LoadingState:
         """Returns the devices whose reading has just stopped holding."""
         if now_s < self.next_expiry_s:
             return np.empty(0, dtype=np.int64)
-        holds = self.time_s + self.hold_s >= now_s
+        holds = self.holds(now_s)
         expired = np.flatnonzero(~holds & (self._in_force > 0))
         self._in_force[expired] = 0.0
         self._oldest_held_s = float(self.time_s.min(where=holds, initial=math.inf))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from riskcore.arrays import Floats
+from riskcore.times import HOURS_PER_YEAR
 
-HOURS_A_YEAR = 8760
+HOURS_A_YEAR = int(HOURS_PER_YEAR)
 
 # Percent of the peak of the year, the week and the day: IEEE Reliability Test System, IEEE
 # Transactions on Power Apparatus and Systems 98(6), 1979. The year starts on a Monday.

@@ -30,6 +30,7 @@ from riskcore.planning.simulation.study import (
 )
 from riskcore.reports.study import Chart, Study
 from riskcore.tables import table_from_records
+from riskcore.times import HOURS_PER_YEAR
 
 DEFAULT_FACTORS = (0.0, 0.5, 1.0, 2.0, 4.0)
 _SCALED = ("wind", "solar", "battery", "all")
@@ -149,7 +150,7 @@ def size_battery(
 
     It takes the place of `site`'s battery, or else stands at the load's own node.
     """
-    if not 0 <= target_h <= 8760:
+    if not 0 <= target_h <= HOURS_PER_YEAR:
         raise InputError(
             Problem("It cannot be used", "Give hours a year, from 0", field="target_h")
         )

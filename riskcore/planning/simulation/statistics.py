@@ -9,6 +9,7 @@ import numpy as np
 from riskcore.arrays import Floats, Ints
 from riskcore.compiled import kernel
 from riskcore.planning.simulation.engine import COUNT, ENERGY, HOURS, LONG, MOMENTARY
+from riskcore.times import HOURS_PER_YEAR
 
 # A load's percentiles come from a histogram whose bins grow by a fixed ratio.
 _LOWEST_OCTAVE, _OCTAVES = -8, 24
@@ -82,7 +83,7 @@ class Statistics:
             "saifi": error[COUNT],
             "saidi_h": error[HOURS],
             "caidi_h": residuals.std(ddof=1) / np.sqrt(self.years) / (mean[COUNT] or 1.0),
-            "asai": error[HOURS] / 8760,
+            "asai": error[HOURS] / HOURS_PER_YEAR,
             "maifi": error[MOMENTARY],
             "ens_kwh": error[ENERGY],
             "aens_kwh": error[ENERGY] / customers if customers else 0.0,
