@@ -14,8 +14,8 @@ from riskcore.impact.live import LiveImpact
 from riskcore.network.kinds import IS_LINE, Kind, State
 from riskcore.network.model import Network
 from riskcore.planning import compute_indices
+from stream.engine.monitor import Monitor
 from stream.events.batch import Batch, Switching
-from stream.monitor import Monitor
 
 
 def impact_from_arrays(network: Network) -> object:

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.measure import Result, medians, within
 from benchmarks.networks import NOW_S, generate, load_ratios
+from stream.engine.monitor import Monitor
 from stream.events.batch import Batch, Readings, Weather
-from stream.monitor import Monitor
 
 
 def run(_: Path) -> Iterator[Result]:

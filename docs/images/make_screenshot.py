@@ -5,7 +5,7 @@ from pathlib import Path
 from riskcore.times import HOUR_S
 from stream.demo.show import START_S
 from stream.demo.storm import STEP_S, Storm
-from stream.details import describe_device
+from stream.views.device import describe_device
 from tests.support.browser import Served, chromium, tab
 from tests.support.monitors import service_of
 from tests.support.processes import ROOT, free_port

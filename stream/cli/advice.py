@@ -23,7 +23,7 @@ from stream.cli.reading import MappingOption
 from stream.cli.studies import OutOption, ReportOption, emit
 
 if TYPE_CHECKING:
-    from stream.monitor import Monitor
+    from stream.engine.monitor import Monitor
 
 AtOption = Annotated[
     str | None,
@@ -39,8 +39,8 @@ def _devices(flag: str, meaning: str) -> Any:
 def _monitor_at(
     folder: Path, config: Path | None, source: Source, at: str | None, **flags: Any
 ) -> "Monitor":
-    from stream.monitor import Monitor
-    from stream.replay.run import replay_to
+    from stream.analysis.replay.run import replay_to
+    from stream.engine.monitor import Monitor
 
     monitor = Monitor(load_network(folder, config, **flags))
     at_s = time_option("--at", at, monitor)
@@ -73,7 +73,7 @@ def outlook(
     """Risk by hour for up to three days, from forecasts and scheduled works."""
     from dataclasses import replace
 
-    from stream.advice.outlook import look_ahead
+    from stream.analysis.advice.outlook import look_ahead
 
     source, flags = (
         Source.of(events, kafka, strict, mapping),
@@ -123,7 +123,7 @@ def what_if(
     report: ReportOption = None,
 ) -> None:
     """The change in risk from switching, a planned outage or weather, and moves worth making."""
-    from stream.advice.what_if import what_if as work_out
+    from stream.analysis.advice.what_if import what_if as work_out
 
     changes: list[dict[str, Any]] = [
         {"type": "switching", "device": device, "state": state}

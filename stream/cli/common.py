@@ -14,7 +14,6 @@ from stream.cli.output import (
     print_json,
     print_risk_rows,
     print_rows,
-    risk_table,
     warn,
 )
 
@@ -44,7 +43,6 @@ __all__ = [
     "print_rows",
     "read_settings",
     "read_with_settings",
-    "risk_table",
     "warn",
 ]
 

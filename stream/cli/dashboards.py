@@ -16,7 +16,7 @@ def dashboards(
     ] = None,
 ) -> None:
     """Write Grafana dashboards (*.json) and Prometheus rules (*.yml)."""
-    from stream.mixin import build
+    from stream.metrics.dashboards import build
 
     files = build(overrides)
     try:

@@ -15,8 +15,8 @@ from stream.cli.output import warn
 from stream.cli.reading import EVENTS_HELP, progress_bar, report_skipped
 
 if TYPE_CHECKING:
+    from stream.engine.monitor import Monitor
     from stream.events.batch import Batch
-    from stream.monitor import Monitor
 
 EventsArgument = Annotated[
     list[Path] | None, typer.Argument(metavar="[EVENTS...]", help=EVENTS_HELP)
@@ -47,8 +47,8 @@ class Source(NamedTuple):
     def read(
         self, monitor: "Monitor", since_s: float | None, until_s: float | None
     ) -> Iterator["Batch"]:
-        from stream.events.files import total_bytes
-        from stream.events.intake import Intake
+        from stream.events.files.intake import Intake
+        from stream.events.files.reader import total_bytes
 
         intake = Intake(monitor.network, reach_s=until_s, mapping=self.mapping)
         with progress_bar("Reading", total_bytes(self.paths) or None) as advance:
@@ -76,7 +76,7 @@ def in_time_order(
     batches: Iterable["Batch"], since_s: float | None, until_s: float | None
 ) -> Iterator[tuple[Iterator[tuple[float, "Batch"]], float, float]]:
     """Yields the events as `History.blocks`, with the start and the end."""
-    from stream.replay.history import History
+    from stream.analysis.replay.history import History
 
     with TemporaryFile() as spool:
         history = History(spool)

@@ -34,8 +34,8 @@ from stream.cli.reading import MappingOption, progress_bar
 from stream.cli.studies import OutOption, ReportOption, emit, ending_in
 
 if TYPE_CHECKING:
-    from stream.learning.exposure import Record
-    from stream.monitor import Monitor
+    from stream.analysis.learning.exposure import Record
+    from stream.engine.monitor import Monitor
 
 _MOST_DAYS = 36_525
 
@@ -77,9 +77,9 @@ def calibrate(
 ) -> None:
     """Fit failure rates and weather and works probabilities to your own outages."""
     from riskcore.settings_files import load_settings
-    from stream.learning import calibration
-    from stream.learning.counts import ratios_of_history, ratios_of_table
-    from stream.monitor import Monitor
+    from stream.analysis.learning import calibration
+    from stream.analysis.learning.counts import ratios_of_history, ratios_of_table
+    from stream.engine.monitor import Monitor
     from stream.settings import ServiceSettings
 
     if (counts and (events or kafka)) or not (counts or folder):
@@ -112,7 +112,7 @@ def calibrate(
 
 
 def _gather(monitor: "Monitor", source: Source, since: str | None, until: str | None) -> "Record":
-    from stream.learning.exposure import Walk
+    from stream.analysis.learning.exposure import ExposureCounter
 
     span_s = time_option("--since", since, monitor), time_option("--until", until, monitor)
     with in_time_order(source.read(monitor, *span_s), *span_s) as (blocks, start_s, end_s):
@@ -120,7 +120,7 @@ def _gather(monitor: "Monitor", source: Source, since: str | None, until: str | 
             message = "The history must last some time, and at most 100 years"
             raise InputError(Problem(message, "Give --since and --until"))
         with progress_bar("Measuring exposure", int((end_s - start_s) / DAY_S) + 1) as advance:
-            return Walk(monitor, start_s, end_s).run(blocks, advance)
+            return ExposureCounter(monitor, start_s, end_s).run(blocks, advance)
 
 
 def backtest(
@@ -139,10 +139,10 @@ def backtest(
     report: ReportOption = None,
 ) -> None:
     """Score past predictions against the outages that followed them."""
+    from stream.analysis.learning.backtest import Backtest
+    from stream.analysis.replay.run import Steps
+    from stream.engine.monitor import Monitor
     from stream.events.batch import Batch, Outage
-    from stream.learning.backtest import Backtest
-    from stream.monitor import Monitor
-    from stream.replay.run import Steps
 
     source, flags = (
         Source.of(events, kafka, strict, mapping),

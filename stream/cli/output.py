@@ -8,13 +8,11 @@ from itertools import chain, islice
 from typing import Any
 
 from rich.cells import cell_len
-from rich.table import Table
-from rich.text import Text
 
 from riskcore.reports.cells import Row, flattened, for_people, printable, write_csv_rows
+from stream.views.ranking_table import ranking_summaries
 
 _ROWS_MEASURED = 10_000
-_LEVEL_STYLES = {"warning": "yellow", "critical": "bold red"}
 
 
 class Format(StrEnum):
@@ -56,40 +54,7 @@ def print_rows(
 
 def print_risk_rows(rows: Iterable[Row], format: Format, limit: int | None = None) -> None:
     """Risk rows: whole for programs, and as the columns of `risk_table` for people."""
-    print_rows(_summaries(rows) if format == Format.TABLE else rows, format, limit)
-
-
-def risk_table(rows: Iterable[Row], title: str | None = None) -> Table:
-    """Ranked risk rows in 100 columns. Long ids fold onto further lines; nothing is cut."""
-    heading = Text(printable(title)) if title else None
-    table = Table(
-        title=heading, box=None, pad_edge=False, collapse_padding=True, header_style="bold"
-    )
-    for number, summary in enumerate(_summaries(rows)):
-        if number == 0:
-            for name, value in summary.items():
-                table.add_column(
-                    name,
-                    justify="left" if isinstance(value, str) else "right",
-                    no_wrap=name not in ("device", "feeder"),
-                    overflow="fold",
-                )
-        cells = [Text(for_people(value)) for value in summary.values()]
-        table.add_row(*cells, style=_LEVEL_STYLES.get(summary["level"]))
-    return table
-
-
-def _summaries(rows: Iterable[Row]) -> Iterator[Row]:
-    for rank, row in enumerate(rows, 1):
-        causes = row["causes"]
-        yield {
-            "#": rank,
-            **{name: row[name] for name in ("device", "kind", "feeder", "level", "risk")},
-            "prob.": row["probability"],
-            "impact": row["impact"],
-            "cause": max(causes, key=causes.get) if any(causes.values()) else "-",
-            "exp. kWh": row["expected_kwh"],
-        }
+    print_rows(ranking_summaries(rows) if format == Format.TABLE else rows, format, limit)
 
 
 def _print_json_rows(rows: Iterable[Row]) -> None:

@@ -19,7 +19,7 @@ from stream.cli.common import (
 from stream.cli.reading import EVENTS_HELP, MappingOption, progress_bar, report_skipped
 
 if TYPE_CHECKING:
-    from stream.events.intake import Decoded
+    from stream.events.files.intake import Decoded
 
 
 def publish(
@@ -32,9 +32,9 @@ def publish(
     config: ConfigOption = None,
 ) -> None:
     """Send event files to the Kafka topics."""
-    from stream.events.files import total_bytes
-    from stream.events.intake import Intake
-    from stream.kafka.publish import publish as send
+    from stream.events.files.intake import Intake
+    from stream.events.files.reader import total_bytes
+    from stream.kafka.event_sender import publish as send
     from stream.settings import service_settings
 
     network = load_network(folder, config, kafka={"brokers": kafka, "topic_prefix": topic_prefix})

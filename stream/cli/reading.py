@@ -12,7 +12,7 @@ from riskcore.errors import InputError
 from stream.cli.output import warn
 
 if TYPE_CHECKING:
-    from stream.events.intake import Intake
+    from stream.events.files.intake import Intake
 
 EVENTS_HELP = "JSON Lines, CSV or xlsx files, gzipped or not; - for standard input."
 

@@ -36,11 +36,11 @@ from stream.cli.output import Format, print_risk_rows, print_rows, warn
 from stream.cli.reading import MappingOption, progress_bar
 
 if TYPE_CHECKING:
+    from stream.analysis.replay.alert_log import AlertLog
+    from stream.analysis.replay.run import Steps
+    from stream.analysis.replay.timeline import Timeline
+    from stream.engine.monitor import Monitor
     from stream.events.batch import Batch
-    from stream.monitor import Monitor
-    from stream.replay.alert_log import AlertLog
-    from stream.replay.run import Steps
-    from stream.replay.timeline import Timeline
 
 _TABLE_ROWS = 20
 _MOST_WARNINGS = 100
@@ -91,8 +91,8 @@ def replay(
     ] = ReplayFormat.TABLE,
 ) -> None:
     """Score past events: the ranking at one time, or a timeline with each device's peak."""
-    from stream.monitor import Monitor
-    from stream.replay.run import replay_to
+    from stream.analysis.replay.run import replay_to
+    from stream.engine.monitor import Monitor
 
     if output == ReplayFormat.GEOJSON and at is None:
         raise InputError(Problem("GeoJSON shows one time", "Give --at"))
@@ -145,9 +145,9 @@ def _replay_timeline(
     limit: int | None,
     openmetrics: Path | None,
 ) -> None:
-    from stream.replay.alert_log import AlertLog
-    from stream.replay.run import Steps, replay_steps
-    from stream.replay.timeline import Timeline
+    from stream.analysis.replay.alert_log import AlertLog
+    from stream.analysis.replay.run import Steps, replay_steps
+    from stream.analysis.replay.timeline import Timeline
 
     with ExitStack() as stack:
         step_spool, alert_spool = (stack.enter_context(TemporaryFile()) for _ in range(2))

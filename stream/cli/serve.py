@@ -33,8 +33,8 @@ def serve(
 ) -> None:
     """Score a network live, from Kafka or from events posted over HTTP."""
     from riskcore.network.reader import locate
-    from stream.reload import Files
-    from stream.serve import serve as run
+    from stream.cli.run_service import serve as run
+    from stream.runtime.reload import Files
 
     read = partial(
         load_network,

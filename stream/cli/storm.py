@@ -37,9 +37,9 @@ def storm(
 
     from stream.demo.live import live_steps
     from stream.demo.storm import CYCLE_S, Storm
-    from stream.events.files import RawChunk
-    from stream.events.intake import Intake
-    from stream.kafka.publish import publish
+    from stream.events.files.intake import Intake
+    from stream.events.files.reader import RawChunk
+    from stream.kafka.event_sender import publish
 
     network = load_network(folder, config, kafka={"brokers": kafka, "topic_prefix": topic_prefix})
     script, intake, sent = Storm(network), Intake(network), 0

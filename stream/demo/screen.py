@@ -7,9 +7,9 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from stream.cli.output import risk_table
 from stream.demo.storm import Report, Storm
-from stream.monitor import Monitor
+from stream.engine.monitor import Monitor
+from stream.views.ranking_table import risk_table
 
 RANKED = 15
 LINES_AROUND_RANKING = 10
@@ -23,10 +23,10 @@ def screen(monitor: Monitor, storm: Storm, console: Console, url: str | None = N
     ranking = risk_table(monitor.ranking(count))
     if console.width < FULL_WIDTH:
         ranking.columns = [c for c in ranking.columns if c.header not in ("kind", "impact")]
-    _, warning, critical = np.bincount(monitor.board.level[monitor.board.scored], minlength=3)
+    _, warning, critical = np.bincount(monitor.scores.level[monitor.scores.scored], minlength=3)
     heading = Text.assemble(
         (f"Simulated storm  {datetime.fromtimestamp(monitor.now_s, UTC):%a %H:%M} UTC", "bold"),
-        f"   {np.count_nonzero(monitor.board.scored)} devices: ",
+        f"   {np.count_nonzero(monitor.scores.scored)} devices: ",
         (f"{critical} critical", "bold red" if critical else "dim"),
         ", ",
         (f"{warning} warning", "yellow" if warning else "dim"),

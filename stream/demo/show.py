@@ -16,7 +16,7 @@ from riskcore.network.model import Network
 from riskcore.times import HOUR_S
 from stream.demo.screen import screen
 from stream.demo.storm import CYCLE_S, LAST_PEAK_H, Storm
-from stream.service import Service
+from stream.runtime.service import Service
 from stream.settings import ServiceSettings
 from stream.web.server import serving
 

@@ -17,14 +17,14 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from riskcore.arrays import Flags, Ints
 from riskcore.rows import LEVELS
 from riskcore.times import parse_time
-from stream.alerts.engine import AlertState
-from stream.alerts.rows import TYPES, AlertEvents, Row, clear_of_absent
+from stream.engine.alerts.engine import AlertState
+from stream.engine.alerts.rows import TYPES, AlertEvents, Row, clear_of_absent
+from stream.engine.stored import StoredAlerts
 from stream.kafka.formats import Snapshot
 from stream.kafka.outbox import Outbox
 from stream.kafka.reading import read_to_end
 from stream.kafka.topics import ALERTS, Layout
-from stream.service import Service
-from stream.stored import StoredAlerts
+from stream.runtime.service import Service
 
 
 class _Sent(msgspec.Struct):

@@ -14,7 +14,7 @@ import mode
 
 from stream.kafka.connection import BROKER_ERRORS
 from stream.kafka.worker import Worker
-from stream.service import Service
+from stream.runtime.service import Service
 
 
 class _WorkerApp(faust.App):  # type: ignore[misc]

@@ -9,8 +9,8 @@ from typing import TypeVar
 import msgspec
 
 from riskcore.errors import InputError, Problem
+from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.events.batch import Report
-from stream.stored import StoredAlerts, StoredReadings
 
 VERSION = 1
 

@@ -12,15 +12,15 @@ import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
 from riskcore.arrays import Ints
-from stream.alerts.engine import AlertState
+from stream.engine.alerts.engine import AlertState
+from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.events.batch import Batch, Readings
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
 from stream.kafka.formats import Forwarded
 from stream.kafka.outbox import Headers, Outbox
 from stream.kafka.topics import FORWARDED, Layout
-from stream.service import Service
-from stream.stored import StoredAlerts, StoredReadings
+from stream.runtime.service import Service
 
 # With the longest ids, this many still fit in one message.
 _DEVICES_A_MESSAGE = 1000

@@ -12,12 +12,12 @@ from contextlib import nullcontext, suppress
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 
+from stream.kafka.assignment import Assignment, LayoutChanged
 from stream.kafka.connection import BROKER_ERRORS, describe, open_consumer, open_producer
 from stream.kafka.lease import Lease
 from stream.kafka.progress import Offsets
-from stream.kafka.tenure import LayoutChanged, Tenure
 from stream.kafka.topics import LOADING, WORKER_TOPICS, Layout, ensure_topics, find_topics
-from stream.service import Service
+from stream.runtime.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -133,7 +133,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 async with open_consumer(self._settings) as consumer, writing as producer:
                     self._last_fault = ""
                     clients = consumer, producer, self._commit, self._lease
-                    await Tenure(service, layout, partitions, *clients).run(ending)
+                    await Assignment(service, layout, partitions, *clients).run(ending)
             except LayoutChanged as change:
                 log.info("%s has new partitions", change)
             except BROKER_ERRORS as error:

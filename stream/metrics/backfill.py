@@ -12,9 +12,9 @@ from typing import IO, TextIO
 import numpy as np
 from prometheus_client.core import Metric
 
-from stream.counts import Counts
+from stream.engine.monitor import Monitor
 from stream.metrics.risk import alert_counters, clock_metrics, risk_metrics
-from stream.monitor import Monitor
+from stream.views.counts import Counts
 
 LOOK_BACK_S = 300
 _LABELS = {"instance": "replay", "job": "gridrisk"}
@@ -33,7 +33,7 @@ class Backfill:
     def record(self) -> None:
         """Takes the monitor's present metrics."""
         monitor, now_s = self._monitor, self._monitor.now_s
-        revisions = monitor.board.revision, monitor.alerts.revision, monitor.switch_revision
+        revisions = monitor.scores.revision, monitor.alerts.revision, monitor.switch_revision
         if now_s + self._step_s - self._repeated_s >= LOOK_BACK_S:
             self._repeated_s, self._written = now_s, {}
         if revisions != self._state[0]:

@@ -11,12 +11,12 @@ from prometheus_client.core import Metric
 from riskcore.arrays import Ints
 from riskcore.failure.model import CAUSES
 from riskcore.rows import LEVELS
-from stream.alerts.rows import ACTIONS, TYPES
-from stream.counts import Counts
+from stream.engine.alerts.rows import ACTIONS, TYPES
+from stream.engine.monitor import Monitor
 from stream.metrics.families import counters, gauge, gauges
-from stream.monitor import Monitor
-from stream.status import ZONE_STATES, feed_ages, worst_weather, zone_states
-from stream.totals import FeederTotals, feeder_totals
+from stream.views.counts import Counts
+from stream.views.status import ZONE_STATES, feed_ages, worst_weather, zone_states
+from stream.views.totals import FeederTotals, feeder_totals
 
 MOST_AREAS = 150
 _JOULES_PER_KWH = 3.6e6
@@ -60,7 +60,7 @@ class _Scope:
 
 
 def risk_metrics(monitor: Monitor) -> Iterator[Metric]:
-    """Those that move only when the board or the alerts do."""
+    """Those that move only when the scores or the alerts do."""
     totals = feeder_totals(monitor)
     owned = np.flatnonzero(monitor.owned_feeders)
     worst_first = owned[np.lexsort((-totals.risk[owned], -totals.alert_level.max(axis=0)[owned]))]
@@ -117,21 +117,21 @@ def _totals(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Iterat
 
 
 def _devices(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Iterator[Metric]:
-    most, board = monitor.settings.metrics.top_devices, monitor.board
+    most, scores = monitor.settings.metrics.top_devices, monitor.scores
     feeder, loading = monitor.network.feeders.codes, monitor.conditions.loading
     wanted = np.full(len(totals.risk), np.nan)
     worst = worst_first[: most // 2 + 1]
     wanted[worst] = totals.highest_risk[worst]
-    heads = np.flatnonzero(board.scored & (board.risk == wanted[feeder]))
+    heads = np.flatnonzero(scores.scored & (scores.risk == wanted[feeder]))
     heads = heads[np.argsort(monitor.network.id_rank[heads])]
     heads = heads[np.unique(feeder[heads], return_index=True)[1]]
     ratio = monitor.conditions.stress.load_ratio
     limit = monitor.settings.alerts.overload_warning_ratio * (
         1 - monitor.settings.alerts.overload_deadband
     )
-    loaded = np.flatnonzero(board.scored & (ratio >= limit))
+    loaded = np.flatnonzero(scores.scored & (ratio >= limit))
     loaded = loaded[np.argsort(-ratio[loaded], kind="stable")[: most // 2 + 1]]
-    devices = np.unique(np.concatenate([board.top(most), heads, loaded]))
+    devices = np.unique(np.concatenate([scores.top(most), heads, loaded]))
 
     rows, indicators = monitor.rows(devices), monitor.scorer.outage.indicators
     labels = "device", "feeder", "kind"
@@ -154,7 +154,7 @@ def _devices(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Itera
 
 
 def _alerts(monitor: Monitor) -> Iterator[Metric]:
-    thresholds = monitor.board.thresholds._asdict().items()
+    thresholds = monitor.scores.thresholds._asdict().items()
     samples = (((level,), risk) for level, risk in thresholds if math.isfinite(risk))
     yield gauges("risk_threshold", "Risk at which a level starts.", ("level",), samples)
     counts = np.ndenumerate(monitor.alerts.counts())
@@ -195,7 +195,7 @@ def _weather(monitor: Monitor) -> Iterator[Metric]:
 
 
 def _conditions(monitor: Monitor) -> Iterator[Metric]:
-    conditions, scored = monitor.conditions, monitor.board.scored
+    conditions, scored = monitor.conditions, monitor.scores.scored
     limit = monitor.settings.alerts.overload_warning_ratio
     overloaded = scored & (conditions.stress.load_ratio >= limit)
     yield gauge("overloaded_devices", "Devices loaded to the alert ratio.", overloaded.sum())

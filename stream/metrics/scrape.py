@@ -7,13 +7,13 @@ from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from stream.counts import FLAGS, Histogram
 from stream.events.batch import EVENT_TYPES
 from stream.events.decoder import REJECTION_CODES
 from stream.metrics.families import counters, gauge, gauges
 from stream.metrics.outlook import outlook_metrics
 from stream.metrics.risk import alert_counters, clock_metrics, risk_metrics
-from stream.service import Service
+from stream.runtime.service import Service
+from stream.views.counts import FLAGS, Histogram
 
 _VERSION = version("gridrisk")
 _PROCESS = ProcessCollector(namespace="gridrisk", registry=None)

@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator
 
 from aiohttp import web
 
-from stream.advice.outlook import MOST_HOURS, Outlook
-from stream.advice.what_if import Situation, answer_request
-from stream.monitor import Monitor
-from stream.service import Service
+from stream.analysis.advice.outlook import MOST_HOURS, Outlook
+from stream.analysis.advice.what_if import Situation, answer_request
+from stream.engine.monitor import Monitor
+from stream.runtime.service import Service
 from stream.web.access import require_study_access
 from stream.web.common import SERVICE, json_response, scoring_monitor, whole_number
 from stream.web.jobs import JOBS
@@ -69,15 +69,15 @@ async def keep_outlook(app: web.Application) -> AsyncIterator[None]:
 async def _refresh(service: Service) -> None:
     seen: object = None
     while not service.settings.server.read_only:
-        began, board, conditions = (
+        began, scores, conditions = (
             time.monotonic(),
-            service.monitor.board,
+            service.monitor.scores,
             service.monitor.conditions,
         )
-        standing = board, board.revision, conditions.forecasts.revision, conditions.now_s // 60
+        standing = scores, scores.revision, conditions.forecasts.revision, conditions.now_s // 60
         if service.has_results and standing != seen:
             service.outlook, seen = await _work_out(Outlook(service.monitor)), standing
-            if service.monitor.board is not board:
+            if service.monitor.scores is not scores:
                 service.outlook = None  # the share or the network changed meanwhile
         await asyncio.sleep(min(max(1.0, (time.monotonic() - began) / _REFRESH_SHARE), 300))
 

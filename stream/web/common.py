@@ -6,8 +6,8 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from stream.monitor import Monitor
-from stream.service import Service
+from stream.engine.monitor import Monitor
+from stream.runtime.service import Service
 
 SERVICE = web.AppKey("service", Service)
 

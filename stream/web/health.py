@@ -6,7 +6,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from stream.metrics.scrape import Scrape
-from stream.status import describe_service
+from stream.runtime.status import describe_service
 from stream.web.common import SERVICE, json_response
 
 routes = web.RouteTableDef()

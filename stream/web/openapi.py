@@ -7,7 +7,7 @@ import msgspec
 from aiohttp import web
 
 from riskcore.geojson import MEDIA_TYPE
-from stream.advice.outlook import MOST_HOURS
+from stream.analysis.advice.outlook import MOST_HOURS
 from stream.web import planning_studies as studies
 from stream.web.advice import ADVICE_SCHEMAS, MOST_LISTED
 from stream.web.common import json_response

@@ -6,7 +6,7 @@ from riskcore.failure.model import CAUSES
 from riskcore.impact.traversal import OUTCOME_NAMES
 from riskcore.network.kinds import KIND_NAMES, STATE_NAMES
 from riskcore.rows import LEVELS
-from stream.status import ZONE_STATES
+from stream.views.status import ZONE_STATES
 
 Schema = dict[str, Any]
 

@@ -10,8 +10,8 @@ from aiohttp import web
 
 from riskcore.arrays import Flags
 from riskcore.geojson import MEDIA_TYPE, feature_collection
-from stream.details import describe_device
-from stream.monitor import Monitor
+from stream.engine.monitor import Monitor
+from stream.views.device import describe_device
 from stream.web.common import json_response, scoring_monitor, whole_number
 
 routes = web.RouteTableDef()

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 
 from riskcore.errors import InputError, Problem
-from stream.service import Service
+from stream.runtime.service import Service
 from stream.web import advice, events, health, openapi, planning, risk
 from stream.web.common import SERVICE, add_standing, json_errors
 from stream.web.jobs import add_jobs

@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from riskcore.errors import InputError
-from stream.mixin import build
+from stream.metrics.dashboards import build
 from tests.support.processes import run_gridrisk
 from tests.support.prometheus import tool
 

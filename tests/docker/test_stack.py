@@ -12,7 +12,7 @@ import typer
 import yaml
 
 from stream.cli import app
-from stream.mixin import build
+from stream.metrics.dashboards import build
 from tests.support.grafana import SCHEMA_SOURCE
 from tests.support.processes import ROOT, free_port
 from tests.support.prometheus import tool, write_yaml

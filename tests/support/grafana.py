@@ -12,7 +12,7 @@ from pathlib import Path
 
 from jsonschema import Draft7Validator
 
-from stream.mixin import build
+from stream.metrics.dashboards import build
 from tests.support.processes import ROOT
 from tests.support.requirements import needs
 

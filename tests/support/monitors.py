@@ -4,7 +4,7 @@ import json
 
 from riskcore import read_network
 from riskcore.times import parse_time
-from stream.service import Service
+from stream.runtime.service import Service
 from stream.settings import ServiceSettings
 from tests.support.processes import ROOT
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.network.kinds import State
-from stream.monitor import Monitor
+from stream.engine.monitor import Monitor
 from stream.web.page.scene import Scene
 
 QUIET, RAISED, WARNING, CRITICAL, OPEN, OUT_OF_SERVICE, DEAD, UNKNOWN = range(8)
@@ -13,8 +13,8 @@ UNSUPPLIED = 5
 
 
 def device_marks(monitor: Monitor, scene: Scene, has_risk: bool) -> bytes:
-    board, live, rows = monitor.board, monitor.scorer.outage, scene.devices
-    level, state = board.level[rows], live.state[rows]
+    scores, live, rows = monitor.scores, monitor.scorer.outage, scene.devices
+    level, state = scores.level[rows], live.state[rows]
     cases = {
         OUT_OF_SERVICE: state == State.OUT_OF_SERVICE.value,
         OPEN: state == State.OPEN.value,
@@ -22,7 +22,7 @@ def device_marks(monitor: Monitor, scene: Scene, has_risk: bool) -> bytes:
         UNKNOWN: ~monitor.owned[rows] | (not has_risk),
         CRITICAL: level == 2,
         WARNING: level == 1,
-        RAISED: board.risk[rows] > board.thresholds.warning / 2,
+        RAISED: scores.risk[rows] > scores.thresholds.warning / 2,
     }
     return np.select(list(cases.values()), list(cases), QUIET).astype(np.uint8).tobytes()
 

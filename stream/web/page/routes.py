@@ -8,7 +8,7 @@ from importlib.resources import files
 from aiohttp import web
 
 from stream.web.common import SERVICE, json_response
-from stream.web.page.atlas import Atlas
+from stream.web.page.network_cache import NetworkCache
 from stream.web.page.snapshot import snapshot
 
 _POLICY = (
@@ -26,7 +26,7 @@ _MEDIA_TYPES = {
 
 @dataclass
 class _Shelf:
-    atlas: Atlas | None = None
+    cached: NetworkCache | None = None
 
 
 _SHELF = web.AppKey("page", _Shelf)
@@ -38,11 +38,11 @@ def add_page(app: web.Application) -> None:
     app.add_routes(_routes)
 
 
-def _atlas(request: web.Request) -> Atlas:
+def _cache(request: web.Request) -> NetworkCache:
     shelf, network = request.app[_SHELF], request.app[SERVICE].monitor.network
-    if shelf.atlas is None or shelf.atlas.network is not network:
-        shelf.atlas = Atlas(network)
-    return shelf.atlas
+    if shelf.cached is None or shelf.cached.network is not network:
+        shelf.cached = NetworkCache(network)
+    return shelf.cached
 
 
 @cache
@@ -72,27 +72,27 @@ async def static(request: web.Request) -> web.Response:
 @_routes.get("/page/state")
 async def state(request: web.Request) -> web.Response:
     chosen = request.query.get("feeder"), request.query.get("device")
-    return _compressed(json_response(snapshot(request.app[SERVICE], _atlas(request), *chosen)))
+    return _compressed(json_response(snapshot(request.app[SERVICE], _cache(request), *chosen)))
 
 
 @_routes.get("/page/drawing")
 async def drawing(request: web.Request) -> web.Response:
-    atlas, name = _atlas(request), request.query.get("feeder")
+    cached, name = _cache(request), request.query.get("feeder")
     view = request.query.get("view", "auto")
     if view not in {"auto", "map", "diagram"}:
         raise web.HTTPBadRequest(text="view must be auto, map or diagram")
-    if name is None and atlas.is_large:
+    if name is None and cached.is_large:
         raise web.HTTPBadRequest(text="this network is too large to draw whole: name a feeder")
-    if name is not None and name not in atlas.feeder_codes:
+    if name is not None and name not in cached.feeder_codes:
         raise web.HTTPNotFound(text=f"there is no feeder {name!r}")
-    body = await atlas.drawing(None if name is None else atlas.feeder_codes[name], view)
+    body = await cached.drawing(None if name is None else cached.feeder_codes[name], view)
     return _compressed(web.Response(body=body, content_type="application/json"))
 
 
 @_routes.get("/page/search")
 async def search(request: web.Request) -> web.Response:
     text = request.query.get("q", "")
-    return json_response(await asyncio.to_thread(_atlas(request).search, text))
+    return json_response(await asyncio.to_thread(_cache(request).search, text))
 
 
 @_routes.get("/page/trend")

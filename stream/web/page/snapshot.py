@@ -10,13 +10,13 @@ from riskcore.failure.model import CAUSES
 from riskcore.network.kinds import State
 from riskcore.network.topology import Feeding
 from riskcore.rows import LEVELS
-from stream.details import conditions_of, describe_device
-from stream.monitor import Monitor
-from stream.service import Service
-from stream.status import describe_service
-from stream.totals import feeder_totals
-from stream.web.page.atlas import Atlas
+from stream.engine.monitor import Monitor
+from stream.runtime.service import Service
+from stream.runtime.status import describe_service
+from stream.views.device import conditions_of, describe_device
+from stream.views.totals import feeder_totals
 from stream.web.page.marks import device_marks, node_marks
+from stream.web.page.network_cache import NetworkCache
 
 MOST_RANKED = 30
 MOST_ALERTS = 50
@@ -29,24 +29,28 @@ _described: WeakKeyDictionary[Feeding, dict[int, dict[str, Any]]] = WeakKeyDicti
 
 
 def snapshot(
-    service: Service, atlas: Atlas, feeder_name: str | None, device_id: str | None
+    service: Service, cached: NetworkCache, feeder_name: str | None, device_id: str | None
 ) -> dict[str, Any]:
     """`feeder_name` narrows the lists and the drawing; `device_id` is the chosen device."""
-    monitor, network = service.monitor, atlas.network
+    monitor, network = service.monitor, cached.network
     status = describe_service(service)
-    shown: dict[str, Any] = {"edition": atlas.edition, "is_large": atlas.is_large, "status": status}
+    shown: dict[str, Any] = {
+        "edition": cached.edition,
+        "is_large": cached.is_large,
+        "status": status,
+    }
     if not service.link.complete:
         return shown | {"complete": False}
 
-    feeder = None if feeder_name is None else atlas.feeder_codes.get(feeder_name)
+    feeder = None if feeder_name is None else cached.feeder_codes.get(feeder_name)
     device = None if device_id is None else network.device_index.get(device_id)
     among = None if feeder is None else network.feeders.codes == feeder
     drawn = feeder
-    if device is not None and (atlas.is_large if among is None else not among[device]):
+    if device is not None and (cached.is_large if among is None else not among[device]):
         drawn = int(network.feeders.codes[device])
     has_risk = status["total_risk"] is not None
     ranking = _ranking(monitor, MOST_RANKED, among)
-    failed = device if device is not None and monitor.board.scored[device] else None
+    failed = device if device is not None and monitor.scores.scored[device] else None
     shown |= {
         "complete": True,
         "feeder": None if feeder is None else feeder_name,
@@ -55,10 +59,10 @@ def snapshot(
         "alerts": monitor.open_alerts(MOST_ALERTS, among),
         "device": None if device is None else _device(monitor, device),
         "scene": None,
-        **_feeders(monitor, atlas),
+        **_feeders(monitor, cached),
     }
-    if drawn is not None or not atlas.is_large:
-        scene = atlas.scene(drawn)
+    if drawn is not None or not cached.is_large:
+        scene = cached.scene(drawn)
         shown["scene"] = {
             "feeder": None if drawn is None else network.feeders.names[drawn],
             "devices": device_marks(monitor, scene, has_risk),
@@ -83,7 +87,7 @@ def _device(monitor: Monitor, device: int) -> dict[str, Any]:
     live, node = monitor.scorer.outage, monitor.network.devices.from_node[device]
     energised = live.state[device] == State.CLOSED and live.feeding.node_energised[node]
     standing = {"owned": bool(monitor.owned[device]), "energised": bool(energised)}
-    if not monitor.board.scored[device]:
+    if not monitor.scores.scored[device]:
         return describe_device(monitor, device) | standing
     kept = _described.setdefault(live.feeding, {})
     if device not in kept:
@@ -95,9 +99,9 @@ def _device(monitor: Monitor, device: int) -> dict[str, Any]:
     return {**kept[device], **row, **standing, "conditions": conditions_of(monitor, device)}
 
 
-def _feeders(monitor: Monitor, atlas: Atlas) -> dict[str, Any]:
+def _feeders(monitor: Monitor, cached: NetworkCache) -> dict[str, Any]:
     """The worst feeders first: by level, then by total risk."""
-    feeders, totals = atlas.network.feeders, feeder_totals(monitor)
+    feeders, totals = cached.network.feeders, feeder_totals(monitor)
     owned = monitor.owned_feeders
     level = np.where(totals.devices[2] > 0, 2, totals.devices[1] > 0)
     order = np.lexsort((-totals.risk, -level, ~owned))[:MOST_FEEDERS]
@@ -106,14 +110,14 @@ def _feeders(monitor: Monitor, atlas: Atlas) -> dict[str, Any]:
         "feeders": [
             {
                 "feeder": feeders.names[code],
-                "area": atlas.network.feeder_areas[code],
+                "area": cached.network.feeder_areas[code],
                 "owned": bool(owned[code]),
                 "level": LEVELS[level[code]],
                 "risk": float(totals.risk[code]),
                 "causes": dict(zip(CAUSES, totals.failures[:, code].tolist(), strict=True)),
                 "warning": int(totals.devices[1, code]),
                 "critical": int(totals.devices[2, code]),
-                "customers": int(atlas.feeder_customers[code]),
+                "customers": int(cached.feeder_customers[code]),
                 "unsupplied_customers": int(totals.unsupplied_customers[code]),
             }
             for code in order.tolist()

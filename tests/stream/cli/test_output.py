@@ -4,7 +4,8 @@ import json
 
 from rich.console import Console
 
-from stream.cli.output import Format, print_rows, risk_table
+from stream.cli.output import Format, print_rows
+from stream.views.ranking_table import risk_table
 
 ROW = {
     "device": "[red]T1[/red]",

@@ -6,8 +6,8 @@ import pytest
 from riskcore.errors import InputError
 from riskcore.network.reader import read_network
 from stream.events.batch import Outage, Switching, Weather, Work
-from stream.events.files import read_chunks, total_bytes
-from stream.events.intake import Intake
+from stream.events.files.intake import Intake
+from stream.events.files.reader import read_chunks, total_bytes
 from stream.settings import ServiceSettings
 
 T = 1752588000

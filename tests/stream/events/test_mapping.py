@@ -10,8 +10,8 @@ from riskcore.errors import InputError
 from riskcore.network.reader import read_network
 from riskcore.times import parse_time
 from stream.events.batch import Outage, Readings, Switching, Weather
-from stream.events.intake import Intake
-from stream.events.mapping import read_mapping
+from stream.events.files.intake import Intake
+from stream.events.files.mapping import read_mapping
 from stream.settings import ServiceSettings
 from tests.support.processes import run_gridrisk
 

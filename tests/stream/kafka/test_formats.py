@@ -6,7 +6,7 @@ import pytest
 from riskcore import InputError
 from stream.kafka import formats
 from stream.kafka.outbox import Outbox
-from stream.kafka.share import Share
+from stream.kafka.partition_state import PartitionState
 from stream.kafka.topics import WORKER_TOPICS, Layout
 from tests.support.monitors import NOON_S, feed, row_of, service_of
 from tests.support.processes import ROOT
@@ -16,7 +16,7 @@ VERSION_1 = (ROOT / "tests" / "cases" / "state" / "snapshot-1.msgpack").read_byt
 
 def test_version_1_opens_whole():
     service, layout = service_of(), Layout("p", dict.fromkeys(WORKER_TOPICS, 1))
-    share = Share(service, layout, Outbox(None), [0])
+    share = PartitionState(service, layout, Outbox(None), [0])
     snapshots = {0: formats.decode(VERSION_1, formats.Snapshot, "sample")}
     assert share.saved_offsets(snapshots)[layout.partition("loading", 0)] == 7
     share.restore(snapshots)

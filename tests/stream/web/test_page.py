@@ -10,7 +10,7 @@ from aiohttp import web
 from playwright.sync_api import expect
 
 from riskcore import build_network
-from stream.service import Link, Service
+from stream.runtime.service import Link, Service
 from stream.settings import ServiceSettings
 from stream.web.server import build_app
 from tests.support.browser import CHROMIUM, Served, chromium, tab

@@ -9,10 +9,10 @@ import pytest
 
 from riskcore import build_network, read_network
 from riskcore.network.model import Nodes
-from stream.web.page.atlas import Atlas
 from stream.web.page.diagram import one_line_diagram
 from stream.web.page.drawing import draw
 from stream.web.page.geography import fill_gaps, project
+from stream.web.page.network_cache import NetworkCache
 from stream.web.page.scene import scene_of
 from tests.support.random_networks import random_case
 
@@ -117,8 +117,10 @@ def test_search_puts_exact_matches_first_then_beginnings():
         for place, name in enumerate(names)
     ]
     loads = [{"id": "P", "node": "4", "customers": 1, "average_kw": 1}]
-    atlas = Atlas(build_network(devices=devices, loads=loads, sources=[{"id": "SUB", "node": "0"}]))
-    assert [match["device"] for match in atlas.search(" L1")] == ["l1", "L10", "XL1"]
-    assert [match["device"] for match in atlas.search("STRASSE")] == ["Straße"]
-    assert atlas.search("sub") == [{"feeder": "SUB"}]
-    assert atlas.search("") == atlas.search("1\nl") == atlas.search("none") == []
+    cached = NetworkCache(
+        build_network(devices=devices, loads=loads, sources=[{"id": "SUB", "node": "0"}])
+    )
+    assert [match["device"] for match in cached.search(" L1")] == ["l1", "L10", "XL1"]
+    assert [match["device"] for match in cached.search("STRASSE")] == ["Straße"]
+    assert cached.search("sub") == [{"feeder": "SUB"}]
+    assert cached.search("") == cached.search("1\nl") == cached.search("none") == []

@@ -1,0 +1,1 @@
+"""Replay, calibration, backtests, the outlook and what-if."""

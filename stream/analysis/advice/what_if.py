@@ -1,0 +1,258 @@
+"""The change in risk from proposed events, worked out on a copy of the state."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from riskcore.arrays import Flags, Floats
+from riskcore.errors import InputError, Problem
+from riskcore.impact.backup import has_backup, overloaded_ties
+from riskcore.network.kinds import KIND_NAMES
+from riskcore.network.model import Network
+from riskcore.reports.study import Chart, Study
+from riskcore.settings import Settings
+from riskcore.times import format_time
+from riskcore.wording import listed
+from stream.analysis.advice.moves import propose_moves
+from stream.engine.monitor import Monitor
+from stream.events.batch import Batch
+from stream.events.decoder import Decoder
+from stream.settings import Events, ServiceSettings
+
+MOST_CHANGES = 10_000
+_KINDS = "switching", "weather", "construction", "loading"
+# Each change is dated this much after the last, so that it replaces what went before.
+_TICK_S = 1e-5
+_MOST_BARS = 15
+
+Change = Mapping[str, Any]
+
+
+class Situation(NamedTuple):
+    """A monitor's state as plain data, for another process. It holds no secret."""
+
+    network: Network
+    limits: Events
+    now_s: float
+    events: Batch
+    is_whole: bool
+
+    @classmethod
+    def of(cls, monitor: Monitor, network: Network) -> "Situation":
+        conditions = monitor.conditions
+        reports = [report for report in conditions.reports() if report.time_s <= monitor.now_s]
+        events = Batch(conditions.loading.contents(), reports)
+        return cls(
+            network, monitor.settings.events, monitor.now_s, events, bool(monitor.owned.all())
+        )
+
+    def monitor(self) -> Monitor:
+        tables = {name: getattr(self.network.settings, name) for name in Settings.model_fields}
+        monitor = Monitor(
+            replace(self.network, settings=ServiceSettings(**tables, events=self.limits))
+        )
+        monitor.jump(self.now_s)
+        monitor.offer(self.events)
+        monitor.jump(self.now_s)
+        return monitor
+
+
+class Request(msgspec.Struct, forbid_unknown_fields=True):
+    changes: list[dict[str, Any]] = []
+    top: Annotated[int, msgspec.Meta(ge=0)] = 20
+    feeders: Annotated[int, msgspec.Meta(ge=0, le=100)] = 3
+
+
+def answer_request(body: bytes, situation: Situation) -> dict[str, Any]:
+    try:
+        request = msgspec.json.decode(body.strip() or b"{}", type=Request)
+    except (RecursionError, UnicodeDecodeError):
+        raise msgspec.DecodeError("The JSON is not UTF-8, or is nested too deeply") from None
+    study = what_if(situation.monitor(), request.changes, request.top, request.feeders)
+    partial = [] if situation.is_whole else ["Only the readings of this worker's share are known."]
+    return study.results | {
+        "warnings": [*study.warnings, *partial],
+        "assumptions": study.assumptions,
+    }
+
+
+class _Standing(NamedTuple):
+    risk: Floats
+    probability: Floats
+    customer_minutes: Floats
+    kwh: Floats
+    supplied: Flags
+    backed: Flags
+
+    @classmethod
+    def of(cls, monitor: Monitor) -> "_Standing":
+        network, live, failure = monitor.network, monitor.scorer.outage, monitor.scorer.failure
+        total = failure.total(failure.ageing_term(monitor.now_s), monitor.conditions.stress)
+        chance = failure.probability(total) * live.indicators.scored
+        return cls(
+            chance * live.impact,
+            chance,
+            chance * live.indicators.customer_hours * 60,
+            chance * live.indicators.lost_energy_kwh,
+            live.feeding.node_energised[network.loads.node],
+            has_backup(network, live.state, live.closed_at_s),
+        )
+
+
+def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders: int = 3) -> Study:
+    """Applies `changes`, which are events without a time, to a monitor that is the caller's own."""
+    network, time = monitor.network, format_time(monitor.now_s)
+    batch, last_s = _decode(monitor, changes)
+    before = _Standing.of(monitor)
+    # What holds now must not expire in the instant that the changes take.
+    monitor.conditions.loading.hold_s += 1
+    monitor.conditions.weather.hold_s += 1
+    monitor.offer(batch)
+    monitor.jump(last_s)
+    after, live = _Standing.of(monitor), monitor.scorer.outage
+
+    cut_off, unbacked = (
+        before.supplied & ~after.supplied,
+        before.backed & after.supplied & ~after.backed,
+    )
+    warnings = [
+        *_name_loads(network, cut_off, "would be left without supply, and so drop out of the risk"),
+        *_name_loads(network, unbacked, "would have no back-up supply"),
+        *(
+            f"{network.devices.ids[tie]} would carry {kw:,.0f} kW, past its capacity of "
+            f"{network.devices.transfer_kw[tie]:,.0f} kW."
+            for tie, kw in overloaded_ties(network, live.state, live.closed_at_s).items()
+        ),
+        *(text for text in monitor.warnings if "open tie" in text),
+    ]
+    feeder_rows = _feeder_rows(network, before, after)
+    sides = {"before": _totals(network, before), "after": _totals(network, after)}
+    results = {
+        "time": time,
+        "totals": [
+            {
+                "figure": name,
+                "before": was,
+                "after": sides["after"][name],
+                "change": sides["after"][name] - was,
+            }
+            for name, was in sides["before"].items()
+        ],
+        "feeders": feeder_rows,
+        "devices": _device_rows(network, before, after, top),
+        "moves": propose_moves(monitor, feeders),
+    }
+    drawn = feeder_rows[:_MOST_BARS]
+    chart = Chart(
+        title="Expected loss by feeder",
+        kind="grouped bars",
+        x=[row["feeder"] for row in drawn],
+        series={side: [row[f"customer_minutes_{side}"] for row in drawn] for side in sides},
+        value_label="Customer-minutes within the horizon",
+    )
+    return Study(
+        title=f"What if: {network.name} at {time}",
+        results=results,
+        main_table="devices",
+        inputs={
+            f"Change {n}": msgspec.json.encode(c).decode() for n, c in enumerate(changes[:100], 1)
+        },
+        assumptions=[
+            "This only advises. No power flow is run, so switching leaves the readings alone.",
+            "Each move is priced alone, after the changes; their savings do not add up.",
+            "An optimistic move swaps a limited tie for a switch that is taken to have no limit.",
+        ],
+        warnings=warnings,
+        charts=[chart],
+    )
+
+
+def _decode(monitor: Monitor, changes: Sequence[Change]) -> tuple[Batch, float]:
+    if len(changes) > MOST_CHANGES:
+        raise InputError(Problem(f"There are over {MOST_CHANGES:,} changes", "Give fewer"))
+    zones, problems = monitor.network.devices.weather_zone.names, []
+    messages, numbers, time_s = [], [], monitor.now_s
+    for number, change in enumerate(changes, 1):
+        time_s += _TICK_S
+        if change.get("type") not in _KINDS:
+            mend = f"Give one of {', '.join(_KINDS)}"
+            problems.append(Problem("It has no usable type", mend, "changes", number, "type"))
+            continue
+        everywhere = change["type"] == "weather" and change.get("zone") is None
+        for place in [{"zone": zone} for zone in zones] if everywhere else [{}]:
+            # Unlike msgspec, json keeps a NaN for the decoder to refuse.
+            messages.append(json.dumps({**change, **place, "time": time_s}).encode())
+            numbers.append(number)
+    batch = Decoder(monitor.network).decode(messages)
+    problems += (Problem(why, file="changes", row=numbers[at]) for at, _, why in batch.rejections)
+    if problems:
+        raise InputError(dict.fromkeys(problems))
+    return batch, time_s
+
+
+def _name_loads(network: Network, which: Flags, fate: str) -> Iterator[str]:
+    loads = network.loads
+    if which.any():
+        critical = (loads.class1_customers + loads.class2_customers)[which].sum()
+        names = listed(loads.ids, np.flatnonzero(which).tolist())
+        yield f"{loads.customers[which].sum():,} customers ({critical:,} critical) {fate}: {names}."
+
+
+def _totals(network: Network, standing: _Standing) -> dict[str, Any]:
+    customers = network.loads.customers
+    return {
+        "total_risk": float(standing.risk.sum()),
+        "expected_failures": float(standing.probability.sum()),
+        "expected_kwh": float(standing.kwh.sum()),
+        "expected_customer_minutes": float(standing.customer_minutes.sum()),
+        "unsupplied_customers": int(customers[~standing.supplied].sum()),
+        "customers_without_backup": int(customers[standing.supplied & ~standing.backed].sum()),
+    }
+
+
+def _moved(before: Floats, after: Floats) -> Flags:
+    """More than the ageing of the instant between the two."""
+    moved: Flags = np.abs(after - before) > 1e-7 * np.maximum(before, after)
+    return moved
+
+
+def _feeder_rows(network: Network, before: _Standing, after: _Standing) -> list[dict[str, Any]]:
+    sums = {
+        f"{name}_{side}": np.bincount(network.feeders.codes, getattr(standing, name))
+        for name in ("risk", "customer_minutes")
+        for side, standing in (("before", before), ("after", after))
+    }
+    touched = _moved(before.risk, after.risk) | _moved(
+        before.customer_minutes, after.customer_minutes
+    )
+    codes = np.unique(network.feeders.codes[touched])
+    change = np.abs(sums["customer_minutes_after"] - sums["customer_minutes_before"])[codes]
+    return [
+        {"feeder": network.feeders.names[code]} | {name: float(v[code]) for name, v in sums.items()}
+        for code in codes[np.argsort(-change, kind="stable")].tolist()
+    ]
+
+
+def _device_rows(
+    network: Network, before: _Standing, after: _Standing, top: int
+) -> list[dict[str, Any]]:
+    change = after.risk - before.risk
+    devices = np.flatnonzero(_moved(before.risk, after.risk))
+    devices = devices[np.lexsort((network.id_rank[devices], -np.abs(change[devices])))][
+        : top or None
+    ]
+    return [
+        {
+            "device": network.devices.ids[device],
+            "kind": KIND_NAMES[network.devices.kind[device]],
+            "feeder": network.feeders[device],
+            "risk_before": float(before.risk[device]),
+            "risk_after": float(after.risk[device]),
+            "risk_change": float(change[device]),
+        }
+        for device in devices.tolist()
+    ]

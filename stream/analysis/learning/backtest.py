@@ -1,0 +1,269 @@
+"""Scores each period's prediction against the outages that followed it."""
+
+import math
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from riskcore.arrays import Floats
+from riskcore.errors import InputError, Problem
+from riskcore.failure.model import CAUSES
+from riskcore.network.kinds import IS_LINE, KIND_NAMES
+from riskcore.reports.study import Chart, Study
+from riskcore.times import HOUR_S, format_time
+from stream.analysis.replay.run import Steps, replay_steps
+from stream.engine.alerts.rows import CLEAR, RAISE, AlertEvents
+from stream.engine.monitor import Monitor
+from stream.events.batch import Batch, Outage
+
+PREDICTORS = ("model", "age only", "length only")
+TOP_PERCENTS = (1, 5, 10)
+# The calibration table's bins are half a decade wide, from this expectation up.
+_LEAST_DECADE, _BINS = -10, 24
+# A failure that was given no chance at all costs this much, not infinitely much.
+_LEAST_EXPECTATION = 1e-12
+
+Rows = list[dict[str, Any]]
+
+
+class Backtest:
+    def __init__(self, monitor: Monitor, outages: Sequence[Outage]) -> None:
+        if not monitor.scorer.failure.is_hazard:
+            raise InputError(
+                Problem("The published model gives no probability to test", "Use --model hazard")
+            )
+        self._monitor, network = monitor, monitor.network
+        first_causes = {(o.time_s, o.device): o for o in sorted(outages, reverse=True)}
+        self._outages = sorted(first_causes.values())
+        self._times_s = [outage.time_s for outage in self._outages]
+        self._failed = network.rows_of([outage.device for outage in self._outages])
+        self._ever_fails = np.isin(np.arange(network.size), self._failed)
+        is_line, length_km = IS_LINE[network.devices.kind], network.devices.length_km
+        self._length = np.where(
+            is_line, length_km, length_km[is_line].mean() if is_line.any() else 1.0
+        )
+        self._expected_by_device, self._expected_by_cause = (
+            np.zeros(network.size),
+            np.zeros(len(CAUSES)),
+        )
+        self._bins = np.zeros((3, _BINS))  # device-periods, expected and observed
+        self._sums, self._log_sums = np.zeros((2, len(PREDICTORS)))
+        self._caught = np.zeros((len(PREDICTORS), 2, len(TOP_PERCENTS)))
+        self._minutes, self._unscored = 0.0, 0
+        self._tested: list[int] = []
+        self._alerts: defaultdict[tuple[int, int], list[list[float]]] = defaultdict(list)
+        self._alerts_raised = 0
+        monitor.alerts.on_events.append(self._hear)
+
+    def run(
+        self,
+        blocks: Iterator[tuple[float, Batch]],
+        steps: Steps,
+        on_progress: Callable[[int], None],
+    ) -> Study:
+        ends_s = iter(steps)
+        next(ends_s)
+        self._unscored += self._times_s.count(steps.start_s)  # nothing came before to predict them
+        for start_s in replay_steps(self._monitor, blocks, steps):
+            if (end_s := next(ends_s, None)) is not None:
+                self._score(start_s, end_s)
+            on_progress(1)
+        return self._study(steps)
+
+    def _hear(self, events: AlertEvents) -> None:
+        facts = events.facts
+        self._alerts_raised += int((events.action == RAISE).sum())
+        for item in np.flatnonzero(self._ever_fails[facts.device]).tolist():
+            spans = self._alerts[int(facts.device[item]), int(facts.type[item])]
+            if events.action[item] == RAISE:
+                spans.append([facts.time_s, math.inf])
+            elif events.action[item] == CLEAR:
+                spans[-1][1] = facts.time_s
+
+    def _score(self, start_s: float, end_s: float) -> None:
+        """The monitor has seen nothing after `start_s`."""
+        monitor, scores = self._monitor, self._monitor.scores
+        share = scores.scored * ((end_s - start_s) / HOUR_S / monitor.settings.horizon_h)
+        terms = (
+            np.array(monitor.scorer.failure.terms(scores.ageing, monitor.conditions.stress)) * share
+        )
+        expected = terms.sum(axis=0)
+        predictions = np.stack([expected, terms[0], self._length * share])
+        self._expected_by_device += expected
+        self._expected_by_cause += terms.sum(axis=1)
+        self._sums += predictions.sum(axis=1)
+        decades = np.log10(np.maximum(expected, _LEAST_EXPECTATION)) - _LEAST_DECADE
+        bins = np.clip(2 * decades, 0, _BINS - 1).astype(np.int64)
+        self._bins[0] += np.bincount(bins, scores.scored, _BINS)
+        self._bins[1] += np.bincount(bins, expected, _BINS)
+        for outage in range(
+            bisect_right(self._times_s, start_s), bisect_right(self._times_s, end_s)
+        ):
+            device = int(self._failed[outage])
+            if not scores.scored[device]:
+                self._unscored += 1
+                continue
+            self._tested.append(outage)
+            self._bins[2, bins[device]] += 1
+            self._log_sums += np.log(np.maximum(predictions[:, device], _LEAST_EXPECTATION))
+            self._rank(device, predictions)
+
+    def _rank(self, device: int, predictions: Floats) -> None:
+        outage, scored = self._monitor.scorer.outage, self._monitor.scores.scored
+        minutes = float(outage.indicators.customer_hours[device]) * 60
+        places = np.array(TOP_PERCENTS) / 100 * np.count_nonzero(scored)
+        self._minutes += minutes
+        for predictor, chance in enumerate(predictions):
+            for measure, (order, worth) in enumerate(
+                ((chance, 1.0), (chance * outage.impact, minutes))
+            ):
+                above, equal = (
+                    (test(order, order[device]) & scored).sum() for test in (np.greater, np.equal)
+                )
+                # Among equals, it is as likely to have made the list as any other.
+                self._caught[predictor, measure] += worth * np.clip((places - above) / equal, 0, 1)
+
+    def _study(self, steps: Steps) -> Study:
+        network, count = self._monitor.network, len(self._tested)
+        kinds = network.devices.kind
+        expected_by_kind = np.bincount(kinds, self._expected_by_device, len(KIND_NAMES))
+        observed_by_kind = np.bincount(kinds[self._failed[self._tested]], minlength=len(KIND_NAMES))
+        causes = Counter(self._outages[outage].cause for outage in self._tested)
+        by_cause = dict(zip(CAUSES, self._expected_by_cause.tolist(), strict=True)) | {
+            "unknown": None
+        }
+        calibration, predictors = self._calibration(), self._predictors()
+        results = {
+            "summary": {
+                "since": format_time(steps.start_s),
+                "until": format_time(steps.end_s),
+                "periods": len(steps) - 1,
+                "expected_failures": float(self._sums[0]),
+                "observed_failures": count,
+            },
+            "predictors": predictors,
+            "alerts": self._leads(),
+            "kinds": [
+                {"kind": kind, "expected": float(expected), "observed": int(observed)}
+                for kind, expected, observed in zip(
+                    KIND_NAMES, expected_by_kind, observed_by_kind, strict=True
+                )
+                if expected or observed
+            ],
+            "causes": [
+                {"cause": c, "expected": e, "observed": causes[c]} for c, e in by_cause.items()
+            ],
+            "calibration": calibration,
+        }
+        warnings = [f"With only {count} outages, these figures mean little."] if count < 30 else []
+        if self._unscored:
+            warnings.append(
+                f"{self._unscored:,} outages, at the start or of unscored devices, are left out."
+            )
+        return Study(
+            title=f"Backtest of {network.name}",
+            results=results,
+            main_table="predictors",
+            inputs={"Network": network.name, "Period (h)": steps.step_s / HOUR_S},
+            assumptions=[
+                "A period is predicted from the events dated up to its start.",
+                "Settings calibrated on this same history will look better than they are.",
+                "The baselines are scaled to the observed total, which favours them.",
+                "Customer-minutes are the traversal's for each failure, not recorded ones.",
+            ],
+            warnings=warnings,
+            charts=_charts(calibration, predictors) if count else [],
+        )
+
+    def _calibration(self) -> Rows:
+        return [
+            {
+                "predicted_rate": expected / periods,
+                "observed_rate": observed / periods,
+                "expected": expected,
+                "observed": int(observed),
+                "device_periods": int(periods),
+            }
+            for periods, expected, observed in self._bins.T.tolist()
+            if periods
+        ]
+
+    def _predictors(self) -> Rows:
+        count, rows = len(self._tested), []
+        for number, name in enumerate(PREDICTORS):
+            total = max(float(self._sums[number]), _LEAST_EXPECTATION)
+            scale = count / total if number else 1.0
+            row: dict[str, Any] = {"predictor": name, "log_score": None}
+            if count:
+                row["log_score"] = float(self._log_sums[number] - scale * total) / count + math.log(
+                    scale
+                )
+            for measure, (what, whole) in enumerate(
+                (("failures", count), ("minutes", self._minutes))
+            ):
+                for percent, caught in zip(
+                    TOP_PERCENTS, self._caught[number, measure], strict=True
+                ):
+                    row[f"{what}_top_{percent}"] = float(caught / whole) if whole else None
+            rows.append(row)
+        return rows
+
+    def _leads(self) -> dict[str, Any]:
+        leads_h, useful = [], set[tuple[int, int, float]]()
+        for outage in self._tested:
+            device, time_s = int(self._failed[outage]), self._times_s[outage]
+            opened = {
+                (device, type_, since_s)
+                for type_ in (0, 1)
+                for since_s, until_s in self._alerts.get((device, type_), ())
+                if since_s < time_s <= until_s
+            }
+            useful |= opened
+            leads_h += [(time_s - min(alert[2] for alert in opened)) / HOUR_S] if opened else []
+        return {
+            "raised": self._alerts_raised,
+            "followed_by_failure": len(useful),
+            "failures_warned_of": len(leads_h),
+            **{
+                f"lead_p{p}_h": float(np.percentile(leads_h, p)) if leads_h else None
+                for p in (10, 50, 90)
+            },
+        }
+
+
+def _charts(calibration: Rows, predictors: Rows) -> list[Chart]:
+    drawn = [row for row in calibration if row["observed"] and row["expected"]]
+    predicted = [row["predicted_rate"] for row in drawn]
+    observed = [row["observed_rate"] for row in drawn]
+    spread = [row["observed_rate"] * min(1.96 / math.sqrt(row["observed"]), 0.95) for row in drawn]
+    charts = [
+        Chart(
+            title="Calibration, in the bins that had a failure",
+            kind="lines",
+            x=predicted,
+            series={"observed": observed, "if calibrated": predicted},
+            errors={"observed": spread},
+            x_label="Predicted failures a device and period",
+            value_label="Observed",
+            log=True,
+        )
+    ]
+    for what, title in (("failures", "Failures"), ("minutes", "Customer-minutes")):
+        series = {
+            r["predictor"]: [100 * (r[f"{what}_top_{p}"] or 0) for p in TOP_PERCENTS]
+            for r in predictors
+        }
+        names = [f"top {percent}%" for percent in TOP_PERCENTS]
+        charts.append(
+            Chart(
+                title=f"{title} caught",
+                kind="grouped bars",
+                x=names,
+                series=series,
+                value_label="%",
+            )
+        )
+    return charts

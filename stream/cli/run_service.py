@@ -1,0 +1,62 @@
+"""Runs the service until it is told to stop."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+import time
+from contextlib import suppress
+
+from riskcore.errors import InputError, Problem
+from stream.runtime.reload import Files, keep_reloading
+from stream.runtime.service import Link, Service
+from stream.web.access import writes_are_closed
+from stream.web.server import serving
+
+log = logging.getLogger(__name__)
+
+
+def serve(files: Files) -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    logging.getLogger("stream").setLevel(logging.INFO)
+    # Nothing has to be saved before the event loop runs, and a large network loads for a while.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    service = Service(files.load())
+    if service.settings.server.read_only and not service.settings.kafka.brokers:
+        raise InputError(Problem("--read-only follows Kafka's topics", "Add --kafka HOST:PORT"))
+    gc.freeze()  # or every full collection would walk a million ids
+    asyncio.run(_serve(service, files))
+
+
+async def _serve(service: Service, files: Files) -> None:
+    stop, hung_up = asyncio.Event(), asyncio.Event()
+    with suppress(NotImplementedError, AttributeError):  # Windows has only KeyboardInterrupt
+        for number, event in (
+            (signal.SIGINT, stop),
+            (signal.SIGTERM, stop),
+            (signal.SIGHUP, hung_up),
+        ):
+            asyncio.get_running_loop().add_signal_handler(number, event.set)
+    if service.settings.kafka.brokers:
+        from stream.kafka.app import run_worker as run
+
+        service.link = Link("connecting to Kafka", complete=False, moving_at_s=time.time())
+    else:
+        run = _run_embedded
+    async with serving(service) as url:
+        log.info("Serving %s at %s", service.monitor.network.name, url)
+        if not service.settings.kafka.brokers and writes_are_closed(service.settings.server):
+            log.warning("Events will be refused: set server.token to take them on this address")
+        reloading = asyncio.ensure_future(keep_reloading(service, files, hung_up))
+        try:
+            await run(service, stop)
+        finally:
+            reloading.cancel()
+
+
+async def _run_embedded(service: Service, stop: asyncio.Event) -> None:
+    async with asyncio.TaskGroup() as tasks:
+        ticking = tasks.create_task(service.keep_ticking())
+        await stop.wait()
+        ticking.cancel()

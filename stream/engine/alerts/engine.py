@@ -1,0 +1,287 @@
+"""Raises, escalates and clears alerts as the scores moves.
+
+Alerts are judged only on whole seconds at which a condition has changed, a delay has ended or a
+UTC day has begun. Those times follow from the events alone, so a replay and a live worker agree
+however often each one scores.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Codes, Flags, Floats, Ints
+from riskcore.failure.model import CAUSES, Stress
+from riskcore.scoring import Scorer, Thresholds
+from riskcore.times import DAY_S
+from stream.engine.alerts import rows
+from stream.engine.alerts.latches import Latches, Limits
+from stream.engine.alerts.rows import OVERLOAD, RISK, AlertEvents, AlertFacts
+from stream.engine.scores import Scores
+from stream.engine.state.conditions import Conditions
+from stream.settings import AlertRules
+
+_MOST_UNSEEN_PARTS = 64
+_BLOCK = 1 << 15
+
+
+class AlertState(NamedTuple):
+    """All that is needed to carry on some devices' alerts; see `Latches`."""
+
+    devices: Ints
+    high: Flags
+    active: Flags
+    flipped_s: Floats
+    since_s: Floats  # [type, device]
+    told_until_s: Floats
+
+    def only(self, items: Ints | Flags) -> "AlertState":
+        return AlertState._make(column[..., items] for column in self)
+
+
+class Alerts:
+    def __init__(
+        self, scorer: Scorer, conditions: Conditions, scores: Scores, rules: AlertRules
+    ) -> None:
+        self._scorer, self._conditions, self._scores, self._rules = (
+            scorer,
+            conditions,
+            scores,
+            rules,
+        )
+        self._network = network = scorer.network
+        self._latches = Latches(network.size)
+        self._since_s = np.zeros((2, network.size))
+        self._open = np.zeros((2, 3, len(network.feeders.names)), dtype=np.int64)
+        self._unseen: list[Ints] | None = None  # rescored since the last judging; None is all
+        self._wanted = True
+        self._next_day_s = math.inf
+        self._limits: tuple[Thresholds, Limits] | None = None
+        self._frozen: list[tuple[float, Flags]] = []
+        self.revision = 0
+        self.on_events: list[Callable[[AlertEvents], None]] = []
+
+    @property
+    def next_due_s(self) -> float:
+        """When `judge` next has work, if nothing else changes; -inf if it has now."""
+        thaws_s = (until_s for until_s, _ in self._frozen)
+        due_s = min(self._latches.next_due_s, self._next_day_s, *thaws_s)
+        return -math.inf if self._wanted else due_s
+
+    def notice(self, rescored: Ints | None, conditions_changed: bool) -> None:
+        self._wanted |= conditions_changed
+        if rescored is None or len(self._unseen or ()) > _MOST_UNSEEN_PARTS:
+            self._unseen = None
+        elif self._unseen is not None and len(rescored):
+            self._unseen.append(rescored)
+
+    def judge(self) -> None:
+        now_s = self._conditions.now_s
+        if now_s % 1 or now_s < self.next_due_s:
+            return
+        limits = self._current_limits()
+        devices = self._candidates(now_s, limits)
+        self._unseen, self._wanted = [], False
+        if self._scores.ages:
+            self._next_day_s = (now_s // DAY_S + 1) * DAY_S
+        if not len(devices):
+            return
+        self.revision += 1
+        before = self._latches.levels(devices)
+        values = np.stack([self._scores.risk[devices], self._conditions.stress.load_ratio[devices]])
+        self._latches.update(now_s, devices, values, self._scores.scored[devices], limits)
+        after = self._latches.levels(devices)
+        types, items = np.nonzero(before != after)
+        if len(items):
+            # By level, then by risk: its logarithm stays within 750 of 0.
+            urgency = 2000.0 * after[types, items] + np.log(values[RISK, items] + 1e-300)
+            order = np.argsort(-urgency, kind="stable")
+            types, items = types[order], items[order]
+            self._announce(devices[items], types, before[types, items], after[types, items], limits)
+
+    def counts(self) -> Ints:
+        """Open alerts by type and level, warning first."""
+        counts: Ints = self._open[:, 1:].sum(axis=2)
+        return counts
+
+    def feeder_levels(self) -> Ints:
+        """The worst open level, by type and feeder."""
+        return np.where(self._open[:, 2] > 0, 2, self._open[:, 1] > 0)
+
+    def open(self, limit: int | None = None, among: Flags | None = None) -> AlertFacts:
+        """Worst first."""
+        engaged = self._latches.engaged
+        devices = np.flatnonzero(engaged if among is None else engaged & among)
+        levels = self._latches.levels(devices)
+        types, items = np.nonzero(levels)
+        devices, levels = devices[items], levels[types, items]
+        risk = self._scores.risk[devices]
+        if limit is not None and len(devices) > limit > 0:
+            urgency = levels + risk / (2 * risk.max() + 1e-300)
+            near = urgency >= np.partition(urgency, -limit)[-limit]
+            devices, types, levels, risk = devices[near], types[near], levels[near], risk[near]
+        order = np.lexsort((self._network.id_rank[devices], -risk, -levels))[:limit]
+        return self._facts(devices[order], types[order], levels[order])
+
+    def state(self, among: Flags) -> AlertState:
+        latches = self._latches
+        told_ahead = latches.told_until_s > self._conditions.now_s
+        devices = np.flatnonzero((latches.engaged | told_ahead) & among)
+        by_device = latches.high, latches.active, latches.flipped_s, self._since_s
+        return AlertState._make(
+            [
+                devices,
+                *(array.take(devices, axis=-1) for array in (*by_device, latches.told_until_s)),
+            ]
+        )
+
+    def restore(self, state: AlertState) -> None:
+        devices = state.devices
+        self._count(devices, -1)
+        self._latches.put(devices, state.high, state.active, state.flipped_s)
+        self._since_s[:, devices] = state.since_s
+        self._latches.told_until_s[devices] = state.told_until_s
+        self._count(devices, +1)
+        self.notice(None, True)
+
+    def adopt(self, devices: Ints, type_: int, levels: Ints, since_s: Floats, at_s: Floats) -> None:
+        """Takes over the last events that an earlier worker sent, one a device."""
+        latches = self._latches
+        self._count(devices, -1)
+        active = np.stack([levels >= 1, levels >= 2])
+        latches.active[type_][:, devices] = active
+        flipped_s, high = latches.flipped_s[type_], latches.high[type_][:, devices]
+        from_s = np.maximum(at_s, self._conditions.now_s)
+        flipped_s[:, devices] = np.where(high != active, from_s, flipped_s[:, devices])
+        latches.engaged[devices] = True
+        latches.told_until_s[devices] = np.maximum(latches.told_until_s[devices], at_s)
+        self._since_s[type_, devices] = since_s
+        self._count(devices, +1)
+        self.notice(None, True)
+
+    def open_since_s(self, devices: Ints) -> Floats:
+        """By type and device; NaN with no open alert."""
+        return np.where(self._latches.levels(devices) > 0, self._since_s[:, devices], np.nan)
+
+    def freeze(self, among: Flags, until_s: float) -> None:
+        """These devices' state is that of a later time: leave it until then."""
+        self._frozen.append((until_s, among))
+
+    def frozen_until_s(self, device: int) -> float:
+        return max((at_s for at_s, among in self._frozen if among[device]), default=-math.inf)
+
+    def _count(self, devices: Ints, change: int) -> None:
+        levels, feeders = self._latches.levels(devices), self._network.feeders.codes[devices]
+        for type_ in (RISK, OVERLOAD):
+            np.add.at(self._open[type_], (levels[type_], feeders), change)
+
+    def _current_limits(self) -> Limits:
+        thresholds, rules = self._scores.thresholds, self._rules
+        if self._limits is None or self._limits[0] != thresholds:
+            on = np.array(
+                [thresholds, (rules.overload_warning_ratio, rules.overload_critical_ratio)]
+            )
+            kept = 1 - np.array([[rules.deadband], [rules.overload_deadband]])
+            delays_s = (rules.on_delay_s, rules.overload_on_delay_s), rules.off_delay_s
+            limits = Limits(on[..., None], (on * kept)[..., None], *delays_s)
+            self._limits = thresholds, limits
+        return self._limits[1]
+
+    def _candidates(self, now_s: float, limits: Limits) -> Ints:
+        """The devices whose latches could move."""
+        if any(until_s <= now_s for until_s, _ in self._frozen):
+            self._frozen = [frozen for frozen in self._frozen if frozen[0] > now_s]
+            self._unseen = None
+        pending = self._latches.take_pending(now_s)
+        which = slice(None) if self._unseen is None else np.concatenate([pending, *self._unseen])
+        stirring = (
+            self._latches.engaged[which]
+            | (self._scores.risk[which] >= limits.on[RISK, 0])
+            | (self._conditions.stress.load_ratio[which] >= limits.on[OVERLOAD, 0])
+        )
+        for _, among in self._frozen:
+            stirring &= ~among[which]
+        if isinstance(which, slice):
+            return np.flatnonzero(stirring)
+        devices = np.sort(which[stirring])
+        distinct: Ints = devices[np.diff(devices, prepend=-1) > 0]
+        return distinct
+
+    def _announce(
+        self, devices: Ints, types: Ints, before: Codes, after: Codes, limits: Limits
+    ) -> None:
+        raised = before == 0
+        self._since_s[types[raised], devices[raised]] = self._conditions.now_s
+        feeders, worst_before = self._network.feeders.codes[devices], self.feeder_levels()
+        for levels, change in ((before, -1), (after, 1)):
+            cells = (types * 3 + levels) * self._open.shape[2] + feeders
+            np.add.at(self._open.reshape(-1), cells, change)
+        telling = np.flatnonzero((self.feeder_levels() != worst_before)[types, feeders])
+        notify = np.zeros(len(devices), dtype=np.bool_)
+        first = np.full(self._open.shape[2], len(devices))
+        np.minimum.at(first, feeders[telling], telling)
+        notify[first[first < len(devices)]] = True
+
+        action = np.select(
+            [raised, after > before, after > 0],
+            [rows.RAISE, rows.ESCALATE, rows.DOWNGRADE],
+            rows.CLEAR,
+        )
+        reason = np.full(len(devices), rows.NO_REASON)
+        if len(fell := np.flatnonzero(after < before)):
+            still_high = self._but_for_expiry(devices[fell], types[fell])
+            reason[fell] = np.select(
+                [
+                    ~self._scores.scored[devices[fell]],
+                    still_high >= limits.off[types[fell], after[fell], 0],
+                ],
+                [rows.NOT_SCORED, rows.DATA_EXPIRED],
+                rows.RECOVERED,
+            )
+        events = AlertEvents(self._facts(devices, types, after), action, reason, notify)
+        for listener in self.on_events:
+            listener(events)
+
+    def _but_for_expiry(self, devices: Ints, types: Ints) -> Floats:
+        """The watched values, had nothing expired since each alert was raised."""
+        conditions, failure = self._conditions, self._scorer.failure
+        loading, weather, stress = conditions.loading, conditions.weather, conditions.stress
+        since_s = self._since_s[types, devices]
+        zone = self._network.devices.weather_zone.codes[devices]
+        read = loading.time_s[devices] + loading.hold_s >= since_s
+        reported = weather.time_s[zone] + weather.hold_s >= since_s
+        last = Stress(loading.load_ratio, stress.works, *weather.last_known())
+        ageing, overload, storm, lightning, works = failure.terms(
+            self._scores.ageing[devices], last, devices
+        )
+        total = ageing + overload * read + (storm + lightning) * reported + works
+        risk = failure.probability(total) * self._scorer.outage.impact[devices]
+        return np.where(types == RISK, risk, loading.load_ratio[devices] * read)
+
+    def _facts(self, devices: Ints, types: Ints, levels: Codes) -> AlertFacts:
+        conditions, failure, outage = self._conditions, self._scorer.failure, self._scorer.outage
+        now_s, stress, loading = conditions.now_s, conditions.stress, conditions.loading
+        probability, cause = np.empty(len(devices)), np.empty(len(devices), dtype=np.int8)
+        for start in range(0, len(devices), _BLOCK):
+            part = slice(start, start + _BLOCK)
+            terms = failure.terms(self._scores.ageing[devices[part]], stress, devices[part])
+            probability[part] = failure.probability(sum(terms[1:], terms[0]))
+            cause[part] = np.argmax(terms, axis=0)
+        probability *= self._scores.scored[devices]
+        cause[types == OVERLOAD] = CAUSES.index("overload")
+        read = loading.holds(now_s, devices)
+        return AlertFacts(
+            network=self._network,
+            time_s=now_s,
+            device=devices,
+            type=types,
+            level=levels,
+            since_s=self._since_s[types, devices],
+            risk=probability * outage.impact[devices],
+            probability=probability,
+            load_ratio=np.where(read, loading.load_ratio[devices], np.nan),
+            cause=cause,
+            customers=outage.indicators.customers_interrupted[devices],
+            critical_customers=outage.indicators.critical_customers_interrupted[devices],
+        )

@@ -1,0 +1,101 @@
+"""Every device's current score, updated only where something has changed.
+
+Ageing is taken at the start of each minute here: recomputing it for every device every second
+would be nearly all the work, for a change of a few parts in a million. Rows are always exact.
+"""
+
+import math
+
+import numpy as np
+
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.failure.model import Selection, Stress
+from riskcore.scoring import Scorer, Thresholds
+from riskcore.times import MINUTE_S
+
+# Large arrays are scored in blocks that stay in the processor's cache.
+_BLOCK = 32_768
+_SAMPLE_EVERY = 61
+
+
+class Scores:
+    def __init__(self, scorer: Scorer, stress: Stress, owned: Flags) -> None:
+        size = scorer.network.size
+        self._scorer, self._stress, self._owned = scorer, stress, owned
+        self.ages = bool(np.isfinite(scorer.network.devices.commissioned_s).any())
+        self._minute_s = math.nan
+        self._zone_weather = self._weather_effect()
+        zones = scorer.network.devices.weather_zone
+        self._zone_sizes = np.bincount(zones.codes, minlength=len(zones.names))
+        self.ageing = np.zeros(size)
+        self.scored = np.zeros(size, dtype=np.bool_)
+        self.probability = np.zeros(size)
+        self.risk = np.zeros(size)
+        self.level = np.zeros(size, dtype=np.int8)
+        self.thresholds = Thresholds(math.inf, math.inf)
+        self.revision = 0
+
+    def update(self, time_s: float, devices: list[Ints], weather: bool) -> Ints | None:
+        """Rescores these devices and those under changed weather. Returns them; None is all."""
+        size = len(self.risk)
+        minute_s = time_s // MINUTE_S * MINUTE_S
+        aged = math.isnan(self._minute_s) or (self.ages and minute_s != self._minute_s)
+        zones = (
+            self._zones_changed() if weather else np.zeros(len(self._zone_sizes), dtype=np.bool_)
+        )
+        if aged or sum(map(len, devices)) + self._zone_sizes[zones].sum() > size // 4:
+            self._minute_s = minute_s
+            self.thresholds = self._scorer.thresholds(time_s)
+            for start in range(0, size, _BLOCK):
+                block = slice(start, start + _BLOCK)
+                if aged:
+                    self.ageing[block] = self._scorer.failure.ageing_term(minute_s, block)
+                self._score(block)
+            self.revision += 1
+            return None
+        if zones.any():
+            devices = [
+                *devices,
+                np.flatnonzero(zones[self._scorer.network.devices.weather_zone.codes]),
+            ]
+        changed = np.concatenate(devices) if devices else np.empty(0, dtype=np.int64)
+        if len(changed):
+            self._score(changed)
+            self.revision += 1
+        return changed
+
+    def top(self, limit: int | None, among: Flags | None = None) -> Ints:
+        """The scored devices of highest risk, in no order; by id among equals at the cut."""
+        eligible = self.scored if among is None else self.scored & among
+        if among is None and limit and len(sample := self.risk[::_SAMPLE_EVERY]) > limit:
+            # The whole has at least as many devices above a value as any sample of it.
+            floor = np.partition(sample, -limit)[-limit]
+            eligible = self.risk >= floor if floor > 0 else eligible
+        devices = np.flatnonzero(eligible)
+        if limit is None or limit >= len(devices):
+            return devices
+        if limit <= 0:
+            return devices[:0]
+        risk = self.risk[devices]
+        cut = np.partition(risk, -limit)[-limit]
+        above, equal = devices[risk > cut], devices[risk == cut]
+        room = limit - len(above)
+        first = np.argpartition(self._scorer.network.id_rank[equal], room - 1)[:room]
+        return np.concatenate([above, equal[first]])
+
+    def _score(self, which: Selection) -> None:
+        failure, outage = self._scorer.failure, self._scorer.outage
+        scored = outage.indicators.scored[which] & self._owned[which]
+        probability = failure.probability(failure.total(self.ageing[which], self._stress, which))
+        probability[~scored] = 0.0
+        risk = probability * outage.impact[which]
+        self.scored[which], self.probability[which], self.risk[which] = scored, probability, risk
+        self.level[which] = self.thresholds.level(risk)
+
+    def _weather_effect(self) -> Floats:
+        return np.stack([self._scorer.failure.zone_severity(self._stress), self._stress.lightning])
+
+    def _zones_changed(self) -> Flags:
+        before, self._zone_weather = self._zone_weather, self._weather_effect()
+        changed: Flags = (before != self._zone_weather).any(axis=0)
+        return changed

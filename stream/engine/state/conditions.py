@@ -1,0 +1,127 @@
+"""The latest event for each key, at or before now.
+
+"Latest" goes by event time and then by content, never by arrival. So order, duplicates and
+batching cannot change the state, and two saved states merge by applying one to the other.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from riskcore.arrays import Ints
+from riskcore.failure.model import Stress
+from riskcore.network.model import Network
+from riskcore.times import HOUR_S
+from stream.engine.state.forecasts import ForecastState
+from stream.engine.state.loading import LoadingState
+from stream.engine.state.switching import SwitchingState
+from stream.engine.state.waiting import Waiting
+from stream.engine.state.weather import WeatherState
+from stream.engine.state.works import WorksState
+from stream.events.batch import Batch, Forecast, Readings, Report, Switching, Weather, Work
+from stream.settings import Events
+
+
+@dataclass
+class Changes:
+    """What has moved since the devices were last scored."""
+
+    devices: list[Ints] = field(default_factory=list)
+    weather: bool = False
+    switching: set[str] = field(default_factory=set)
+
+    def __bool__(self) -> bool:
+        return bool(self.devices or self.weather or self.switching)
+
+    def touch(self, devices: Ints | list[int]) -> None:
+        if len(devices):
+            self.devices.append(np.asarray(devices, dtype=np.int64))
+
+
+class Conditions:
+    def __init__(self, network: Network, limits: Events) -> None:
+        self._size = network.size
+        self.now_s = -math.inf
+        self.stress = Stress.calm(network)
+        self.loading = LoadingState(self.stress.load_ratio, limits.loading_hold_h * HOUR_S)
+        self.weather = WeatherState(
+            network.devices.weather_zone.names, self.stress, limits.weather_hold_h * HOUR_S
+        )
+        self.works = WorksState(network, self.stress.works)
+        self.switching = SwitchingState()
+        self.forecasts = ForecastState()
+        self.waiting = Waiting()
+        self._changes = Changes()
+
+    @property
+    def next_change_s(self) -> float:
+        """When an event next falls due, expires, starts or ends; it may err on the early side."""
+        return min(
+            self.waiting.first_s,
+            self.loading.next_expiry_s,
+            self.weather.next_expiry_s,
+            self.works.next_change_s,
+        )
+
+    @property
+    def has_changes(self) -> bool:
+        return bool(self._changes)
+
+    def offer(self, batch: Batch) -> None:
+        readings = batch.readings
+        if len(readings):
+            due = readings.time_s <= self.now_s
+            if due.all():
+                self._apply_readings(readings)
+            elif not due.any():
+                self.waiting.add_readings(readings)
+            else:
+                self._apply_readings(readings[due])
+                self.waiting.add_readings(readings[~due])
+        for report in batch.reports:
+            if report.time_s <= self.now_s:
+                self._apply_report(report)
+            else:
+                self.waiting.add_report(report)
+        self._changes.weather |= self.weather.expire(self.now_s)
+
+    def move_to(self, time_s: float) -> Changes:
+        """Moves the clock on, never back, and hands over the changes since the last move."""
+        self.now_s = max(self.now_s, time_s)
+        self.offer(self.waiting.take_due(self.now_s))
+        self._changes.touch(self.loading.expire(self.now_s))
+        self._changes.touch(self.works.advance(self.now_s))
+        changes, self._changes = self._changes, Changes()
+        return changes
+
+    def reports(self) -> list[Report]:
+        """The reports that would rebuild this state, those still waiting included."""
+        return [
+            *self.weather.latest.values(),
+            *self.works.contents(),
+            *self.switching.contents(),
+            *self.forecasts.contents(self.now_s),
+            *self.waiting.contents().reports,
+        ]
+
+    def _apply_readings(self, readings: Readings) -> None:
+        self._note(self.loading.apply(readings, self.now_s))
+
+    def _apply_report(self, report: Report) -> None:
+        if isinstance(report, Weather):
+            self.weather.apply(report)
+        elif isinstance(report, Work):
+            self._note(self.works.apply(report, self.now_s))
+        elif isinstance(report, Forecast):
+            self.forecasts.apply(report, self.now_s)
+        elif isinstance(report, Switching) and self.switching.apply(report):
+            self._changes.switching.add(report.device)
+
+    def _note(self, devices: Ints | list[int]) -> None:
+        self._changes.touch(devices)
+        # Many offers between two moves must not pile up.
+        if len(self._changes.devices) > 64:
+            touched = np.zeros(self._size, dtype=np.bool_)
+            touched[np.concatenate(self._changes.devices)] = True
+            self._changes.devices = [np.flatnonzero(touched)]

@@ -1,0 +1,1 @@
+"""Reading events from JSON, CSV and workbook files."""

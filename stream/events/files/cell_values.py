@@ -1,0 +1,157 @@
+"""A table's cells as the values of events' fields."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+
+from riskcore.errors import InputError, Problem
+from riskcore.tables import Cells
+from riskcore.tables.dates import unix_seconds
+from riskcore.tables.faults import AmbiguityError, CellError, check_has_value, turned_by_spreadsheet
+from riskcore.tables.notation import Notation
+from riskcore.tables.vocabulary import TRUTH
+from riskcore.wording import quoted
+from stream.events.files.fields import FIELDS, Kind, choice_of
+from stream.events.files.layout import Feed
+from stream.events.files.mapping import TableMapping
+
+# Longer ones are milliseconds or finer, which the decoder refuses by name.
+_UNIX_TIME = re.compile(r"(\d{9,11}|\d{13}|\d{16,19})([.,]\d+)?")
+_CLOCK = re.compile(r"([上下]午 ?)?\d\d?[:时].*|\d{0,4}")
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
+_LIST_SEPARATOR = re.compile("[;\uff1b、]")
+_PERCENT = ("%", "\uff05")
+
+
+class _UnsettledError(CellError):
+    """The whole table is in doubt, so skipping rows would leave a misleading rest."""
+
+
+class CellReader:
+    """An empty cell gives None, and a faulty one its CellError."""
+
+    def __init__(
+        self, notation: Notation, mapping: TableMapping, timezone: str, in_workbook: bool = False
+    ) -> None:
+        self._notation, self._mapping = notation, mapping
+        self._timezone, self._in_workbook = timezone, in_workbook
+        self._missing = {"", *(text.strip().casefold() for text in mapping.missing)}
+        self._missing_numbers = set()
+        for text in mapping.missing:
+            with suppress(ValueError):
+                self._missing_numbers.add(float(text))
+
+    def column(self, cells: Cells, name: str, feed: Feed) -> list[object]:
+        texts = _texts(cells, feed)
+        replacements = feed.conversion.replacements
+        turned = cells.not_text.get(feed.columns[0], ()) if FIELDS[name] == Kind.TEXT else ()
+        values: dict[str, object] = {}
+        for cell in dict.fromkeys(texts):
+            text = cell.strip()
+            try:
+                given = replacements.get(text.casefold(), text)
+                if cell in turned and given is text:
+                    raise turned_by_spreadsheet(text)
+                values[cell] = self.value(name, given, feed)
+            except _UnsettledError as doubt:
+                message, mend = doubt.message, doubt.mend
+                line, heading = cells.lines[texts.index(cell)], cells.headings[feed.columns[0]]
+                raise InputError(Problem(message, mend, row=line, field=heading)) from None
+            except CellError as fault:
+                values[cell] = fault.with_traceback(None)
+        return list(map(values.__getitem__, texts))
+
+    def value(self, name: str, given: str | float, feed: Feed) -> object:
+        kind = FIELDS[name]
+        if not isinstance(given, str):
+            if kind == Kind.FLAG:
+                return given
+            if kind == Kind.NUMBER:
+                return _scaled(given, feed.factor)
+            given = str(given)
+        if given.casefold() in self._missing:
+            return None
+        check_has_value(given)
+        match kind:
+            case Kind.TIME:
+                return self._time_s(name, given, feed)
+            case Kind.NUMBER:
+                return self._number(name, given, feed)
+            case Kind.NUMBERS:
+                return [self._number(name, item, feed) for item in _items(given)]
+            case Kind.FLAG:
+                truth = TRUTH.get(given.casefold())
+                return self._number(name, given, feed) if truth is None else truth
+            case Kind.CHOICE:
+                return choice_of(name, given)
+            case Kind.TEXTS:
+                return _items(given)
+        return given
+
+    def _number(self, name: str, text: str, feed: Feed) -> float | None:
+        if text.casefold() in self._missing:
+            return None
+        factor = feed.factor
+        if text.endswith(_PERCENT) and name.startswith("load_ratio"):
+            text, factor = text[:-1].strip(), 0.01
+        try:
+            number = self._notation.number(text)
+        except AmbiguityError as doubt:
+            raise _UnsettledError(doubt.message, doubt.mend) from None
+        if number in self._missing_numbers:
+            return None
+        return _scaled(abs(number) if feed.conversion.absolute else number, factor)
+
+    def _time_s(self, name: str, text: str, feed: Feed) -> float:
+        if pattern := self._mapping.time_format:
+            moment = self._formatted(text, pattern)
+        elif _UNIX_TIME.fullmatch(text):
+            return float(text.replace(",", "."))
+        elif name == "time" and text.isdecimal() and len(text) <= 4:
+            raise CellError(f"{quoted(text)} is not a time", "Write it like 2025-07-15 14:00")
+        else:
+            try:
+                moment = self._notation.moment(text)
+            except AmbiguityError as doubt:
+                mend = f"{doubt.mend}, or time_format in a mapping"
+                raise _UnsettledError(doubt.message, mend) from None
+        if not 1974 <= moment.year < 5000:
+            raise CellError(f"{quoted(text)} is outside the years 1974 to 5000", "Correct it")
+        timezone = "UTC" if feed.utc else self._mapping.timezone or self._timezone
+        return unix_seconds(moment, timezone, text)
+
+    def _formatted(self, text: str, pattern: str) -> datetime:
+        with suppress(ValueError):
+            return datetime.strptime(text, pattern)  # noqa: DTZ007 (the zone comes later)
+        if self._in_workbook:  # a date cell reads as ISO 8601, however it is shown
+            with suppress(ValueError):
+                return datetime.fromisoformat(text)
+        raise CellError(f"{quoted(text)} does not fit {quoted(pattern)}", "Check time_format")
+
+
+def _texts(cells: Cells, feed: Feed) -> Sequence[str]:
+    columns = [cells.columns[at] for at in feed.columns]
+    if feed.date is not None:
+        return [
+            _joined(day, time) if _CLOCK.fullmatch(time.strip()) else time
+            for day, time in zip(cells.columns[feed.date], columns[0], strict=True)
+        ]
+    if len(columns) == 1:
+        return columns[0]
+    return [_joined(*parts) for parts in zip(*columns, strict=True)]
+
+
+def _scaled(number: float, factor: float) -> float:
+    # Rounded, so that 57% is exactly the 0.57 of a file in ratios.
+    return number if factor == 1 else float(f"{number * factor:.12g}")
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in _LIST_SEPARATOR.split(text)]
+
+
+def _joined(day: str, *rest: str) -> str:
+    """Empty if a part is, since a date without its time is not midnight."""
+    parts = [_MIDNIGHT.sub("", day.strip()), *map(str.strip, rest)]
+    return " ".join(parts) if all(parts) else ""

@@ -1,0 +1,190 @@
+"""Rows of a table as JSON messages, so that one decoder judges every event."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import msgspec
+
+from riskcore.errors import InputError, Problem
+from riskcore.network.model import Network
+from riskcore.tables import Cells
+from riskcore.tables.faults import CellError
+from riskcore.tables.notation import Notation
+from riskcore.tables.vocabulary import TRUTH
+from riskcore.times import MINUTE_S
+from riskcore.wording import quoted
+from stream.events.files.cell_values import CellReader
+from stream.events.files.fields import FIELDS, Kind, inferred_type
+from stream.events.files.layout import Feed, Layout
+from stream.events.files.mapping import Source, TableMapping
+from stream.events.files.rain import counted_hours
+from stream.events.files.units import UNITS, factor_of
+from stream.events.schemas import FRAME_FIELDS, SINGLE_FIELDS, WEATHER_FIELDS
+from stream.settings import service_settings
+
+_FRAME_DEVICES = 1000  # keeps a message under 1 MiB with the longest ids
+_FRAME_FIELD = dict(zip(SINGLE_FIELDS, FRAME_FIELDS, strict=True))
+_HIGHEST_PERCENT = 300
+
+Fields = dict[str, Any]
+Fault = tuple[str, Problem]  # with its rejection code
+
+
+class RowReader:
+    """Reads the chunks of one table. An empty cell is a missing field."""
+
+    def __init__(self, first: Cells, mapping: TableMapping, network: Network) -> None:
+        zones = network.devices.weather_zone.names
+        try:
+            self.layout = Layout(first.headings, mapping, network.device_index, zones)
+        except InputError as error:
+            raise type(error)(replace(p, row=first.header_line) for p in error.problems) from None
+        self._mapping = mapping
+        notation = Notation(first, *self.layout.evidence())
+        in_workbook = not first.origin.delimiter
+        self._cells = CellReader(notation, mapping, network.settings.timezone, in_workbook)
+        self._constants = self._read_constants(network.settings.timezone)
+        given_zones = mapping.constants.get("zone", [])
+        self._zones = sorted(zones) if given_zones == ["*"] else given_zones
+        self._type = None if "type" in self.layout.names else inferred_type(self.layout.names)
+        self._faults: list[Fault] = []
+        if self.layout.left_out:
+            self._faults.append((f"unknown_{self.layout.wide_key}", self.layout.left_out[0]))
+        self._refuse_percent(first, service_settings(network.settings).events.max_load_ratio)
+
+    def read(self, cells: Cells) -> tuple[list[bytes], list[int], list[Fault]]:
+        """The messages, the line of each, and what made no message."""
+        self._faults += [("bad_row", problem) for problem in cells.problems]
+        cells = self._kept(cells)
+        messages, lines = [], []
+        for line, fields in self._events(cells):
+            if "type" not in fields:
+                fields["type"] = self._type or inferred_type(fields)
+            if self._is_silent(fields):
+                mend = "Fill one in; 0 is calm"
+                self._faults.append(("bad_field", Problem("No measurement", mend, row=line)))
+                continue
+            for event in [fields | {"zone": zone} for zone in self._zones] or [fields]:
+                messages.append(msgspec.json.encode(event))
+                lines.append(line)
+        faults, self._faults = self._faults, []
+        return messages, lines, faults
+
+    def _read_constants(self, timezone: str) -> Fields:
+        # A mapping's own numbers and times do not follow the table's notation.
+        reader = CellReader(Notation(), TableMapping(), self._mapping.timezone or timezone)
+        constants = {}
+        for name, texts in self._mapping.constants.items():
+            try:
+                constants[name] = reader.value(name, ";".join(texts), Feed([]))
+            except CellError as fault:
+                raise InputError(
+                    Problem(fault.message, fault.mend, field=f"constants.{name}")
+                ) from None
+        return constants
+
+    def _refuse_percent(self, first: Cells, highest_ratio: float) -> None:
+        """The decoder would refuse 85 as a ratio, but take the 2 beside it for 200%."""
+        feed = self.layout.feeds.get("load_ratio")
+        if feed is None or feed.factor != 1 or feed.conversion.unit:
+            return
+        cells = self._cells.column(first, "load_ratio", feed)
+        ratios = [ratio for ratio in cells if isinstance(ratio, float) and ratio]
+        high = sum(highest_ratio < ratio <= _HIGHEST_PERCENT for ratio in ratios)
+        if high >= 2 and 2 * high > len(ratios):
+            message = (
+                f"Most of the first values are over {highest_ratio:g}, so they look like percent"
+            )
+            mend = 'End the heading in (%), or give unit = "%" in a mapping'
+            raise InputError(Problem(message, mend, field=first.headings[feed.columns[0]]))
+
+    def _kept(self, cells: Cells) -> Cells:
+        for at, texts in self.layout.keep:
+            wanted = {text.strip().casefold() for text in texts}
+            kept = [text.strip().casefold() in wanted for text in cells.columns[at]]
+            columns = [list(compress(column, kept)) for column in cells.columns]
+            cells = replace(cells, columns=columns, lines=list(compress(cells.lines, kept)))
+        return cells
+
+    def _events(self, cells: Cells) -> Iterator[tuple[int, Fields]]:
+        feeds = self.layout.feeds
+        columns = {name: self._cells.column(cells, name, feed) for name, feed in feeds.items()}
+        if "rain_mm_h" in feeds and isinstance(rain := feeds["rain_mm_h"].conversion, Source):
+            self._depths_to_rates(cells, columns, rain)
+        faulty: set[int] = set()
+        for name, values in columns.items():
+            if any(issubclass(kind, CellError) for kind in set(map(type, values))):
+                for row, value in enumerate(values):
+                    if isinstance(value, CellError) and row not in faulty:
+                        faulty.add(row)
+                        self._fault(cells, row, name, feeds[name].columns[0], value)
+        for name, at in self.layout.extras.items():
+            columns[name] = [text.strip() or None for text in cells.columns[at]]
+
+        spread = self._wide_columns(cells)
+        for row, line in enumerate(cells.lines):
+            if row in faulty:
+                continue
+            fields = {name: v for name, values in columns.items() if (v := values[row]) is not None}
+            fields |= self._constants
+            if not spread:
+                yield line, fields
+                continue
+            for part in self._wide_parts(cells, row, spread):
+                yield line, fields | part
+
+    def _depths_to_rates(self, cells: Cells, columns: dict[str, list[Any]], rain: Source) -> None:
+        if not rain.period_min:
+            return
+        count, depths = len(cells.lines), columns["rain_mm_h"]
+        resets = [False] * count
+        if self.layout.reset is not None:
+            for row, text in enumerate(cells.columns[self.layout.reset]):
+                if (truth := TRUTH.get(text.strip().casefold() or "0")) is None:
+                    message = f"{rain.reset} is {quoted(text)}, neither true nor false"
+                    depths[row] = CellError(message, "Write 1 or 0")
+                resets[row] = bool(truth)
+        times_s = [t if isinstance(t, float) else None for t in columns.get("time", [None] * count)]
+        gauges = columns.get("zone", [None] * count)
+        hours = counted_hours(gauges, times_s, resets, rain.period_min * MINUTE_S)
+        columns["rain_mm_h"] = [
+            round(depth / counted_h, 9) if isinstance(depth, int | float) else depth
+            for depth, counted_h in zip(depths, hours, strict=True)
+        ]
+
+    def _wide_columns(self, cells: Cells) -> dict[int, list[object]]:
+        if not (wide := self._mapping.wide):
+            return {}
+        factor = factor_of(wide.unit or "", UNITS.get(wide.field, {})) or 1.0
+        return {
+            at: self._cells.column(cells, wide.field, Feed([at], factor, wide))
+            for at in self.layout.wide
+        }
+
+    def _wide_parts(self, cells: Cells, row: int, spread: dict[int, list[object]]) -> list[Fields]:
+        assert self._mapping.wide is not None
+        name, ids, values = self._mapping.wide.field, [], []
+        for at, column in spread.items():
+            if isinstance(value := column[row], CellError):
+                self._fault(cells, row, name, at, value)
+            elif value is not None:
+                ids.append(self.layout.wide[at])
+                values.append(value)
+        if name not in _FRAME_FIELD:
+            return [{self.layout.wide_key: i, name: v} for i, v in zip(ids, values, strict=True)]
+        parts = (slice(at, at + _FRAME_DEVICES) for at in range(0, len(ids), _FRAME_DEVICES))
+        return [{"devices": ids[part], _FRAME_FIELD[name]: values[part]} for part in parts]
+
+    def _is_silent(self, fields: Fields) -> bool:
+        """In our own format an event with no measurement means calm; in an export it does not."""
+        return (
+            fields["type"] == "weather"
+            and bool(self._mapping.model_fields_set)
+            and fields.keys().isdisjoint(WEATHER_FIELDS)
+        )
+
+    def _fault(self, cells: Cells, row: int, name: str, at: int, fault: CellError) -> None:
+        problem = Problem(fault.message, fault.mend, "", cells.lines[row], cells.headings[at])
+        self._faults.append(("bad_time" if FIELDS[name] == Kind.TIME else "bad_field", problem))

@@ -1,0 +1,89 @@
+"""Decoding a whole history, with an account of what was skipped."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from riskcore.errors import InputError, Problem
+from riskcore.network.model import Network
+from riskcore.times import HOUR_S
+from stream.events.batch import Batch
+from stream.events.decoder import Decoder
+from stream.events.files.reader import RawChunk, origin_of, read_chunks
+from stream.settings import service_settings
+
+NAMED_PER_CODE = 10
+
+Decoded = Iterator[tuple[RawChunk, Batch]]
+
+
+class Intake:
+    """Events up to `reach_s` are taken even if they lie far ahead of the wall clock.
+
+    `mapping` is a mapping file, for the tables among the files.
+    """
+
+    def __init__(
+        self, network: Network, reach_s: float | None = None, mapping: Path | None = None
+    ) -> None:
+        self._network = network
+        self._mapping = None
+        if mapping is not None:
+            from stream.events.files.mapping import read_mapping
+
+            self._mapping = read_mapping(mapping)
+        self._decoder = Decoder(network)
+        self._max_future_s = service_settings(network.settings).events.max_future_h * HOUR_S
+        self._reach_s = reach_s or 0.0
+        self._named: list[Problem] = []
+        self.messages = 0
+        self.skipped: Counter[str] = Counter()  # by rejection code
+        self.empty_files: list[str] = []
+        self.notes: list[Problem] = []  # what was assumed or ignored
+
+    def files(
+        self, paths: Sequence[Path], on_bytes: Callable[[int], None] | None = None
+    ) -> Decoded:
+        """Raises InputError for a file that has messages but no usable event."""
+        for path in paths:
+            messages_before, usable = self.messages, False
+            chunks = read_chunks(path, self._network, self._mapping, on_bytes)
+            for chunk, batch in self._decode(chunks, "line"):
+                usable = usable or bool(len(batch.readings) or batch.reports)
+                yield chunk, batch
+            if self.messages == messages_before:
+                self.empty_files.append(origin_of(path))
+            elif not usable:
+                mend = "Check that it is JSON Lines, CSV or xlsx, and that it is for this network"
+                unusable = Problem("It holds no usable event", mend, origin_of(path))
+                raise InputError([*self.problems(), unusable])
+
+    def topics(self, chunks: Iterable[RawChunk]) -> Decoded:
+        return self._decode(chunks, "offset")
+
+    def problems(self) -> list[Problem]:
+        """The first skipped events of each code, then the count of all; empty if none."""
+        if not self.skipped:
+            return []
+        counts = ", ".join(f"{code} {count:,}" for code, count in self.skipped.most_common())
+        total = f"Skipped {self.skipped.total():,} of {self.messages:,} events, wholly or in part"
+        return [*self._named, Problem(f"{total} ({counts})")]
+
+    def _decode(self, chunks: Iterable[RawChunk], unit: str) -> Decoded:
+        for chunk in chunks:
+            latest_s = max(time.time() + self._max_future_s, self._reach_s)
+            batch = self._decoder.decode(chunk.messages, chunk.event_type, latest_s)
+            self.messages += len(chunk.messages) + len(chunk.faults)
+            self.notes += chunk.notes
+            for code, problem in chunk.faults:
+                self._skip(code, problem)
+            for position, code, reason in batch.rejections:
+                place = f"{chunk.origin}, {unit} {chunk.positions[position]}"
+                self._skip(code, Problem(reason, file=place))
+            yield chunk, batch
+
+    def _skip(self, code: str, problem: Problem) -> None:
+        self.skipped[code] += 1
+        if self.skipped[code] <= NAMED_PER_CODE:
+            self._named.append(problem)

@@ -1,0 +1,251 @@
+"""Which column of a table gives which field, and in what unit."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+
+from riskcore.errors import InputError, Problem
+from riskcore.wording import quoted, suggestion
+from stream.events.files.fields import DATE_NAMES, FIELDS, NAMES, QUANTITIES, Kind, inferred_type
+from stream.events.files.mapping import Conversion, Source, TableMapping, Wide
+from stream.events.files.units import RAIN_DEPTH, UNITS, bare, factor_of, stated_unit, unit_names
+from stream.events.schemas import FRAME_FIELDS, SCHEMAS, SINGLE_FIELDS
+from stream.events.validation import listed
+
+_USE_A_MAPPING = "give --mapping a file"
+_LOADS = {*SINGLE_FIELDS, *FRAME_FIELDS}
+_BRACKETED = re.compile(r"\s*[(\[\uff08【].*")
+_UTC = re.compile(r"[\W_]+(utc|gmt|z)\W*$", re.IGNORECASE)
+_TIME_WORDS = re.compile("time|hour|clock|zeit|heure|hora|时")
+_OTHER_UNITS = ("bft", "beaufort", "级", "ma", *map(bare, RAIN_DEPTH))
+_SPELLINGS = QUANTITIES | NAMES
+_LONGEST_HEADING = 300
+
+
+@dataclass(frozen=True)
+class Feed:
+    """The columns that give one field."""
+
+    columns: list[int]
+    factor: float = 1.0
+    conversion: Conversion = field(default_factory=Conversion)
+    utc: bool = False
+    date: int | None = None  # the column that goes with times that hold no date
+
+
+class NoTimeError(InputError):
+    """The table has no time column, so it may not be meant as events at all."""
+
+
+class Layout:
+    """Raises InputError where the headings leave a field or its unit in doubt."""
+
+    def __init__(
+        self,
+        headings: Sequence[str],
+        mapping: TableMapping,
+        devices: Collection[str],
+        zones: Collection[str],
+    ) -> None:
+        self._headings = [heading.strip()[:_LONGEST_HEADING] for heading in headings]
+        self._bare = [bare(heading) for heading in self._headings]
+        self._mapping = mapping
+        self._faults: list[Problem] = []
+        ignored = set(map(bare, mapping.ignore))
+        self._free = {at for at, name in enumerate(self._bare) if name and name not in ignored}
+        self._doubts: list[tuple[str, str]] = []  # a field, and a heading that may hold it
+        self.feeds: dict[str, Feed] = {}
+        self.extras: dict[str, int] = {}  # passed on, for the decoder to check their spelling
+        self.wide: dict[int, str] = {}  # each column's device or zone
+        self.notes: list[str] = []
+        self.left_out: list[Problem] = []
+        self.reset: int | None = None
+
+        self.keep = [(self._find(name), texts) for name, texts in mapping.keep.items()]
+        # A column that picks rows may give a field as well.
+        self._free.update(
+            at for at, _ in self.keep if at >= 0 and self._bare[at] in NAMES.keys() - ignored
+        )
+        for name, source in mapping.columns.items():
+            self._map(name, source)
+        self._recognise(devices if mapping.wide else ())
+        if mapping.wide:
+            self._spread(mapping.wide, zones if self.wide_key == "zone" else devices)
+        elif not mapping.columns:
+            self.extras = {self._headings[at].lower(): at for at in sorted(self._free)}
+        self._check(devices)
+        if self._faults:
+            timeless = "time" not in self.names or -1 in self.feeds.get("time", Feed([])).columns
+            raise (NoTimeError if timeless else InputError)(self._faults)
+        if self.extras and "zone" in self.feeds:
+            # A measurement under an unknown heading would otherwise pass for calm unnoticed.
+            self.notes.append(f"Ignored the columns {listed(list(self.extras))}")
+
+    @property
+    def names(self) -> set[str]:
+        wide = self._mapping.wide
+        return {*self.feeds, *self._mapping.constants, *([wide.field] if wide else [])}
+
+    @property
+    def wide_key(self) -> str:
+        wide = self._mapping.wide
+        return "zone" if wide and wide.field in SCHEMAS["weather"].model_fields else "device"
+
+    def evidence(self) -> tuple[list[int], list[int]]:
+        """The columns that show how the table writes its numbers, and its dates."""
+        numbers, dates = list(self.wide), []
+        for name, feed in self.feeds.items():
+            if FIELDS[name] in (Kind.NUMBER, Kind.NUMBERS):
+                numbers += feed.columns
+            elif FIELDS[name] == Kind.TIME:
+                dates += feed.columns if feed.date is None else [feed.date, *feed.columns]
+        return numbers, dates
+
+    def _find(self, heading: str) -> int:
+        found = [at for at, name in enumerate(self._headings) if name == heading.strip()]
+        found = found or [at for at, name in enumerate(self._bare) if name == bare(heading)]
+        if len(found) > 1:
+            self._fault("The column appears more than once", "Keep one", heading)
+        elif not found:
+            mend = f"{suggestion(heading, self._headings)}The header has {listed(self._headings)}"
+            self._fault(f"The mapping's column {quoted(heading)} is missing", mend)
+        self._free.difference_update(found)
+        return found[0] if found else -1
+
+    def _map(self, name: str, source: Source) -> None:
+        columns = [self._find(heading) for heading in source.column]
+        heading = self._headings[columns[-1]]
+        factor: float | None = 1.0
+        if name in UNITS and columns[0] >= 0:
+            units = RAIN_DEPTH if source.period_min else UNITS[name]
+            stated = stated_unit(heading, units)
+            if unit := source.unit or stated:
+                factor = factor_of(unit, units)
+                if stated and units[stated] != factor:
+                    self.notes.append(f"Read {quoted(heading)} in {unit}, as the mapping says")
+            elif NAMES.get(bare(heading)) != name:
+                mend = f"Add unit to columns.{name} in the mapping: one of {unit_names(units)}"
+                self._fault(f"The unit of {quoted(heading)} is not known", mend)
+        if source.reset:
+            self.reset = self._find(source.reset)
+        self.feeds[name] = Feed(columns, factor or 1.0, source, bool(_UTC.search(heading)))
+
+    def _recognise(self, ids: Collection[str]) -> None:
+        found: dict[str, list[tuple[int, str | None]]] = {}
+        date = None
+        for at in sorted(self._free):
+            if self._headings[at] in ids:
+                continue
+            if self._bare[at] in DATE_NAMES:
+                date = at
+                self._free.remove(at)
+            elif meaning := self._meaning(self._headings[at]):
+                found.setdefault(meaning[0], []).append((at, meaning[1]))
+        for name, options in found.items():
+            self._free.difference_update(at for at, _ in options)
+            if name in self.names:
+                continue
+            own = [option for option in options if self._bare[option[0]] == bare(name)]
+            (at, unit), *others = own or options
+            heading = self._headings[at]
+            if others:
+                mend = f"Keep one of {listed([heading, self._headings[others[0][0]]])}"
+                self._fault("The column appears more than once", mend, name)
+            factor = UNITS[name][unit] if unit else 1.0
+            if name in UNITS and not own and (unit is None or factor != 1):
+                unit = unit or next(iter(UNITS[name]))
+                self.notes.append(f"Read {quoted(heading)} as {name}, taking its unit to be {unit}")
+            self.feeds[name] = Feed([at], factor, utc=bool(_UTC.search(heading)))
+        if date is not None and "time" not in self.names:
+            if any(_TIME_WORDS.search(self._bare[at]) for at in self._free):
+                return  # its times of day are under a heading that we do not know
+            self.feeds["time"] = Feed([date])
+        elif (time := self.feeds.get("time")) and len(time.columns) == 1:
+            self.feeds["time"] = replace(time, date=date)
+
+    def _meaning(self, heading: str) -> tuple[str, str | None] | None:
+        """The field that a heading surely names, and the unit that it states."""
+        name = bare(heading)
+        if name in NAMES:
+            return NAMES[name], None
+        if (meant := NAMES.get(bare(_UTC.sub("", heading)))) and FIELDS[meant] == Kind.TIME:
+            return meant, None
+        doubt = None
+        for cut in range(1, min(len(name), 24) + 1):
+            meant, rest = _SPELLINGS.get(name[:cut], ""), name[cut:].replace("per", "", 1)
+            if meant not in UNITS:
+                continue
+            # "Load (A)" and "Load (MVA)" are loads too, though not ratios.
+            for candidate in SINGLE_FIELDS if meant == "load_ratio" else (meant,):
+                for unit in UNITS[candidate]:
+                    if bare(unit) in (name[cut:], rest) and not _is_phase(heading, unit):
+                        return candidate, unit
+            if len(meant) > 1 and (
+                rest in _OTHER_UNITS or name[:cut] == bare(_BRACKETED.sub("", heading))
+            ):
+                doubt = meant
+        if doubt:
+            self._doubts.append((doubt, heading))
+        return None
+
+    def _spread(self, wide: Wide, known: Collection[str]) -> None:
+        pattern = re.compile("(.+)".join(map(re.escape, wide.heading.split("{}"))), re.IGNORECASE)
+        unknown, taken = [], set()
+        for at in sorted(self._free):
+            heading = self._headings[at]
+            match = pattern.fullmatch(heading)
+            written = match[1].strip() if match else ""
+            if not (name := wide.ids.get(heading) or wide.ids.get(written, written)):
+                continue
+            if name in taken:
+                self._fault(f"{quoted(name)} has more than one column", "Keep one", heading)
+            elif name in known:
+                self.wide[at] = name
+                taken.add(name)
+            else:
+                unknown.append(heading)
+        if unknown:
+            message = f"The network has no {self.wide_key} for the columns {listed(unknown)}"
+            mend = "In the mapping, set wide.heading, name them in wide.ids, or list them in ignore"
+            (self.left_out if self.wide else self._faults).append(Problem(message, mend))
+        elif not self.wide:
+            mend = f"The header has {listed(self._headings)}"
+            self._fault(f"No column fits wide.heading, {quoted(wide.heading)}", mend)
+
+    def _check(self, devices: Collection[str]) -> None:
+        names = self.names
+        if "time" not in names:
+            mend = f"Add it to the header, which has {listed(self._headings)}; or {_USE_A_MAPPING}"
+            self._fault("The required column is missing", f"{mend} that names it", "time")
+        if self._mapping.wide:
+            return
+        stated = self._mapping.constants.get("type")
+        event_type = stated[0].lower() if stated else inferred_type(names)
+        for name, heading in self._doubts:
+            if name in names or (name in _LOADS and not _LOADS.isdisjoint(names)):
+                continue
+            if event_type in SCHEMAS and name not in SCHEMAS[event_type].model_fields:
+                continue
+            mend = (
+                f"If it is in {next(iter(UNITS[name]))}, write {name} as its heading; otherwise "
+                f"{_USE_A_MAPPING} that states its unit, or lists it in ignore"
+            )
+            self._fault(
+                f"The unit of {quoted(heading)} is not known, or not a unit of {name}", mend
+            )
+        if names.isdisjoint(("device", "devices", "zone", "id")):
+            if any(heading in devices for heading in self._headings):
+                mend = f"Say what they hold: {_USE_A_MAPPING} with a [wide] section"
+                self._fault("The table has a column for each device", mend)
+            elif not self._faults:
+                mend = f"Add one, or {_USE_A_MAPPING} that names the column or gives a constant"
+                self._fault("There is no device, zone or id column", mend)
+
+    def _fault(self, message: str, mend: str, name: str = "") -> None:
+        self._faults.append(Problem(message, mend, field=name))
+
+
+def _is_phase(heading: str, unit: str) -> bool:
+    """Whether the A of "Load A" might be a phase or a customer. In brackets it is amperes."""
+    return unit == "A" and not re.search(r"[(\[]", unicodedata.normalize("NFKC", heading))

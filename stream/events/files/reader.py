@@ -1,0 +1,128 @@
+"""Event files, read as chunks of undecoded messages."""
+
+import gzip
+import io
+import re
+import shutil
+import sys
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+from riskcore.errors import InputError, Problem
+from riskcore.network.model import Network
+from stream.events.files.json_files import head_text, json_blocks
+
+if TYPE_CHECKING:
+    from stream.events.files.mapping import Mapping
+
+STDIN = Path("-")
+_BLOCK_BYTES = 1 << 18
+_GZIP_MAGIC = b"\x1f\x8b"
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"|\s*\[\s*\]\s*\Z')
+_JSON_LINE = re.compile(r'^\s*\{\s*"', re.MULTILINE)
+_DELIMITED = re.compile(r"[,;\t|]")
+_TIME_HEADING = re.compile(r'\s*([^{\n]*[,;\t|])?[ "]*time[ "]*[,;\t|\r\n]', re.IGNORECASE)
+
+Progress = Callable[[int], None]
+
+
+class RawChunk(NamedTuple):
+    messages: list[bytes]
+    event_type: str | None  # None where each message states its own
+    origin: str  # a file's name, or "topic[partition]"
+    positions: Sequence[int]  # each message's line number or offset
+    faults: Sequence[tuple[str, Problem]] = ()  # what made no message in a table, by code
+    notes: Sequence[Problem] = ()  # what was assumed or ignored
+
+
+def origin_of(path: Path) -> str:
+    return "standard input" if path == STDIN else str(path)
+
+
+def total_bytes(paths: Sequence[Path]) -> int | None:
+    """The files' size, or None with a pipe among them. Names every missing file at once."""
+    files = [path for path in paths if path != STDIN]
+    missing = [path for path in files if not path.exists() or path.is_dir()]
+    if missing:
+        mend = "Give a JSON Lines, CSV or xlsx file of events, or - for standard input"
+        raise InputError(Problem("No such file", mend, str(path)) for path in missing)
+    if STDIN in paths or not all(path.is_file() for path in files):
+        return None
+    return sum(path.stat().st_size for path in files)
+
+
+def read_chunks(
+    path: Path, network: Network, mapping: "Mapping | None" = None, on_bytes: Progress | None = None
+) -> Iterator[RawChunk]:
+    """Read JSON, CSV or a workbook. `on_bytes` is told how much more of it has been read."""
+    origin = origin_of(path)
+    done = 0
+
+    def reached(place: int) -> None:
+        nonlocal done
+        if on_bytes:
+            on_bytes(place - done)
+        done = place
+
+    try:
+        with ExitStack() as stack:
+            opened = sys.stdin.buffer if path == STDIN else stack.enter_context(path.open("rb"))
+            raw = stream = cast(io.BufferedReader, opened)
+            if raw.peek(2).startswith(_GZIP_MAGIC):
+                unzipped = cast(io.RawIOBase, gzip.GzipFile(fileobj=raw))
+                stream = stack.enter_context(io.BufferedReader(unzipped))
+            head = stream.peek(1024)
+            is_workbook = head.startswith(_WORKBOOK_MAGIC)
+            if not is_workbook and _is_json(path.name, head_text(head)):
+                blocks = iter(partial(stream.read1, _BLOCK_BYTES), b"")
+                for messages, lines in json_blocks(head, blocks, origin):
+                    yield RawChunk(messages, None, origin, lines)
+                    if raw.seekable():
+                        reached(raw.tell())
+                return
+
+            from stream.events.files.table_files import csv_chunks, workbook_chunks
+
+            stored = path
+            if path == STDIN or not raw.seekable() or (is_workbook and stream is not raw):
+                # A table may be read twice, which a pipe cannot be.
+                stored = Path(stack.enter_context(TemporaryDirectory())) / "events"
+                with stored.open("wb") as copy:
+                    shutil.copyfileobj(stream, copy)
+            mappings = mapping.of_file(path.name) if mapping else []
+            if mapping and not mappings:
+                note = Problem("No entry of the mapping matches this file", file=origin)
+                yield RawChunk([], None, origin, [], notes=[note])
+            if is_workbook:
+                yield from workbook_chunks(stored, origin, network, mappings)
+                if raw.seekable():
+                    reached(raw.seek(0, io.SEEK_END))
+            else:
+                yield from csv_chunks(stored, origin, network, mappings, reached)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        mend = "Copy or compress it again"
+        raise InputError(Problem("The gzip data is cut short or damaged", mend, origin)) from None
+    except UnicodeError as error:
+        message = f"The text is cut short or damaged ({error})"
+        raise InputError(Problem(message, "Save it as UTF-8", origin)) from None
+    except OSError as error:
+        raise InputError(Problem(f"Cannot read it: {error.strerror}", file=origin)) from None
+
+
+def _is_json(name: str, start: str) -> bool:
+    """By the content where that is plain, since a file's first line may be a damaged one."""
+    name = name.lower().removesuffix(".gz")
+    if _JSON_START.match(start):
+        return True
+    if name.endswith((".csv", ".tsv")) or _TIME_HEADING.match(start):
+        return False
+    if name.endswith((".json", ".jsonl", ".ndjson")) or _JSON_LINE.search(start):
+        return True
+    # A pipe may have given no more than a title so far.
+    return not _DELIMITED.search(start) and (not start.strip() or start.lstrip()[0] in "[{")

@@ -1,0 +1,120 @@
+"""CSV files and workbooks of events, as chunks of messages."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+from riskcore.errors import InputError, Problem
+from riskcore.network.model import Network
+from riskcore.tables import Cells, read_cells
+from riskcore.tables.cells import CHUNK_ROWS
+from riskcore.tables.vocabulary import squashed
+from riskcore.tables.workbook import Workbook
+from riskcore.wording import quoted
+from stream.events.files.csv_rows import RowReader
+from stream.events.files.fields import DATE_NAMES, FIELDS, NAMES
+from stream.events.files.layout import NoTimeError
+from stream.events.files.mapping import TableMapping
+from stream.events.files.reader import Progress, RawChunk
+
+MOST_RAIN_ROWS = 2_000_000
+_WIDE_CHUNK_ROWS = 64
+
+
+def csv_chunks(
+    path: Path,
+    origin: str,
+    network: Network,
+    mappings: list[TableMapping],
+    reached: Progress | None,
+) -> Iterator[RawChunk]:
+    mapping = mappings[0] if mappings else TableMapping()
+    return _chunks(path, origin, network, mapping, reached)
+
+
+def workbook_chunks(
+    path: Path, origin: str, network: Network, mappings: list[TableMapping]
+) -> Iterator[RawChunk]:
+    """The sheets that the mappings name; for a mapping that names none, all the others."""
+    try:
+        book = Workbook(path)
+    except InputError as error:
+        raise _placed(error, origin) from None
+    named = {squashed(m.sheet): m for m in mappings if m.sheet is not None}
+    for mapping in named.values():
+        yield from _chunks(book, f"{origin}, sheet {mapping.sheet}", network, mapping)
+    general = next((m for m in mappings or [TableMapping()] if m.sheet is None), None)
+    if general is None:
+        return
+    others = [name for name in book.names if squashed(name) not in named]
+    others = [name for name in others if any(map(any, book.first_rows(name, CHUNK_ROWS)))]
+    timeless: dict[str, InputError] = {}
+    for name in others:
+        try:
+            yield from _chunks(book, f"{origin}, sheet {name}", network, general, sheet=name)
+        except NoTimeError as error:
+            timeless[name] = error
+    if timeless and len(timeless) == len(others) and not named:
+        raise InputError(problem for error in timeless.values() for problem in error.problems)
+    message = "Ignored the sheet {}, which has no time column"
+    notes = [Problem(message.format(quoted(name)), file=origin) for name in timeless]
+    if notes:
+        yield RawChunk([], None, origin, [], notes=notes)
+
+
+def _chunks(
+    source: Path | Workbook,
+    origin: str,
+    network: Network,
+    mapping: TableMapping,
+    reached: Progress | None = None,
+    sheet: str | None = None,
+) -> Iterator[RawChunk]:
+    mapped = [heading for column in mapping.columns.values() for heading in column.column]
+    try:
+        chunks = read_cells(
+            source,
+            _WIDE_CHUNK_ROWS if mapping.wide else CHUNK_ROWS,
+            reached,
+            settings=network.settings,
+            expected=[*FIELDS, *NAMES, *DATE_NAMES, *mapped, *mapping.keep],
+            sheet=sheet or mapping.sheet,
+        )
+        first = next(chunks)
+        reader = RowReader(first, mapping, network)
+        notes = [*first.warnings, *map(Problem, reader.layout.notes)]
+        every: Iterable[Cells] = chain([first], chunks)
+        if reader.layout.reset is not None:
+            every = [_whole(first, chunks)]
+        found = False
+        for cells in every:
+            messages, lines, faults = reader.read(cells)
+            found = found or bool(messages or faults)
+            faults = [(code, replace(problem, file=origin)) for code, problem in faults]
+            notes = [replace(note, file=origin) for note in notes]
+            yield RawChunk(messages, None, origin, lines, faults, notes)
+            notes = []
+        if mapping.keep and first.lines and not found:
+            raise InputError(Problem("No row has the values under keep", "Check the mapping"))
+    except InputError as error:
+        raise _placed(error, origin) from None
+
+
+def _whole(first: Cells, rest: Iterable[Cells]) -> Cells:
+    """A running total needs the reset before it, which may be anywhere in the table."""
+    columns = [list(column) for column in first.columns]
+    whole = replace(first, columns=columns, lines=list(first.lines), problems=list(first.problems))
+    for cells in rest:
+        for column, more in zip(columns, cells.columns, strict=True):
+            column.extend(more)
+        whole.lines.extend(cells.lines)
+        whole.problems.extend(cells.problems)
+        if len(whole.lines) + len(whole.problems) > MOST_RAIN_ROWS:
+            message = f"A table with running totals may have {MOST_RAIN_ROWS:,} rows"
+            raise InputError(Problem(message, "Split it"))
+    return whole
+
+
+def _placed(error: InputError, origin: str) -> InputError:
+    return type(error)(replace(problem, file=origin) for problem in error.problems)

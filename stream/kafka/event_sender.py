@@ -1,0 +1,73 @@
+"""Sending event files to the topics."""
+
+import asyncio
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+
+from riskcore.network.model import Network
+from stream.events.batch import EVENT_TYPES, Batch
+from stream.events.decoder import Decoder
+from stream.events.files.reader import RawChunk
+from stream.events.validation import parse_object
+from stream.kafka.connection import one_attempt, open_producer
+from stream.kafka.outbox import Outbox
+from stream.kafka.topics import LOADING, Layout, ensure_topics
+from stream.settings import service_settings
+
+
+def publish(network: Network, chunks: Iterable[tuple[RawChunk, Batch]]) -> int:
+    """Sends each event of which anything is usable, as it was written. Returns their number."""
+    with one_attempt(service_settings(network.settings).kafka):
+        return asyncio.run(_publish(network, chunks))
+
+
+async def _publish(network: Network, chunks: Iterable[tuple[RawChunk, Batch]]) -> int:
+    settings = service_settings(network.settings).kafka
+    layout = await ensure_topics(settings, EVENT_TYPES)
+    router, sent = _Router(network, layout), 0
+    async with open_producer(settings) as producer:
+        outbox = Outbox(producer)
+        for chunk, batch in chunks:
+            unusable = router.unusable(chunk, batch)
+            for position, message in enumerate(chunk.messages):
+                if position not in unusable:
+                    router.route(outbox, message.strip(), chunk.event_type)
+                    sent += 1
+            await outbox.flush()
+    return sent
+
+
+class _Router:
+    def __init__(self, network: Network, layout: Layout) -> None:
+        self._network, self._layout = network, layout
+        self._homes = layout.homes(network)
+        self._decoder = Decoder(network)
+
+    def unusable(self, chunk: RawChunk, batch: Batch) -> set[int]:
+        """The rejected messages, less the frames and works that have good devices too."""
+        positions = set()
+        for position, code, _ in batch.rejections:
+            alone = self._decoder.decode([chunk.messages[position]], chunk.event_type)
+            if code == "future_time" or not (alone.readings or alone.reports):
+                positions.add(position)
+        return positions
+
+    def route(self, outbox: Outbox, message: bytes, event_type: str | None) -> None:
+        event: dict[str, Any]
+        try:
+            event = msgspec.json.decode(message)
+        except (msgspec.MsgspecError, ValueError):
+            event = parse_object(message)
+        event_type = event_type or event["type"]
+        if event_type != LOADING:
+            key = str(event.get("zone") or event.get("id") or event.get("device") or "").encode()
+            outbox.add(self._layout.keyed(event_type, key), key, message)
+            return
+        # The worker forwards whatever part of a frame belongs elsewhere.
+        index = self._network.device_index
+        names = event.get("devices") or [event.get("device")]
+        device = next((index[name] for name in names if name in index), 0)
+        to = self._layout.partition(LOADING, int(self._homes[device]))
+        outbox.add(to, self._network.feeders[device].encode(), message)

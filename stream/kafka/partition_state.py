@@ -1,0 +1,175 @@
+"""One worker's share of the network: what it does with each message, and what it saves.
+
+A feeder has one home partition. Readings that arrive in another are forwarded to it, even when
+this worker owns both, so that each partition's snapshot depends on its own offsets alone.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import msgspec
+import numpy as np
+from aiokafka import ConsumerRecord, TopicPartition
+
+from riskcore.times import format_time
+from stream.engine.stored import StoredAlerts, StoredReadings
+from stream.events.batch import Batch, Readings, Rejection, Work
+from stream.kafka import formats
+from stream.kafka.alerts import AlertRelay
+from stream.kafka.formats import Snapshot
+from stream.kafka.forwarding import Forwarder
+from stream.kafka.outbox import Outbox
+from stream.kafka.topics import (
+    ALERTS,
+    CLOCK,
+    DEAD_LETTER,
+    FORWARDED,
+    LOADING,
+    REPORT_TYPES,
+    RISK,
+    Layout,
+)
+from stream.runtime.service import Service
+
+_DEAD_LETTER_BYTES = 64 << 10
+
+Offsets = Mapping[TopicPartition, int]
+
+
+class PartitionState:
+    def __init__(
+        self, service: Service, layout: Layout, outbox: Outbox, partitions: Sequence[int]
+    ) -> None:
+        self._service, self._layout, self._outbox = service, layout, outbox
+        self._monitor, self._network = service.monitor, service.monitor.network
+        self.partitions = sorted(partitions)
+        self._feeder_homes = layout.feeder_homes(self._network)
+        self._homes = self._feeder_homes[self._network.feeders.codes]
+        self.alerts = AlertRelay(service, layout, outbox)
+        self._forwarder = Forwarder(service, layout, outbox, self._homes, self.alerts)
+        self._devices = {number: np.flatnonzero(self._homes == number) for number in partitions}
+        self._ids = {number: self._network.ids_of(rows) for number, rows in self._devices.items()}
+        # Every worker reads the reports, but only one counts and dead-letters them.
+        self._leads = 0 in self.partitions
+        self._shared_clock_s = -math.inf
+
+    def sources(self, number: int) -> list[TopicPartition]:
+        """The partitions whose messages make up one partition's state."""
+        names = (LOADING, FORWARDED) if number < self._layout.home_count else (LOADING,)
+        own = [self._layout.partition(name, number) for name in names]
+        return own + self._layout.partitions(*REPORT_TYPES, CLOCK)
+
+    def for_this_clock(self, snapshot: Snapshot) -> Snapshot:
+        """An event clock is behind the wall's, and state cannot go back: it reads all again."""
+        if not self._service.uses_event_clock or snapshot.clock == "event":
+            return snapshot
+        return msgspec.structs.replace(
+            snapshot,
+            offsets=[saved for saved in snapshot.offsets if saved[0] == ALERTS],
+            time_s=-math.inf,
+            reports=[r for r in snapshot.reports if not isinstance(r, Work) or r.is_placed],
+        )
+
+    def saved_offsets(self, snapshots: Mapping[int, Snapshot]) -> dict[TopicPartition, int]:
+        """Where to go on reading. Of the topics that all read, the oldest snapshot decides."""
+        offsets: dict[TopicPartition, int] = {}
+        for number in self.partitions:
+            saved = dict.fromkeys(self.sources(number) + self._layout.partitions(ALERTS), 0)
+            for name, partition, offset in snapshots[number].offsets if number in snapshots else ():
+                saved[TopicPartition(self._layout.topic(name), partition)] = offset
+            offsets |= {source: min(at, offsets.get(source, at)) for source, at in saved.items()}
+        return offsets
+
+    def restore(self, snapshots: Mapping[int, Snapshot]) -> None:
+        newest_s = max((saved.newest_event_s for saved in snapshots.values()), default=-math.inf)
+        from_s = min((saved.time_s for saved in snapshots.values()), default=-math.inf)
+        if len(snapshots) < len(self.partitions):
+            from_s = -math.inf
+        owned_feeders = np.isin(self._feeder_homes, self.partitions)
+        self._service.start_over(owned_feeders, min(from_s, newest_s), newest_s)
+        self._shared_clock_s = newest_s
+        for moved in self.alerts.restore(snapshots, self._homes):
+            self._forwarder.send_alerts(moved)
+        for number, snapshot in snapshots.items():
+            self._service.offer(Batch(reports=snapshot.reports))
+            for stored in (snapshot.latest, snapshot.waiting):
+                readings, removed = stored.resolve(self._network)
+                self._forwarder.take_readings(readings, number)
+                for key in map(str.encode, removed):
+                    self._outbox.add(self._layout.keyed(RISK, key), key, None)
+
+    def snapshots(self, offsets: Offsets) -> dict[int, Snapshot]:
+        conditions, service = self._monitor.conditions, self._service
+        loading, waiting = conditions.loading, conditions.waiting.contents().readings
+        reports, snapshots = conditions.reports(), {}
+        for number in self.partitions:
+            devices, alerts = self._devices[number], self._monitor.alerts
+            latest = Readings(devices, loading.time_s[devices], loading.load_ratio[devices])
+            snapshots[number] = Snapshot(
+                offsets=[
+                    (self._layout.name(source.topic), source.partition, offsets[source])
+                    for source in self.sources(number)
+                ]
+                + self.alerts.offsets,
+                clock=service.settings.server.clock,
+                time_s=max([conditions.now_s, *map(alerts.frozen_until_s, devices[:1])]),
+                newest_event_s=service.event_clock.newest_s,
+                latest=StoredReadings.of(latest, self._network, self._ids[number]),
+                waiting=StoredReadings.of(
+                    waiting[self._homes[waiting.device] == number], self._network
+                ),
+                reports=reports,
+                alerts=StoredAlerts.of(alerts.state(self._homes == number), self._network),
+            )
+        return snapshots
+
+    def take(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
+        """Applies one partition's messages. Returns the newest event time among them."""
+        name = self._layout.name(source.topic)
+        if name == CLOCK:
+            return self._take_clock(source, records)
+        if name == FORWARDED:
+            return self._forwarder.take_forwarded(source, records)
+        batch = self._service.decode([record.value or b"" for record in records], name)
+        if name == LOADING or self._leads:
+            self._service.count(batch)
+            for rejection in batch.rejections:
+                self._dead_letter(records[rejection.position], rejection)
+        self._service.observe(batch)
+        self._forwarder.take_readings(batch.readings, source.partition)
+        self._service.offer(Batch(reports=batch.reports))
+        newest_s = max((report.time_s for report in batch.reports), default=-math.inf)
+        return float(batch.readings.time_s.max(initial=newest_s))
+
+    def queue_forwards(self, with_strays: bool = False) -> None:
+        """Puts what other partitions must hear of into the outbox."""
+        self._forwarder.queue()
+        if with_strays:
+            self._forwarder.queue_strays(self.partitions[0])
+        now_s = self._monitor.now_s
+        if self._service.uses_event_clock and now_s > self._shared_clock_s:
+            self._shared_clock_s = now_s
+            value = formats.encode(formats.Clock(time_s=now_s))
+            self._outbox.add(self._layout.partition(CLOCK, 0), b"event-clock", value)
+
+    def _take_clock(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
+        for record in records if self._service.uses_event_clock else ():
+            time_s = formats.decode(record.value or b"", formats.Clock, source.topic).time_s
+            self._shared_clock_s = max(self._shared_clock_s, time_s)
+            self._service.event_clock.set_at_least(time_s)
+        return math.inf
+
+    def _dead_letter(self, record: ConsumerRecord, rejection: Rejection) -> None:
+        value = record.value or b""
+        letter = {
+            "topic": record.topic,
+            "partition": record.partition,
+            "offset": record.offset,
+            "written": format_time(min(max(record.timestamp or 0, 0) / 1000, 1e11)),
+            "code": rejection.code,
+            "reason": rejection.reason,
+            "value": value[:_DEAD_LETTER_BYTES].decode(errors="backslashreplace"),
+            "truncated": len(value) > _DEAD_LETTER_BYTES,
+        }
+        key = f"{record.topic}/{record.partition}/{record.offset}".encode()
+        self._outbox.add(self._layout.keyed(DEAD_LETTER, key), key, msgspec.json.encode(letter))

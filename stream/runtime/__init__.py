@@ -1,0 +1,1 @@
+"""The live service: its clock, counters, health and reloading."""

@@ -1,0 +1,1 @@
+"""Typed, read-only answers about a monitor."""

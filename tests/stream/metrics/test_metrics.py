@@ -1,0 +1,113 @@
+"""The metrics' names are a promise, their values add up, and their number is bounded."""
+
+import shutil
+import subprocess
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from riskcore import build_network
+from stream.metrics.scrape import Scrape
+from stream.runtime.service import Link, Service
+from stream.settings import ServiceSettings
+from tests.support.monitors import NOON_S, TWO_FEEDERS, feed, service_of, switching, weather
+from tests.support.processes import ROOT
+from tests.support.requirements import needs
+
+GOLDEN = TWO_FEEDERS / "expected" / "metrics.txt"
+# These depend on the machine or the release.
+VARYING = ("gridrisk_process_", "gridrisk_tick_duration", "gridrisk_info")
+
+
+def samples(text):
+    return {
+        (sample.name, *sorted(sample.labels.items())): sample.value
+        for family in text_string_to_metric_families(text)
+        for sample in family.samples
+        if not sample.name.startswith(VARYING)
+    }
+
+
+def scraped(service):
+    return samples(Scrape(service).render().decode())
+
+
+def in_the_storm():
+    service = service_of(metrics={"top_devices": 3})
+    service.ingest((TWO_FEEDERS / "events.jsonl").read_bytes().splitlines())
+    service.tick(NOON_S + 7200)
+    service.link.lag = {"loading": 0}
+    return service
+
+
+def test_the_text_is_the_golden_one():
+    """It pins names, labels and units. The other tests are what vouch for the values."""
+    assert scraped(in_the_storm()) == pytest.approx(samples(GOLDEN.read_text()))
+
+
+def test_promtool_accepts_it():
+    needs(shutil.which("promtool"), "promtool is not installed")
+    for text in (GOLDEN.read_bytes(), Scrape(in_the_storm()).render()):
+        done = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True)
+        assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_every_metric_is_in_the_manual():
+    manual = (ROOT / "docs" / "metrics.md").read_text()
+    for family in Scrape(in_the_storm()).collect():
+        name = family.name.removeprefix("gridrisk_")
+        total = "`*_" + name.partition("_")[2]
+        assert f"`{name}" in manual or total in manual or name.startswith("process_")
+
+
+def test_totals_are_the_sums_of_the_rows():
+    service = in_the_storm()
+    feed(service, switching(7200, "R22", "open"), at=7200)
+    found, rows = scraped(service), service.monitor.ranking()
+    area = ("area", "default")
+    for scope, labels in {
+        "network": (),
+        "area": (area,),
+        "feeder": (area, ("feeder", "B2")),
+    }.items():
+        own = [row for row in rows if scope != "feeder" or row["feeder"] == "B2"]
+        expected = {
+            ("risk",): sum(row["risk"] for row in own),
+            ("expected_energy_joules",): sum(row["expected_kwh"] for row in own) * 3.6e6,
+            ("expected_customer_seconds",): sum(r["expected_customer_minutes"] for r in own) * 60,
+            ("expected_failures", ("cause", "storm")): sum(row["causes"]["storm"] for row in own),
+            ("devices", ("level", "warning")): sum(row["level"] == "warning" for row in own),
+            ("unsupplied_customers",): 40,
+        }
+        for (name, *more), value in expected.items():
+            assert found[f"gridrisk_{scope}_{name}", *sorted([*labels, *more])] == pytest.approx(
+                value
+            )
+
+
+def test_no_risk_is_exported_from_a_half_read_state():
+    service = in_the_storm()
+    service.link = Link("catching up", complete=False)
+    found = scraped(service)
+    assert found["gridrisk_ready",] == 0
+    assert not [key for key in found if "_risk" in key[0]]
+
+
+def test_series_are_bounded_and_labels_stay_text():
+    names = [f'f"{number}\\' for number in range(1300)]
+    devices = [
+        {"id": f"{name}{kind}", "kind": kind, "from_node": one, "to_node": other}
+        | {"length_km": 1, "area": name, "weather_zone": name}
+        for name in names
+        for kind, one, other in (("breaker", "bus", name), ("overhead", name, name + "end"))
+    ]
+    loads = [{"id": n, "node": n + "end", "customers": 9, "average_kw": 9} for n in names]
+    sources = [{"id": "S", "node": "bus"}]
+    service = Service(build_network(devices, loads, sources, settings=ServiceSettings()))
+    feed(service, *(weather(0, name, gust_ms=20) for name in names), at=60)
+    found = scraped(service)
+    assert 15_000 < len(found) < 20_000
+    assert found["gridrisk_unlisted_feeders",] == 500
+    # Severity 2.07 x 0.004 / 6 h is 81 times a line's 0.15 a year; a breaker's is just 1 time.
+    assert found["gridrisk_network_devices", ("level", "warning")] == 1300
+    assert ("gridrisk_weather_severity", ("zone", names[0])) in found
