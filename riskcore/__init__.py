@@ -3,8 +3,9 @@
 The names in `__all__` are the public interface; the submodules may change between releases.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from riskcore.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from riskcore.api import Weather, assess_impact, score
@@ -14,6 +15,20 @@ if TYPE_CHECKING:
     from riskcore.network.reader import read_network
     from riskcore.rows import ImpactRow, RiskRow
     from riskcore.settings import Settings
+else:
+    # Imported on first use, so that the command line starts without NumPy.
+    __getattr__ = lazy_getattr(
+        __name__,
+        {
+            "riskcore.api": ["Weather", "assess_impact", "score"],
+            "riskcore.errors": ["InputError", "Problem"],
+            "riskcore.network.builder": ["build_network"],
+            "riskcore.network.model": ["Network"],
+            "riskcore.network.reader": ["read_network"],
+            "riskcore.rows": ["ImpactRow", "RiskRow"],
+            "riskcore.settings": ["Settings"],
+        },
+    )
 
 __all__ = [
     "ImpactRow",
@@ -28,28 +43,6 @@ __all__ = [
     "read_network",
     "score",
 ]
-
-# Imported on first use, so that the command line starts without NumPy.
-_HOMES = {
-    "ImpactRow": "rows",
-    "InputError": "errors",
-    "Network": "network.model",
-    "Problem": "errors",
-    "RiskRow": "rows",
-    "Settings": "settings",
-    "Weather": "api",
-    "assess_impact": "api",
-    "build_network": "network.builder",
-    "read_network": "network.reader",
-    "score": "api",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'riskcore' has no attribute {name!r}")
-        return getattr(import_module(f"riskcore.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from riskcore.impact.ahp import DEFAULT_JUDGEMENTS, ahp_weights
+from riskcore.ahp import DEFAULT_JUDGEMENTS, ahp_weights
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from riskcore.ahp import ahp_weights
 from riskcore.arrays import Codes, Floats, Ints
 from riskcore.failure.parameters import repair_h
-from riskcore.impact.ahp import ahp_weights
 from riskcore.impact.indicators import indicators_of
 from riskcore.impact.regions import Patch, Regions
 from riskcore.impact.restoration import UNAFFECTED

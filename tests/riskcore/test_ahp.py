@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from riskcore.impact.ahp import DEFAULT_JUDGEMENTS, ahp_weights
+from riskcore.ahp import DEFAULT_JUDGEMENTS, ahp_weights
 from riskcore.settings import Settings
 
 # A beats B, B beats C, and C beats A.
