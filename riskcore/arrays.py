@@ -1,8 +1,10 @@
 """Array types shared across the library."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +37,15 @@ class Labels:
 
     def __getitem__(self, row: int) -> str:
         return self.names[int(self.codes[row])]
+
+    @cached_property
+    def code_of(self) -> dict[str, int]:
+        return {name: code for code, name in enumerate(self.names)}
+
+
+def look_up(names: Sequence[str], index: Mapping[str, int]) -> Ints:
+    """The number that `index` gives each name; -1 for a name that it lacks."""
+    return np.fromiter(map(index.get, names, repeat(-1)), np.int64, len(names))
 
 
 def text_order(texts: list[str]) -> Ints:

@@ -1,6 +1,7 @@
 """Problems with a user's input, as data that prints as a sentence."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 MOST_PROBLEMS_PRINTED = 200
@@ -8,7 +9,14 @@ MOST_PROBLEMS_PRINTED = 200
 
 @dataclass(frozen=True)
 class Problem:
-    """What is wrong, where, and how to mend it. `row` is the line in the file, from 1."""
+    """One thing that is wrong with the input. It prints as a sentence.
+
+    `message` says what is wrong and `mend` how to correct it. `file`, `row` (the line in the
+    file, from 1) and `field` say where it is, as far as that is known.
+
+    >>> print(Problem("The cell is empty", "Fill it in", "loads.csv", 3, "node"))
+    loads.csv, row 3, node: The cell is empty. Fill it in.
+    """
 
     message: str
     mend: str = ""
@@ -24,7 +32,11 @@ class Problem:
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `problems` holds everything found, not only the first."""
+    """Input that cannot be used. `problems` holds every `Problem` found, not only the first.
+
+    >>> InputError(Problem("The cell is empty", row=3)).problems[0].row
+    3
+    """
 
     def __init__(self, problems: Problem | Iterable[Problem]) -> None:
         self.problems = (problems,) if isinstance(problems, Problem) else tuple(problems)
@@ -35,3 +47,12 @@ class InputError(ValueError):
         if len(self.problems) > len(lines):
             lines.append(f"... and {len(self.problems) - len(lines):,} more.")
         return "\n".join(lines)
+
+
+@contextmanager
+def file_errors(file: object, verb: str = "read", mend: str = "") -> Iterator[None]:
+    """Report an OSError in the block as an InputError about `file`."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(Problem(f"Cannot {verb} it: {error.strerror}", mend, str(file))) from None

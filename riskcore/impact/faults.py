@@ -13,7 +13,7 @@ from riskcore.network.kinds import IS_PROTECTIVE, IS_SWITCHING, Kind
 from riskcore.network.topology import Topology, head_is, nearest_marked
 
 
-class Faults(NamedTuple):
+class FaultZones(NamedTuple):
     """A row a fault. -1 stands for no zone; a second dead zone is numbered after the first."""
 
     dead: Ints
@@ -23,7 +23,9 @@ class Faults(NamedTuple):
     isolates_automatically: Flags
 
 
-def list_faults(topology: Topology, tied: Flags, fuses_clear: bool = True) -> tuple[Faults, Ints]:
+def list_faults(
+    topology: Topology, tied: Flags, fuses_clear: bool = True
+) -> tuple[FaultZones, Ints]:
     """The faults, and each device's fault: -1 for those open, dead or links."""
     graph, parent, count = topology.graph, topology.zone_parent, topology.energised_zones
     protected = head_is(topology, IS_PROTECTIVE[graph.kind])
@@ -69,4 +71,4 @@ def list_faults(topology: Topology, tied: Flags, fuses_clear: bool = True) -> tu
         return flags
 
     automatic = needs_no_crew(dead, tripped) & needs_no_crew(second, second_tripped)
-    return Faults(dead, second, tripped, second_tripped, automatic), device_fault
+    return FaultZones(dead, second, tripped, second_tripped, automatic), device_fault

@@ -15,7 +15,7 @@ import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.compiled import kernel, lean_subroutine, subroutine
-from riskcore.impact.faults import Faults
+from riskcore.impact.faults import FaultZones
 from riskcore.impact.zones import Ties, Zones
 from riskcore.network.topology import NO_LIMIT
 
@@ -58,7 +58,7 @@ _UNSEEN, _WHOLE, _SPLIT = range(3)
 
 
 @kernel
-def restore(zones: Zones, ties: Ties, faults: Faults) -> Ints:
+def restore(zones: Zones, ties: Ties, faults: FaultZones) -> Ints:
     """The steps of every fault, a row each, in order of fault."""
     size = len(zones.parent)
     work = _Work(

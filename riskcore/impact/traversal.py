@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.impact.faults import Faults, list_faults
+from riskcore.impact.faults import FaultZones, list_faults
 from riskcore.impact.restoration import AFTER, FAULT, TIE, UNAFFECTED, ZONE, restore
 from riskcore.impact.zones import demand_below, index_ties, index_zones
 from riskcore.network.topology import Topology
@@ -20,7 +20,7 @@ class Traversal:
 
     topology: Topology
     demand_below: Ints
-    faults: Faults
+    faults: FaultZones
     device_fault: Ints  # -1 for a device that is not scored
     steps: Ints
 

@@ -1,57 +1,54 @@
 """Which feeder and area each device and load belongs to, in the normal switch state."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from riskcore.arrays import Ints, Labels
+from riskcore.arrays import Ints, Labels, look_up
 from riskcore.network.kinds import Kind
 from riskcore.network.topology import Topology, head_is, nearest_marked
-
-if TYPE_CHECKING:
-    from riskcore.network.model import Network
 
 UNSUPPLIED = "unsupplied"
 DEFAULT_AREA = "default"
 
 
-def label_feeders(network: "Network") -> tuple[Labels, Labels]:
+def label_feeders(
+    topology: Topology, device_ids: list[str], written: Labels, source_ids: list[str]
+) -> tuple[Labels, Labels]:
     """The feeders of the devices and of the loads.
 
-    Where the table gives none, it is that of the topmost breaker above, else the source's id.
+    A device with no `written` feeder takes that of the topmost breaker above, or the source's id.
     """
-    topology, devices = network.topology, network.devices
-    breaker = head_is(topology, devices.kind == Kind.BREAKER.value)
+    graph = topology.graph
+    breaker = head_is(topology, graph.kind == Kind.BREAKER.value)
     nearest = nearest_marked(topology, breaker)
     topmost = breaker & ~breaker[nearest[topology.zone_parent]]
     origin = nearest_marked(topology, topmost)[: topology.energised_zones]
 
     source_at: dict[int, str] = {}
-    for source, node in sorted(zip(network.sources.ids, network.sources.node, strict=True)):
+    for source, node in sorted(zip(source_ids, graph.source_node, strict=True)):
         source_at.setdefault(int(topology.node_zone[node]), source)
     origins = np.flatnonzero(origin == np.arange(len(origin)))
     origin_names = [
-        source_at[zone] if head < 0 else devices.feeder[head] or devices.ids[head]
+        source_at[zone] if head < 0 else written[head] or device_ids[head]
         for zone, head in zip(origins.tolist(), topology.zone_head[origins].tolist(), strict=True)
     ]
-    names = [*sorted({*origin_names, *devices.feeder.names} - {"", UNSUPPLIED}), UNSUPPLIED]
+    names = [*sorted({*origin_names, *written.names} - {"", UNSUPPLIED}), UNSUPPLIED]
     code_of = {name: code for code, name in enumerate(names)}
 
     zone_code = np.full(len(topology.zone_parent), code_of[UNSUPPLIED])
     zone_code[origins] = [code_of[name] for name in origin_names]
     zone_code[: len(origin)] = zone_code[origin]
-    _adopt_islands(topology, zone_code)
+    _label_islands(topology, zone_code)
 
-    # An open device goes with the first in name order, whichever way round it is written.
+    # An open device between two feeders belongs to the one that comes first by name.
     node_code = zone_code[topology.node_zone]
-    codes = np.minimum(node_code[devices.from_node], node_code[devices.to_node])
+    codes = np.minimum(node_code[graph.from_node], node_code[graph.to_node])
     headed = topology.zone_head >= 0
     codes[topology.zone_head[headed]] = zone_code[headed]
-    given = np.array([code_of.get(name, -1) for name in devices.feeder.names], dtype=np.int64)
-    codes = np.where(given[devices.feeder.codes] >= 0, given[devices.feeder.codes], codes)
+    given = look_up(written.names, code_of)[written.codes]
+    codes = np.where(given >= 0, given, codes)
 
-    feed = topology.node_feed[network.loads.node]
-    load_codes = node_code[network.loads.node]
+    feed = topology.node_feed[graph.load_node]
+    load_codes = node_code[graph.load_node]
     load_codes[feed >= 0] = codes[feed[feed >= 0]]
 
     used, renumbered = np.unique(np.concatenate([codes, load_codes]), return_inverse=True)
@@ -59,8 +56,8 @@ def label_feeders(network: "Network") -> tuple[Labels, Labels]:
     return Labels(names, renumbered[: len(codes)]), Labels(names, renumbered[len(codes) :])
 
 
-def _adopt_islands(topology: Topology, zone_code: Ints) -> None:
-    """A de-energised stretch goes with a feeder that a tie could supply it from."""
+def _label_islands(topology: Topology, zone_code: Ints) -> None:
+    """Give each de-energised island to a feeder that could supply it through a tie."""
     graph, first = topology.graph, topology.energised_zones
     one = topology.node_zone[graph.from_node[topology.ties]]
     other = topology.node_zone[graph.to_node[topology.ties]]
@@ -72,9 +69,8 @@ def _adopt_islands(topology: Topology, zone_code: Ints) -> None:
     zone_code[first:] = zone_code[topology.zone_root[first:]]
 
 
-def label_areas(network: "Network") -> Labels:
+def label_areas(feeders: Labels, areas: Labels) -> Labels:
     """Each feeder's area: the one that most of its devices name."""
-    feeders, areas = network.feeders, network.devices.area
     named = np.array([name != "" for name in areas.names], dtype=np.bool_)[areas.codes]
     pairs, counts = np.unique(
         feeders.codes[named] * len(areas.names) + areas.codes[named], return_counts=True

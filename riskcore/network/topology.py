@@ -5,16 +5,12 @@ so the zones at and below z are the range z to `zone_end[z]`. Energised trees co
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.compiled import kernel, subroutine
-from riskcore.network.kinds import IS_PROTECTIVE, IS_SWITCHING, State
-
-if TYPE_CHECKING:
-    from riskcore.network.model import Network
+from riskcore.network.kinds import IS_SWITCHING, State
 
 # Load is summed in whole units, so that "fits the tie" and "nothing is lost" are exact.
 UNITS_PER_KW = 1e9
@@ -39,42 +35,10 @@ class Graph:
     source_node: Ints
     node_count: int
     load_node: Ints
-    load_demand: Ints  # a row a load
-    whole_size: int  # of the network that this may be a part of; it decides whether to compile
-    # A row a device: the most it picks up at its from end and at its to end, within `capacity`.
+    load_demand: Ints  # one row for each load
+    whole_size: int  # of the whole network, if this is a part of it; large ones use Numba
+    # By device: the most load that it can pick up at its from end and at its to end.
     end_capacity: Ints | None = None
-
-    @classmethod
-    def of(cls, network: "Network") -> "Graph":
-        devices, loads = network.devices, network.loads
-        switching = IS_SWITCHING[devices.kind]
-        ease_of_opening = 2 * switching.astype(np.int8) - IS_PROTECTIVE[devices.kind]
-        by_id = np.empty_like(network.id_rank)
-        by_id[network.id_rank] = np.arange(network.size)
-        limit = np.nan_to_num(devices.transfer_kw, nan=np.inf) * UNITS_PER_KW
-        capacity = np.rint(np.minimum(limit, NO_LIMIT)).astype(np.int64)
-        if network.end_capacity is not None:
-            # The search takes a tie as limited both ways or neither.
-            capacity[(capacity == NO_LIMIT) & (network.end_capacity < NO_LIMIT).any(axis=1)] -= 1
-        load = np.rint(loads.average_kw * UNITS_PER_KW).astype(np.int64)
-        return cls(
-            kind=devices.kind,
-            from_node=devices.from_node,
-            to_node=devices.to_node,
-            automated=devices.automated,
-            can_tie=switching | devices.normally_open,
-            capacity=capacity,
-            id_rank=network.id_rank,
-            join_order=by_id[np.argsort(ease_of_opening[by_id], kind="stable")],
-            source_node=network.sources.node,
-            node_count=len(network.nodes.ids),
-            load_node=loads.node,
-            load_demand=np.column_stack(
-                [load, loads.customers, loads.class1_customers, loads.class2_customers]
-            ),
-            whole_size=network.size,
-            end_capacity=network.end_capacity,
-        )
 
     @property
     def size(self) -> int:
@@ -83,6 +47,8 @@ class Graph:
 
 @dataclass(frozen=True, eq=False)
 class Topology:
+    """The zones of a graph in one switch state, and the tree that they form."""
+
     graph: Graph
     node_zone: Ints
     node_feed: Ints  # the device above each node; -1 at a root
@@ -140,10 +106,11 @@ def build_topology(graph: Graph, state: Codes, closed_at_s: Floats | None = None
         live = np.isfinite(closed_at_s)[order]
         last = order[live]
         order = np.concatenate([order[~live], last[np.argsort(closed_at_s[last], kind="stable")]])
-    ends = graph.from_node, graph.to_node
-    in_forest = _span.sized(graph.whole_size)(order, *ends, graph.source_node, graph.node_count)
-    node_zone, node_feed, parent, head, root, end, energised_zones = _walk.sized(graph.whole_size)(
-        in_forest, IS_SWITCHING[graph.kind], *ends, graph.source_node, graph.node_count
+    size = graph.whole_size
+    links = graph.from_node, graph.to_node, graph.source_node, graph.node_count
+    in_forest = _kruskal.sized(size)(order, *links)
+    node_zone, node_feed, parent, head, root, end, energised_zones = _number_zones.sized(size)(
+        in_forest, IS_SWITCHING[graph.kind], *links
     )
     closes_loop = closed & ~in_forest
     return Topology(
@@ -170,8 +137,8 @@ def _find(leader: Ints, node: int) -> int:
 
 
 @kernel
-def _span(order: Ints, from_node: Ints, to_node: Ints, sources: Ints, node_count: int) -> Flags:
-    """Kruskal's forest. The sources count as joined, so a path between two is a loop too."""
+def _kruskal(order: Ints, from_node: Ints, to_node: Ints, sources: Ints, node_count: int) -> Flags:
+    """A spanning forest. The sources count as joined, so a path between two is a loop too."""
     leader = np.arange(node_count)
     for source in sources:
         leader[source] = sources[0]
@@ -185,7 +152,7 @@ def _span(order: Ints, from_node: Ints, to_node: Ints, sources: Ints, node_count
 
 
 @kernel
-def _walk(
+def _number_zones(
     in_forest: Flags,
     switching: Flags,
     from_node: Ints,

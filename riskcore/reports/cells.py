@@ -1,4 +1,4 @@
-"""Values as people and spreadsheets should see them. Users' text is only ever text."""
+"""Values as people and spreadsheets should see them. A user's text never runs as code."""
 
 import csv
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,14 +9,14 @@ Row = Mapping[str, Any]
 
 
 def printable(text: str) -> str:
-    """The text with its control characters spelled out, so that no terminal obeys them."""
+    """The text with its control characters spelled out, so that a terminal shows them as text."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() or c in "\xa0\u3000" else repr(c)[1:-1] for c in text)
 
 
 def flattened(row: Row) -> Row:
-    flat: dict[str, Any] = {}
+    flat: dict[str, object] = {}
     for name, value in row.items():
         if isinstance(value, dict):
             flat |= {f"{name}_{part}": inner for part, inner in flattened(value).items()}
@@ -39,7 +39,7 @@ def for_people(value: object) -> str:
 
 
 def write_csv_rows(file: TextIO, rows: Iterable[Row], columns: Sequence[str] = ()) -> None:
-    """`columns` is the header where there may be no row."""
+    """`columns` is the header to write if there are no rows."""
     flat = map(flattened, rows)
     first = list(islice(flat, 1))
     if names := list(first[0] if first else columns):

@@ -1,16 +1,15 @@
-"""Charts as SVG."""
+"""Charts, and how they are drawn as SVG."""
 
 import io
 import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import cycle
-from typing import Any
+from typing import Any, Literal
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from riskcore.reports.cells import printable
-from riskcore.reports.study import Chart
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#777777"]
@@ -28,29 +27,38 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class Chart:
+    """Horizontal `bars` by name, stacked if there are several series, or `lines` or `points`."""
+
+    title: str
+    kind: Literal["bars", "grouped bars", "lines", "points"]
+    x: Sequence[Any]  # the bars' names, or the horizontal values
+    series: Mapping[str, Sequence[float]]
+    value_label: str
+    x_label: str = ""
+    errors: Mapping[str, Sequence[float]] = field(default_factory=dict)  # half-widths, by series
+    log: bool = False  # both axes of lines or points
+
+
 def as_svg(chart: Chart) -> str:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
     is_bars = chart.kind.endswith("bars")
     bars = len(chart.x) * (len(chart.series) if chart.kind == "grouped bars" else 1)
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
-        figure = Figure(
-            (6.4, max(1.8, 1.0 + 0.22 * bars) if is_bars else 3.6), layout="constrained"
-        )
+        height = max(1.8, 1.0 + 0.22 * bars) if is_bars else 3.6
+        figure = Figure((6.4, height), layout="constrained")
         axes = figure.add_subplot()
         handles = (_draw_bars if is_bars else _draw_lines)(axes, chart)
         if len(handles) > 1:
             labels = list(map(_label, chart.series))
-            figure.legend(
-                handles,
-                labels,
-                loc="outside upper center",
-                ncols=4 if max(map(len, labels)) < 14 else 2,
-                frameon=False,
-            )
-        text = io.StringIO()
-        figure.savefig(
-            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
-        )
+            ncols = 4 if max(map(len, labels)) < 14 else 2
+            figure.legend(handles, labels, loc="outside upper center", ncols=ncols, frameon=False)
+        text, no_metadata = io.StringIO(), dict.fromkeys(("Date", "Creator", "Type", "Format"))
+        figure.savefig(text, format="svg", metadata=no_metadata)
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
@@ -73,12 +81,10 @@ def _draw_bars(axes: Any, chart: Chart) -> list[Any]:
 
 def _draw_lines(axes: Any, chart: Chart) -> list[Any]:
     handles = []
-    for (name, values), colour, marker in zip(
-        chart.series.items(), cycle(_COLOURS), cycle("os^Dv")
-    ):
-        style = (marker if len(chart.x) <= 30 or chart.kind == "points" else "") + "-" * (
-            chart.kind == "lines"
-        )
+    has_markers = len(chart.x) <= 30 or chart.kind == "points"
+    markers = cycle("os^Dv" if has_markers else [""])
+    for (name, values), colour, marker in zip(chart.series.items(), cycle(_COLOURS), markers):
+        style = marker + ("-" if chart.kind == "lines" else "")
         sizes, spread = np.array(values, dtype=float), chart.errors.get(name)
         handles.append(axes.errorbar(chart.x, sizes, spread, fmt=style, color=colour, markersize=4))
     if chart.log:

@@ -1,13 +1,9 @@
 """A study as one HTML file that needs nothing else."""
 
-from importlib.metadata import version
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from riskcore.reports.cells import flattened, for_people
-from riskcore.reports.charts import as_svg
-from riskcore.reports.study import Study
+from riskcore.reports.cells import Row, flattened, for_people
+from riskcore.reports.charts import Chart, as_svg
 
 MOST_ROWS = 500
 
@@ -24,25 +20,29 @@ def heading(name: str) -> str:
     return text[:1].upper() + text[1:] + unit
 
 
-def write_html(study: Study, path: Path) -> None:
+def html_report(
+    study: Row, tables: Mapping[str, Sequence[Row]], leading: Sequence[str], charts: Sequence[Chart]
+) -> str:
+    """`leading` names the tables above the charts. The template reads the study's texts."""
+    from importlib.metadata import version
+
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     pages = Environment(
         loader=PackageLoader("riskcore.reports", "."), autoescape=True, undefined=StrictUndefined
     )
     pages.filters |= {"heading": heading, "shown": for_people}
-    tables = {name: rows for name, rows in study.tables().items() if rows}
-    figures = {
-        name for name, rows in tables.items() if rows is not study.get(name) and len(rows) == 1
-    }
-    sections = [
-        (name, list(map(flattened, rows[:MOST_ROWS])), len(rows), name in figures)
+    figures = [n for n, rows in tables.items() if len(rows) == 1 and rows is not study.get(n)]
+    sections = {
+        name: (name, list(map(flattened, rows[:MOST_ROWS])), len(rows), name in figures)
         for name, rows in tables.items()
-    ]
-    leading = list(study.leading or (name for name in tables if name in figures))
-    page = pages.get_template("report.html").render(
+        if rows
+    }
+    opening = [sections.pop(name) for name in leading or figures if name in sections]
+    return pages.get_template("report.html").render(
         study=study,
-        opening=[section for name in leading for section in sections if section[0] == name],
-        rest=[section for section in sections if section[0] not in leading],
-        charts=[(chart.title, as_svg(chart)) for chart in study.charts if len(chart.x)],
+        opening=opening,
+        rest=sections.values(),
+        charts=[(chart.title, as_svg(chart)) for chart in charts if len(chart.x)],
         version=version("gridrisk"),
     )
-    path.write_text(page, encoding="utf-8")

@@ -4,32 +4,29 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from riskcore.errors import InputError, Problem
-from riskcore.reports.cells import Row, flattened
+from riskcore.reports.cells import Row, flattened, write_csv_rows
+from riskcore.reports.charts import Chart as Chart
+from riskcore.reports.html import html_report
+from riskcore.reports.sheets import write_workbook
 from riskcore.saving import replacing
 
 SUFFIXES = (".html", ".xlsx", ".csv")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Chart:
-    """Horizontal `bars` by name, stacked if there are several series, or `lines` or `points`."""
-
-    title: str
-    kind: Literal["bars", "grouped bars", "lines", "points"]
-    x: Sequence[Any]  # the bars' names, or the horizontal values
-    series: Mapping[str, Sequence[float]]
-    value_label: str
-    x_label: str = ""
-    errors: Mapping[str, Sequence[float]] = field(default_factory=dict)  # half-widths, by series
-    log: bool = False  # both axes of lines or points
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study(Mapping[str, Any]):
-    """Reads as the dictionary that `--format json` prints."""
+    """The results of a study, as a mapping with the keys that `--format json` prints.
+
+    A key ends in its unit, as `saidi_h` does. `assumptions` and `warnings` are sentences.
+
+    >>> from riskcore import planning, read_network
+    >>> study = planning.compute_indices(read_network("rbts-bus2"))
+    >>> round(study["system"]["saifi"], 3)
+    0.248
+    """
 
     title: str
     results: dict[str, Any]
@@ -59,17 +56,31 @@ class Study(Mapping[str, Any]):
         return dict(_tables("summary", shown, ""))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """By its suffix: an `.html` report, an `.xlsx` workbook, or the main table as `.csv`."""
-        target = Path(path)
-        suffix = checked_suffix(target)
-        with replacing(target) as partial:
+        """Write `path` as an `.html` report, an `.xlsx` workbook, or the main table as `.csv`.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> from riskcore import planning, read_network
+        >>> with TemporaryDirectory() as folder:
+        ...     planning.compute_indices(read_network("rbts-bus2")).save(f"{folder}/indices.csv")
+        """
+        suffix, tables = checked_suffix(Path(path)), self.tables()
+        with replacing(Path(path)) as partial:
             if suffix == ".html":
-                from riskcore.reports.html import write_html as write
+                page = html_report(self, tables, self.leading, self.charts)
+                partial.write_text(page, encoding="utf-8")
             elif suffix == ".xlsx":
-                from riskcore.reports.sheets import write_workbook as write
+                write_workbook(tables | {"notes": self._notes()}, partial)
             else:
-                from riskcore.reports.sheets import write_csv as write
-            write(self, partial)
+                # With a byte order mark, or Excel would misread anything but ASCII.
+                with partial.open("w", encoding="utf-8-sig", newline="") as file:
+                    write_csv_rows(file, tables[self.main_table])
+
+    def _notes(self) -> list[Row]:
+        return [
+            *({"about": name, "text": str(value)} for name, value in self.inputs.items()),
+            *({"about": "Assumption", "text": text} for text in self.assumptions),
+            *({"about": "Warning", "text": text} for text in self.warnings),
+        ]
 
 
 def checked_suffix(path: Path, allowed: Sequence[str] = SUFFIXES) -> str:

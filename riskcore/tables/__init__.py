@@ -3,9 +3,9 @@
 `Notation` parses the numbers and dates of cells that have no `Column`.
 """
 
+from riskcore.tables.cell_errors import CellError
 from riskcore.tables.cells import Cells, read_cells
 from riskcore.tables.columns import Choice, Column, Count, Date, Flag, Label, Number, Text
-from riskcore.tables.faults import CellError
 from riskcore.tables.notation import Notation
 from riskcore.tables.table import Table, find_table, read_chunks, read_table, table_from_records
 from riskcore.tables.vocabulary import column_name

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from riskcore.errors import InputError, Problem
 from riskcore.settings import Settings, TableSettings
+from riskcore.tables.cell_errors import MERGED
 from riskcore.tables.decoding import LONGEST_LINE, text_lines
-from riskcore.tables.faults import MERGED
 from riskcore.tables.layout import ROWS_SEARCHED, find_delimiter, find_header
 from riskcore.tables.vocabulary import header_of, names_table, squashed
 from riskcore.tables.workbook import Workbook

@@ -13,8 +13,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskcore.arrays import Labels
-from riskcore.tables.faults import NO_VALUE, check_has_value, turned_by_spreadsheet
-from riskcore.tables.faults import CellError as CellError
+from riskcore.tables.cell_errors import NO_VALUE, check_has_value, turned_by_spreadsheet
+from riskcore.tables.cell_errors import CellError as CellError
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import CHOICE_OF, TRUTH, UNIT_NAMES, squashed, unit_of
 from riskcore.wording import quoted, suggestion

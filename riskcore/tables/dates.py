@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from riskcore.tables.faults import AmbiguityError, CellError
+from riskcore.tables.cell_errors import AmbiguityError, CellError
 from riskcore.wording import quoted
 
 ORDERS = ("dmy", "mdy", "ymd")

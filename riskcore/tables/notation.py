@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from functools import cached_property
 
+from riskcore.tables.cell_errors import AmbiguityError, CellError, check_has_value
 from riskcore.tables.cells import Cells
 from riskcore.tables.dates import ORDERS, PLAIN, readings, unix_seconds
-from riskcore.tables.faults import AmbiguityError, CellError, check_has_value
 from riskcore.wording import quoted
 
 _GAPS = " '\u2019"

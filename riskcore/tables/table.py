@@ -12,9 +12,9 @@ import numpy as np
 from riskcore.arrays import Flags, Ints
 from riskcore.errors import InputError, Problem
 from riskcore.settings import Settings
+from riskcore.tables.cell_errors import NO_VALUE, AmbiguityError, turned_by_spreadsheet
 from riskcore.tables.cells import CHUNK_ROWS, Cells, cells_from_records, read_cells
 from riskcore.tables.columns import Column, Date, Number, Text
-from riskcore.tables.faults import NO_VALUE, AmbiguityError, turned_by_spreadsheet
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import (
     COLUMN_NAMES,

@@ -15,7 +15,7 @@ from typing import Any
 from xml.parsers import expat
 
 from riskcore.errors import InputError, Problem
-from riskcore.tables.faults import MERGED, NOT_CALCULATED, YEAR_OR_DATE
+from riskcore.tables.cell_errors import MERGED, NOT_CALCULATED, YEAR_OR_DATE
 
 SUFFIXES = (".xlsx", ".xlsm")
 MOST_UNPACKED_BYTES = 256 << 20

@@ -37,8 +37,8 @@ def storm(
 
     from stream.demo.live import live_steps
     from stream.demo.storm import CYCLE_S, Storm
+    from stream.events.files.chunks import RawChunk
     from stream.events.files.intake import Intake
-    from stream.events.files.reader import RawChunk
     from stream.kafka.event_sender import publish
 
     network = load_network(folder, config, kafka={"brokers": kafka, "topic_prefix": topic_prefix})

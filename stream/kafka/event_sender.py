@@ -9,7 +9,7 @@ import msgspec
 from riskcore.network.model import Network
 from stream.events.batch import EVENT_TYPES, Batch
 from stream.events.decoder import Decoder
-from stream.events.files.reader import RawChunk
+from stream.events.files.chunks import RawChunk
 from stream.events.validation import parse_object
 from stream.kafka.connection import one_attempt, open_producer
 from stream.kafka.outbox import Outbox

@@ -7,8 +7,13 @@ from datetime import datetime
 
 from riskcore.errors import InputError, Problem
 from riskcore.tables import Cells
+from riskcore.tables.cell_errors import (
+    AmbiguityError,
+    CellError,
+    check_has_value,
+    turned_by_spreadsheet,
+)
 from riskcore.tables.dates import unix_seconds
-from riskcore.tables.faults import AmbiguityError, CellError, check_has_value, turned_by_spreadsheet
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
 from riskcore.wording import quoted

@@ -10,7 +10,7 @@ import msgspec
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.tables import Cells
-from riskcore.tables.faults import CellError
+from riskcore.tables.cell_errors import CellError
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
 from riskcore.times import MINUTE_S

@@ -10,7 +10,8 @@ from riskcore.network.model import Network
 from riskcore.times import HOUR_S
 from stream.events.batch import Batch
 from stream.events.decoder import Decoder
-from stream.events.files.reader import RawChunk, origin_of, read_chunks
+from stream.events.files.chunks import RawChunk
+from stream.events.files.reader import origin_of, read_chunks
 from stream.settings import service_settings
 
 NAMED_PER_CODE = 10
@@ -19,9 +20,10 @@ Decoded = Iterator[tuple[RawChunk, Batch]]
 
 
 class Intake:
-    """Events up to `reach_s` are taken even if they lie far ahead of the wall clock.
+    """Decodes files or topics of past events, and counts the events that it skips.
 
-    `mapping` is a mapping file, for the tables among the files.
+    Events up to the time `reach_s` are accepted even if they are far in the future.
+    `mapping` is a mapping file, which applies to CSV files and workbooks.
     """
 
     def __init__(
@@ -74,9 +76,9 @@ class Intake:
         for chunk in chunks:
             latest_s = max(time.time() + self._max_future_s, self._reach_s)
             batch = self._decoder.decode(chunk.messages, chunk.event_type, latest_s)
-            self.messages += len(chunk.messages) + len(chunk.faults)
+            self.messages += len(chunk.messages) + len(chunk.rejected_rows)
             self.notes += chunk.notes
-            for code, problem in chunk.faults:
+            for code, problem in chunk.rejected_rows:
                 self._skip(code, problem)
             for position, code, reason in batch.rejections:
                 place = f"{chunk.origin}, {unit} {chunk.positions[position]}"

@@ -11,10 +11,11 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, cast
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
+from stream.events.files.chunks import RawChunk
 from stream.events.files.json_files import head_text, json_blocks
 
 if TYPE_CHECKING:
@@ -28,17 +29,6 @@ _JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"|\s*\[\s*\]\s*\Z')
 _JSON_LINE = re.compile(r'^\s*\{\s*"', re.MULTILINE)
 _DELIMITED = re.compile(r"[,;\t|]")
 _TIME_HEADING = re.compile(r'\s*([^{\n]*[,;\t|])?[ "]*time[ "]*[,;\t|\r\n]', re.IGNORECASE)
-
-Progress = Callable[[int], None]
-
-
-class RawChunk(NamedTuple):
-    messages: list[bytes]
-    event_type: str | None  # None where each message states its own
-    origin: str  # a file's name, or "topic[partition]"
-    positions: Sequence[int]  # each message's line number or offset
-    faults: Sequence[tuple[str, Problem]] = ()  # what made no message in a table, by code
-    notes: Sequence[Problem] = ()  # what was assumed or ignored
 
 
 def origin_of(path: Path) -> str:
@@ -58,7 +48,10 @@ def total_bytes(paths: Sequence[Path]) -> int | None:
 
 
 def read_chunks(
-    path: Path, network: Network, mapping: "Mapping | None" = None, on_bytes: Progress | None = None
+    path: Path,
+    network: Network,
+    mapping: "Mapping | None" = None,
+    on_bytes: Callable[[int], None] | None = None,
 ) -> Iterator[RawChunk]:
     """Read JSON, CSV or a workbook. `on_bytes` is told how much more of it has been read."""
     origin = origin_of(path)
@@ -87,7 +80,7 @@ def read_chunks(
                         reached(raw.tell())
                 return
 
-            from stream.events.files.table_files import csv_chunks, workbook_chunks
+            from stream.events.files.table_files import table_chunks, workbook_chunks
 
             stored = path
             if path == STDIN or not raw.seekable() or (is_workbook and stream is not raw):
@@ -104,7 +97,9 @@ def read_chunks(
                 if raw.seekable():
                     reached(raw.seek(0, io.SEEK_END))
             else:
-                yield from csv_chunks(stored, origin, network, mappings, reached)
+                yield from table_chunks(
+                    stored, origin, network, next(iter(mappings), None), reached
+                )
     except (EOFError, zlib.error, gzip.BadGzipFile):
         mend = "Copy or compress it again"
         raise InputError(Problem("The gzip data is cut short or damaged", mend, origin)) from None

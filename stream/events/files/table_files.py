@@ -1,6 +1,6 @@
 """CSV files and workbooks of events, as chunks of messages."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -12,65 +12,54 @@ from riskcore.tables.cells import CHUNK_ROWS
 from riskcore.tables.vocabulary import squashed
 from riskcore.tables.workbook import Workbook
 from riskcore.wording import quoted
+from stream.events.files.chunks import RawChunk
 from stream.events.files.csv_rows import RowReader
 from stream.events.files.fields import DATE_NAMES, FIELDS, NAMES
 from stream.events.files.layout import NoTimeError
 from stream.events.files.mapping import TableMapping
-from stream.events.files.reader import Progress, RawChunk
 
 MOST_RAIN_ROWS = 2_000_000
 _WIDE_CHUNK_ROWS = 64
 
 
-def csv_chunks(
-    path: Path,
-    origin: str,
-    network: Network,
-    mappings: list[TableMapping],
-    reached: Progress | None,
-) -> Iterator[RawChunk]:
-    mapping = mappings[0] if mappings else TableMapping()
-    return _chunks(path, origin, network, mapping, reached)
-
-
 def workbook_chunks(
     path: Path, origin: str, network: Network, mappings: list[TableMapping]
 ) -> Iterator[RawChunk]:
-    """The sheets that the mappings name; for a mapping that names none, all the others."""
+    """The sheets that the mappings name. A mapping that names no sheet reads all the others."""
     try:
         book = Workbook(path)
     except InputError as error:
-        raise _placed(error, origin) from None
+        raise _with_file(error, origin) from None
     named = {squashed(m.sheet): m for m in mappings if m.sheet is not None}
     for mapping in named.values():
-        yield from _chunks(book, f"{origin}, sheet {mapping.sheet}", network, mapping)
+        yield from table_chunks(book, f"{origin}, sheet {mapping.sheet}", network, mapping)
     general = next((m for m in mappings or [TableMapping()] if m.sheet is None), None)
     if general is None:
         return
     others = [name for name in book.names if squashed(name) not in named]
     others = [name for name in others if any(map(any, book.first_rows(name, CHUNK_ROWS)))]
-    timeless: dict[str, InputError] = {}
+    without_time: dict[str, InputError] = {}
     for name in others:
         try:
-            yield from _chunks(book, f"{origin}, sheet {name}", network, general, sheet=name)
+            yield from table_chunks(book, f"{origin}, sheet {name}", network, general, sheet=name)
         except NoTimeError as error:
-            timeless[name] = error
-    if timeless and len(timeless) == len(others) and not named:
-        raise InputError(problem for error in timeless.values() for problem in error.problems)
-    message = "Ignored the sheet {}, which has no time column"
-    notes = [Problem(message.format(quoted(name)), file=origin) for name in timeless]
-    if notes:
-        yield RawChunk([], None, origin, [], notes=notes)
+            without_time[name] = error
+    if without_time and len(without_time) == len(others) and not named:
+        raise InputError(problem for error in without_time.values() for problem in error.problems)
+    for name in without_time:
+        note = Problem(f"Ignored the sheet {quoted(name)}, which has no time column", file=origin)
+        yield RawChunk([], None, origin, [], notes=[note])
 
 
-def _chunks(
+def table_chunks(
     source: Path | Workbook,
     origin: str,
     network: Network,
-    mapping: TableMapping,
-    reached: Progress | None = None,
+    mapping: TableMapping | None,
+    reached: Callable[[int], None] | None = None,
     sheet: str | None = None,
 ) -> Iterator[RawChunk]:
+    mapping = mapping or TableMapping()
     mapped = [heading for column in mapping.columns.values() for heading in column.column]
     try:
         chunks = read_cells(
@@ -89,16 +78,16 @@ def _chunks(
             every = [_whole(first, chunks)]
         found = False
         for cells in every:
-            messages, lines, faults = reader.read(cells)
-            found = found or bool(messages or faults)
-            faults = [(code, replace(problem, file=origin)) for code, problem in faults]
+            messages, lines, rejected = reader.read(cells)
+            found = found or bool(messages or rejected)
+            rejected = [(code, replace(problem, file=origin)) for code, problem in rejected]
             notes = [replace(note, file=origin) for note in notes]
-            yield RawChunk(messages, None, origin, lines, faults, notes)
+            yield RawChunk(messages, None, origin, lines, rejected, notes)
             notes = []
         if mapping.keep and first.lines and not found:
             raise InputError(Problem("No row has the values under keep", "Check the mapping"))
     except InputError as error:
-        raise _placed(error, origin) from None
+        raise _with_file(error, origin) from None
 
 
 def _whole(first: Cells, rest: Iterable[Cells]) -> Cells:
@@ -116,5 +105,5 @@ def _whole(first: Cells, rest: Iterable[Cells]) -> Cells:
     return whole
 
 
-def _placed(error: InputError, origin: str) -> InputError:
+def _with_file(error: InputError, origin: str) -> InputError:
     return type(error)(replace(problem, file=origin) for problem in error.problems)
