@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from riskcore.planning.coefficients import apply_coefficients
-    from riskcore.planning.compare import compare_networks
+    from riskcore.planning.compare.study import compare_networks
     from riskcore.planning.composite import evaluate_composite
     from riskcore.planning.estimate import estimate_feeders
     from riskcore.planning.indices import compute_indices
     from riskcore.planning.simulation.sizing import size_battery, sweep_capacity
     from riskcore.planning.simulation.study import simulate
-    from riskcore.planning.suggest import suggest_projects
+    from riskcore.planning.suggest.study import suggest_projects
     from riskcore.reports.study import Study
 
 __all__ = [
@@ -39,9 +39,9 @@ _HOMES = {
     "apply_coefficients": "planning.coefficients",
     "estimate_feeders": "planning.estimate",
     "evaluate_composite": "planning.composite",
-    "compare_networks": "planning.compare",
+    "compare_networks": "planning.compare.study",
     "compute_indices": "planning.indices",
-    "suggest_projects": "planning.suggest",
+    "suggest_projects": "planning.suggest.study",
 }
 
 if not TYPE_CHECKING:

@@ -18,7 +18,6 @@ from riskcore.wording import listed, quoted, suggestion
 
 TableSource = str | os.PathLike[str] | Iterable[Mapping[str, object]]
 Values = dict[str, Floats]
-Rows = list[dict[str, Any]]
 
 MOST_FEEDERS = 50_000
 _MOST_IDS_COMPARED = 1_000  # the search for a near miss is slow
@@ -125,17 +124,6 @@ def numbers(table: Table, columns: Sequence[Column], defaults: Mapping[str, floa
         for column in columns
         if isinstance(column, Number)
     }
-
-
-def as_rows(columns: Mapping[str, Any]) -> Rows:
-    """Columns as records, with None for NaN."""
-    lists = [
-        [None if value != value else value for value in column.tolist()]
-        if isinstance(column, np.ndarray)
-        else column
-        for column in columns.values()
-    ]
-    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
 def describe_values(values: Values) -> dict[str, str]:

@@ -1,8 +1,8 @@
 """The exact reliability indices of a network."""
 
 import heapq
+from collections.abc import Sequence
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from riskcore.network.kinds import IS_LINE, KIND_NAMES
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, DeviceShares, evaluate, study_day, yearly_rates
 from riskcore.planning.costs import load_costs
-from riskcore.planning.summary import Rows, summarise, supplied_loads
+from riskcore.planning.results import DeviceContribution
+from riskcore.planning.summary import summarise, supplied_loads
+from riskcore.reports.cells import Row
 from riskcore.reports.study import Chart, Study
 from riskcore.wording import listed
 
 MOST_BARS = 15
+HOURS, CUSTOMER_HOURS = "Hours a year", "Customer-hours a year"
 
 ASSUMPTIONS = (
     "One fault at a time, in the normal switch state, at average load.",
@@ -44,15 +47,12 @@ def compute_indices(
         limits = limit_transfers(network)
         network = limits.network
     by_load, by_device = evaluate(network, rates, costs)
-    results = summarise(network, by_load)
-    results["devices"] = _device_rows(network, rates, by_device, top)
-    if limits:
-        results["ties"] = limits.rows
+    tables, devices = summarise(network, by_load), _device_rows(network, rates, by_device, top)
     by_kind = np.bincount(network.devices.kind, by_device.customer_hours, len(KIND_NAMES))
     kinds = [{"kind": kind, "hours": h} for kind, h in zip(KIND_NAMES, by_kind, strict=True) if h]
     return Study(
         title=f"Reliability indices of {network.name}",
-        results=results,
+        results={**tables, "devices": devices, **({"ties": limits.rows} if limits else {})},
         main_table="loads",
         inputs=describe_inputs(network, date),
         assumptions=[*ASSUMPTIONS, *costs.assumptions, *(limits.assumptions if limits else ())],
@@ -62,33 +62,24 @@ def compute_indices(
             *(limits.warnings if limits else ()),
         ],
         charts=[
-            worst_bars(
-                "Feeders with the highest SAIDI", results["feeders"], "saidi_h", "Hours a year"
-            ),
-            worst_bars("Causes, by kind of device", kinds, "hours", "Customer-hours a year"),
-            worst_bars(
-                "Loads longest without supply", results["loads"], "outage_h", "Hours a year"
-            ),
-            worst_bars(
-                "Devices that cause most",
-                results["devices"],
-                "customer_hours",
-                "Customer-hours a year",
-            ),
+            worst_bars("Feeders with the highest SAIDI", tables["feeders"], "saidi_h", HOURS),
+            worst_bars("Causes, by kind of device", kinds, "hours", CUSTOMER_HOURS),
+            worst_bars("Loads longest without supply", tables["loads"], "outage_h", HOURS),
+            worst_bars("Devices that cause most", devices, "customer_hours", CUSTOMER_HOURS),
         ],
     )
 
 
-def worst_bars(title: str, rows: Rows, key: str, unit: str) -> Chart:
+def worst_bars(title: str, rows: Sequence[Row], key: str, unit: str) -> Chart:
     """The rows with the highest `key`, named by their first column."""
     worst = heapq.nlargest(MOST_BARS, rows, itemgetter(key))
     names, values = [next(iter(row.values())) for row in worst], [row[key] for row in worst]
     return Chart(title=title, kind="bars", x=names, series={key: values}, value_label=unit)
 
 
-def describe_inputs(network: Network, date: Day) -> dict[str, Any]:
+def describe_inputs(network: Network, date: Day) -> dict[str, object]:
     settings, loads = network.settings, network.loads
-    inputs = {
+    inputs: dict[str, object] = {
         "Network": f"{network.name}: {network.size:,} devices, {len(loads.ids):,} loads, "
         f"{loads.customers.sum():,} customers, {loads.average_kw.sum():,.0f} kW on average",
         "Date": study_day(network, date).date().isoformat(),
@@ -116,7 +107,9 @@ def unsupplied_warnings(network: Network) -> list[str]:
     return [f"These loads have no supply and are left out of every index: {names}."] if dead else []
 
 
-def _device_rows(network: Network, rates: Floats, shares: DeviceShares, top: int) -> Rows:
+def _device_rows(
+    network: Network, rates: Floats, shares: DeviceShares, top: int
+) -> list[DeviceContribution]:
     hours = shares.customer_hours
     devices, total_h = np.flatnonzero((hours > 0) | (shares.ens_kwh > 0)), float(hours.sum())
     if 0 < top < len(devices):
@@ -128,7 +121,9 @@ def _device_rows(network: Network, rates: Floats, shares: DeviceShares, top: int
             "kind": KIND_NAMES[network.devices.kind[device]],
             "feeder": network.feeders[device],
             "failure_rate": float(rates[device]),
-            **{name: float(column[device]) for name, column in shares._asdict().items()},
+            "customer_interruptions": float(shares.customer_interruptions[device]),
+            "customer_hours": float(hours[device]),
+            "ens_kwh": float(shares.ens_kwh[device]),
             "saidi_share": float(hours[device]) / (total_h or 1.0),
         }
         for device in devices.tolist()

@@ -7,6 +7,12 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.network.model import Network
 from riskcore.planning.analytic import LoadIndices
+from riskcore.planning.results import (
+    CostedIndices,
+    IndexTables,
+    LoadPointIndices,
+    as_rows,
+)
 from riskcore.times import HOURS_PER_YEAR
 
 Rows = list[dict[str, Any]]
@@ -17,47 +23,41 @@ def supplied_loads(network: Network) -> Flags:
     return network.normally_energised[network.loads.node]
 
 
-def summarise(network: Network, found: LoadIndices) -> dict[str, Any]:
-    """`system`, `areas`, `feeders` and `loads`."""
-    feeders, areas = network.load_feeders, network.feeder_areas
-    everywhere = np.zeros_like(feeders.codes)
-    nothing = dict.fromkeys(_group_columns(network, found, everywhere, 1)[1], 0.0) | {
-        "asai": 1.0,
-        "customers": 0,
-    }
-    by_feeder = _group_rows(network, found, feeders.codes, len(feeders.names))
-    by_area = _group_rows(network, found, areas.codes[feeders.codes], len(areas.names))
+def summarise(network: Network, found: LoadIndices) -> IndexTables:
+    feeders, areas, supplied = network.load_feeders, network.feeder_areas, supplied_loads(network)
+    kept, feeder = LoadIndices._make(column[supplied] for column in found), feeders.codes[supplied]
+
+    def rows(group: Ints) -> list[CostedIndices]:
+        return as_rows(CostedIndices, group_indices(kept, network.loads.customers[supplied], group))
+
+    by_feeder, by_area = rows(feeder), rows(areas.codes[feeder])
+    used: list[int] = np.flatnonzero(np.bincount(feeder)).tolist()
+    used_areas: list[int] = np.unique(areas.codes[used]).tolist()
     return {
-        "system": _group_rows(network, found, everywhere, 1).get(0, nothing),
-        "areas": [{"area": areas.names[code]} | row for code, row in by_area.items()],
-        "feeders": [
-            {"feeder": feeders.names[code], "area": areas[code]} | row
-            for code, row in by_feeder.items()
-        ],
+        "system": rows(np.zeros_like(feeder))[0],
+        "areas": [{"area": areas.names[a], **by_area[a]} for a in used_areas],
+        "feeders": [{"feeder": feeders.names[f], "area": areas[f], **by_feeder[f]} for f in used],
         "loads": _load_rows(network, found),
     }
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
-    """0 where the denominator is."""
+    """The quotient, or 0 where the denominator is 0."""
     result: Floats = np.divide(
         numerator, denominator, out=np.zeros(np.shape(numerator)), where=denominator > 0
     )
     return result
 
 
-def _group_columns(
-    network: Network, found: LoadIndices, group: Ints, count: int
-) -> tuple[Ints, dict[str, Any]]:
-    supplied = supplied_loads(network)
+def group_indices(found: LoadIndices, each: Ints | Floats, group: Ints) -> dict[str, Floats | Ints]:
+    """The indices by group, from loads that have `each` customers."""
 
-    def total(values: Any) -> Floats:
-        return np.bincount(group, values * supplied, count).astype(np.float64)
+    def total(values: Ints | Floats) -> Floats:
+        return np.bincount(group, values, 1).astype(np.float64)
 
-    each = network.loads.customers
     customers, ens_kwh = total(each), total(found.ens_kwh)
     saifi, saidi_h, maifi = (ratio(total(column * each), customers) for column in found[:3])
-    return np.flatnonzero(total(1.0)), {
+    return {
         "saifi": saifi,
         "saidi_h": saidi_h,
         "caidi_h": ratio(saidi_h, saifi),
@@ -70,18 +70,7 @@ def _group_columns(
     }
 
 
-def _group_rows(
-    network: Network, found: LoadIndices, group: Ints, count: int
-) -> dict[int, dict[str, Any]]:
-    used, columns = _group_columns(network, found, group, count)
-    rows = zip(*(column[used].tolist() for column in columns.values()), strict=True)
-    return {
-        code: dict(zip(columns, row, strict=True))
-        for code, row in zip(used.tolist(), rows, strict=True)
-    }
-
-
-def _load_rows(network: Network, found: LoadIndices) -> Rows:
+def _load_rows(network: Network, found: LoadIndices) -> list[LoadPointIndices]:
     loads, feeders, kept = network.loads, network.load_feeders, supplied_loads(network)
     means_h = ratio(found.outage_h, found.rate)
     columns = np.arange(len(kept)), feeders.codes, loads.customers, *found, means_h

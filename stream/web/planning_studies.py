@@ -1,9 +1,9 @@
-"""The planning routes' requests, and their studies. These run in a job's process."""
+"""The planning routes' requests, answers and studies. These run in a job's process."""
 
 import codecs
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict, TypeVar, cast
 
 import msgspec
 
@@ -11,6 +11,7 @@ from riskcore import planning
 from riskcore.errors import InputError, Problem
 from riskcore.network.builder import build_network
 from riskcore.network.model import Network
+from riskcore.planning import results
 from riskcore.reports.study import Study
 from riskcore.settings import Settings
 from riskcore.settings_files import load_settings
@@ -30,6 +31,9 @@ class _Strict(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
             rows = getattr(self, name)
             if isinstance(rows, list) and len({key for row in rows for key in row}) > MOST_COLUMNS:
                 raise ValueError(f"`{name}` has over {MOST_COLUMNS} columns")
+
+
+_Request = TypeVar("_Request", bound=_Strict)
 
 
 class Tables(_Strict):
@@ -78,34 +82,72 @@ class CoefficientsRequest(_Strict):
     projects: Records | None = None
 
 
-def indices(body: bytes, served: Network) -> dict[str, Any]:
+class _Notes(TypedDict):
+    """What a reader needs to judge any study."""
+
+    assumptions: list[str]
+    warnings: list[str]
+
+
+class Indices(results.IndexTables, _Notes):
+    """Exact yearly indices, with the devices that cause the most customer-hours."""
+
+    devices: list[results.DeviceContribution]
+
+
+class Comparison(results.ComparisonTables, _Notes):
+    """The change between two versions of a network."""
+
+
+class Suggestions(results.SuggestionTables, _Notes):
+    """Switch and tie projects, best first."""
+
+
+class Estimate(results.EstimateTables, _Notes):
+    """Indices estimated from feeders' totals."""
+
+
+class Coefficients(results.CoefficientTables, _Notes):
+    """Outage hours by the coefficient method."""
+
+
+_Answer = TypeVar("_Answer", bound=_Notes)
+
+
+def indices(body: bytes, served: Network) -> Indices:
     asked = _decode(body, IndicesRequest)
     network = _network(asked.network, served, "network")
-    return _answer(planning.compute_indices(network, date=asked.date, top=asked.top), network)
+    return _answer(
+        Indices, planning.compute_indices(network, date=asked.date, top=asked.top), network
+    )
 
 
-def compare(body: bytes, served: Network) -> dict[str, Any]:
+def compare(body: bytes, served: Network) -> Comparison:
     asked = _decode(body, CompareRequest)
     before, after = _network(asked.before, served, "before"), _network(asked.after, served, "after")
-    return _answer(planning.compare_networks(before, after, date=asked.date), before, after)
+    return _answer(
+        Comparison, planning.compare_networks(before, after, date=asked.date), before, after
+    )
 
 
-def suggest(body: bytes, served: Network) -> dict[str, Any]:
+def suggest(body: bytes, served: Network) -> Suggestions:
     options = msgspec.structs.asdict(_decode(body, SuggestRequest))
     network = _network(options.pop("network"), served, "network")
-    return _answer(planning.suggest_projects(network, **options), network)
+    return _answer(Suggestions, planning.suggest_projects(network, **options), network)
 
 
-def estimate(body: bytes) -> dict[str, Any]:
-    return _answer(planning.estimate_feeders(_decode(body, EstimateRequest).feeders))
+def estimate(body: bytes) -> Estimate:
+    return _answer(Estimate, planning.estimate_feeders(_decode(body, EstimateRequest).feeders))
 
 
-def coefficients(body: bytes) -> dict[str, Any]:
+def coefficients(body: bytes) -> Coefficients:
     asked = _decode(body, CoefficientsRequest)
-    return _answer(planning.apply_coefficients(asked.feeders, projects=asked.projects))
+    return _answer(
+        Coefficients, planning.apply_coefficients(asked.feeders, projects=asked.projects)
+    )
 
 
-def _decode(body: bytes, kind: type[_Strict]) -> Any:
+def _decode(body: bytes, kind: type[_Request]) -> _Request:
     try:
         return msgspec.json.decode(body.removeprefix(codecs.BOM_UTF8).strip() or b"{}", type=kind)
     except (RecursionError, UnicodeDecodeError):
@@ -140,7 +182,7 @@ def _merged(base: Any, over: Any) -> Any:
     return base if over is None else over
 
 
-def _answer(study: Study, *networks: Network) -> dict[str, Any]:
+def _answer(_: type[_Answer], study: Study, *networks: Network) -> _Answer:
     of_tables = [str(warning) for network in networks for warning in network.warnings]
     warnings = list(dict.fromkeys([*of_tables, *study.warnings]))
-    return study.results | {"assumptions": list(study.assumptions), "warnings": warnings}
+    return cast("_Answer", {**study, "assumptions": list(study.assumptions), "warnings": warnings})

@@ -14,18 +14,19 @@ from riskcore.network.model import Network
 from riskcore.network.topology import CUSTOMERS, head_is, nearest_marked
 from riskcore.planning.analytic import Day, study_day, yearly_rates
 from riskcore.planning.coefficients.columns import FAULT_RATES
-from riskcore.planning.feeder_tables import Rows, as_rows
+from riskcore.planning.feeder_tables import Values
+from riskcore.planning.results import Cell, Columns, records
 from riskcore.planning.summary import ratio, supplied_loads
 
 _YEAR_S = 365.25 * 86_400
 _LEAST_REPAIR_H = 1e-3
 
 
-def derive_feeders(network: Network, date: Day) -> Rows:
+def derive_feeders(network: Network, date: Day) -> list[dict[str, Cell]]:
     """A row for each feeder that supplies customers. Empty cells are left to their defaults."""
     survey = _Survey(network)
     customers = survey.over_loads(survey.customers)
-    columns = {
+    columns: Columns = {
         "id": network.feeders.names,
         "area": [network.feeder_areas[code] for code in range(survey.count)],
         "customers": customers.astype(np.int64),
@@ -33,7 +34,7 @@ def derive_feeders(network: Network, date: Day) -> Rows:
         **_structure(survey),
         **_equipment(survey, date, customers),
     }
-    return [row for row in as_rows(columns) if row["customers"]]
+    return [row for row in records(columns) if row["customers"]]
 
 
 class _Survey:
@@ -98,7 +99,7 @@ def _trunk_nodes(survey: _Survey, tie_ends: Ints) -> Flags:
     return trunk
 
 
-def _structure(survey: _Survey) -> dict[str, Any]:
+def _structure(survey: _Survey) -> Columns:
     network, length_km = survey.network, survey.length_km
     devices, topology, kind = network.devices, network.topology, network.devices.kind
     ties = np.tile(topology.ties, 2)
@@ -147,7 +148,7 @@ def _structure(survey: _Survey) -> dict[str, Any]:
     }
 
 
-def _equipment(survey: _Survey, date: Day, customers: Floats) -> dict[str, Any]:
+def _equipment(survey: _Survey, date: Day, customers: Floats) -> Columns:
     network, total = survey.network, survey.over_devices
     kind, settings = network.devices.kind, network.settings
     rates, repairs_h = yearly_rates(network, date), repair_h(network)
@@ -155,7 +156,7 @@ def _equipment(survey: _Survey, date: Day, customers: Floats) -> dict[str, Any]:
     classes = [getattr(settings.classes, each.name.lower(), None) for each in Kind]
     worn = age_years > np.array([c.wear_out_years if c else np.inf for c in classes])[kind]
     locating_h = settings.restoration.isolation_h
-    columns: dict[str, Any] = {"locating_h": np.full(survey.count, locating_h)}
+    columns: Values = {"locating_h": np.full(survey.count, locating_h)}
 
     def mean(sums: Floats, weights: Floats, default: float) -> Floats:
         return np.where(weights > 0, ratio(sums, weights), default)

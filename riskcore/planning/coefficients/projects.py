@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from riskcore.planning.coefficients.columns import (
 )
 from riskcore.planning.coefficients.model import TERMS, term_hours
 from riskcore.planning.feeder_tables import (
-    Rows,
     TableSource,
     Values,
     filled,
@@ -25,6 +23,7 @@ from riskcore.planning.feeder_tables import (
     raise_problems,
     read_rows,
 )
+from riskcore.planning.results import ProjectGain, as_rows
 from riskcore.settings import Settings
 from riskcore.tables import Table
 from riskcore.times import HOURS_PER_YEAR
@@ -40,7 +39,7 @@ MOST_FEEDER_YEARS = 250_000
 @dataclass(frozen=True, eq=False)
 class Programme:
     table: Table
-    gains: Rows
+    gains: list[ProjectGain]
     years: dict[str, Values]  # the feeders once that year's projects are done
 
 
@@ -91,7 +90,7 @@ def apply_projects(
         year = table["year"][rows[0]]
         return UNDATED if np.isnan(year) else f"{year:.0f}"
 
-    state, gains, years = _Feeders(present), [], {}
+    state, gains, years = _Feeders(present), list[ProjectGain](), {}
     hours = term_hours(present)
     present_h = hours.sum(axis=0)
     for year, due in groupby(sorted(projects.values(), key=year_of), year_of):
@@ -108,35 +107,28 @@ def apply_projects(
             saved, customers = hours[:, touched] - after, state.values["customers"][touched]
             hours[:, touched] = after
             alone_saved = (present_h[touched] - alone_h.sum(axis=0)) @ alone.values["customers"]
-            gains.append(
-                {
-                    "project": table["id"][rows[0]],
-                    "year": year,
-                    "feeders": listed(ids, touched.tolist()),
-                    **_gain(saved @ customers, float(customers.sum()), table["cost"][rows]),
-                    "system_gain_h": system_h - _system_h(hours, state.values),
-                    "customer_hours_saved_alone": float(alone_saved),
-                }
-            )
+            by_term, count, costs = saved @ customers, float(customers.sum()), table["cost"][rows]
+            total, term_h = float(by_term.sum()), (by_term / count).tolist()
+            cost = None if np.isnan(costs).all() else float(np.nansum(costs))
+            gain = {
+                "project": table["id"][rows[0]],
+                "year": year,
+                "feeders": listed(ids, touched.tolist()),
+                "gain_h": total / count,
+                "customer_hours_saved": total,
+                "cost": cost,
+                "saved_per_cost": total / cost if cost and np.isfinite(total / cost) else None,
+                **{f"{term}_gain_h": h for term, h in zip(TERMS, term_h, strict=True)},
+                "system_gain_h": system_h - _system_h(hours, state.values),
+                "customer_hours_saved_alone": float(alone_saved),
+            }
+            gains += as_rows(ProjectGain, {name: [value] for name, value in gain.items()})
         years[year] = state.at(np.arange(len(ids)))
     return Programme(table, gains, years)
 
 
 def _system_h(hours: Floats, values: Values) -> float:
     return float((hours @ values["customers"]).sum() / values["customers"].sum())
-
-
-def _gain(saved: Floats, customers: float, costs: Floats) -> dict[str, Any]:
-    """`saved` is customer-hours by term."""
-    total, cost = float(saved.sum()), None if np.isnan(costs).all() else float(np.nansum(costs))
-    per_cost = total / cost if cost else np.nan
-    return {
-        "gain_h": total / customers,
-        "customer_hours_saved": total,
-        "cost": cost,
-        "saved_per_cost": per_cost if np.isfinite(per_cost) else None,
-        **{f"{term}_gain_h": h / customers for term, h in zip(TERMS, saved.tolist(), strict=True)},
-    }
 
 
 def _checked_hours(table: Table, rows: list[int], values: Values) -> Floats:

@@ -1,7 +1,8 @@
 """The coefficient method as a study: the present, each planning year, and each project."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -14,10 +15,8 @@ from riskcore.planning.coefficients.derive import derive_feeders
 from riskcore.planning.coefficients.model import TERMS, evaluate_terms, term_hours
 from riskcore.planning.coefficients.projects import Programme, apply_projects
 from riskcore.planning.feeder_tables import (
-    Rows,
     TableSource,
     Values,
-    as_rows,
     check_hours,
     describe_values,
     named,
@@ -25,6 +24,15 @@ from riskcore.planning.feeder_tables import (
     table_warnings,
 )
 from riskcore.planning.indices import MOST_BARS, compute_indices, worst_bars
+from riskcore.planning.results import (
+    CoefficientTables,
+    Columns,
+    FeederTerm,
+    OutageHours,
+    PlannedHours,
+    as_rows,
+)
+from riskcore.reports.cells import Row
 from riskcore.reports.study import Chart, Study
 from riskcore.settings import Settings
 from riskcore.tables import Table
@@ -33,13 +41,7 @@ from riskcore.times import HOURS_PER_YEAR
 PRESENT = "present"
 UNASSIGNED = "unassigned"
 NOTABLE_ERROR = 0.1
-# A supply unit lies in a grid, and a grid in a county: the same name elsewhere is another one.
-_LEVELS = {
-    "supply_units": ("supply_unit", "grid", "county"),
-    "grids": ("grid", "county"),
-    "counties": ("county",),
-    "areas": ("area",),
-}
+_Level = Literal["areas", "counties", "grids", "supply_units", "feeders"]
 ASSUMPTIONS = (
     "Customers, load and length are spread evenly over each feeder's sections.",
     "A line or switch fault interrupts the whole feeder until it is located. Remote control "
@@ -88,7 +90,7 @@ def apply_coefficients(
     inputs = {"Feeders": f"{len(table):,}", **describe_values(values)}
     if projects is not None:
         programme = apply_projects(projects, table["id"], values, settings)
-        results |= _planning(table, results, programme)
+        _add_planning_years(results, table, programme)
         warnings += table_warnings(programme.table)
         inputs["Projects"] = f"{len(programme.gains):,}, from {short_name(programme.table)}"
         saved = "customer_hours_saved"
@@ -98,7 +100,7 @@ def apply_coefficients(
         ]
     return Study(
         title=f"Network and equipment coefficients of {short_name(table)}",
-        results=results,
+        results={**results},
         main_table="feeders",
         inputs=inputs,
         assumptions=[*ASSUMPTIONS, *(_OF_PROJECTS if projects is not None else ())],
@@ -143,7 +145,7 @@ def _of_network(network: Network, projects: TableSource | None, date: Day) -> St
     )
 
 
-def _totals(values: Values, hours: Floats, group: Ints) -> dict[str, Any]:
+def _totals(values: Values, hours: Floats, group: Ints) -> Columns:
     def total(column: Floats) -> Floats:
         return np.bincount(group, column).astype(np.float64)
 
@@ -162,56 +164,68 @@ def _totals(values: Values, hours: Floats, group: Ints) -> dict[str, Any]:
     }
 
 
-def _tables(table: Table, values: Values) -> dict[str, Any]:
+def _tables(table: Table, values: Values) -> CoefficientTables:
     count, hours = len(table), term_hours(values)
     places = {
-        names[0]: [name or UNASSIGNED for name in table[names[0]]]
-        for names in _LEVELS.values()
-        if any(table[names[0]])
+        level: [name or UNASSIGNED for name in table[level]]
+        for level in ("supply_unit", "grid", "county", "area")
+        if any(table[level])
     }
-    results: dict[str, Any] = {
-        "system": as_rows(_totals(values, hours, np.zeros(count, np.int64)))[0]
-    }
-    for level, names in reversed(_LEVELS.items()):
-        results[level] = []
-        if names[0] in places:
-            known, seen = [name for name in names if name in places], dict[tuple[str, ...], int]()
-            keys = zip(*(places[name] for name in known), strict=True)
-            group = np.array([seen.setdefault(key, len(seen)) for key in keys])
-            labels = dict(zip(known, zip(*seen, strict=True), strict=True))
-            results[level] = as_rows(labels | _totals(values, hours, group))
-    by_feeder = {"feeder": table["id"], **places, **_totals(values, hours, np.arange(count))}
-    results["feeders"] = as_rows(by_feeder)
+
+    def rows(labels: Columns, group: Ints) -> list[OutageHours]:
+        return as_rows(OutageHours, {**labels, **_totals(values, hours, group)})
+
+    def by(*levels: str) -> list[OutageHours]:
+        """By the first level, within the others: two counties may each have a grid of one name."""
+        if levels[0] not in places:
+            return []
+        known, seen = [level for level in levels if level in places], dict[tuple[str, ...], int]()
+        keys = zip(*(places[level] for level in known), strict=True)
+        group = np.array([seen.setdefault(key, len(seen)) for key in keys])
+        return rows(dict(zip(known, zip(*seen, strict=True), strict=True)), group)
+
     terms = [
-        as_rows({"feeder": table["id"], "term": [name] * count, **term._asdict()})
+        as_rows(FeederTerm, {"feeder": table["id"], "term": [name] * count, **term._asdict()})
         for name, term in evaluate_terms(values).items()
     ]
-    results["terms"] = [
-        row
-        for of_feeder in zip(*terms, strict=True)
-        for row in of_feeder
-        if row["equipment_coefficient"] or row["saidi_h"]
+    by_feeder = (row for of_feeder in zip(*terms, strict=True) for row in of_feeder)
+    return {
+        "system": rows({}, np.zeros(count, np.int64))[0],
+        "areas": by("area"),
+        "counties": by("county"),
+        "grids": by("grid", "county"),
+        "supply_units": by("supply_unit", "grid", "county"),
+        "feeders": rows({"feeder": table["id"], **places}, np.arange(count)),
+        "terms": [row for row in by_feeder if row["equipment_coefficient"] or row["saidi_h"]],
+    }
+
+
+def _add_planning_years(results: CoefficientTables, table: Table, programme: Programme) -> None:
+    later = {year: _tables(table, values) for year, values in programme.years.items()}
+
+    def gains(level: _Level) -> list[PlannedHours]:
+        return [
+            {"year": year, **row, "gain_h": now["saidi_h"] - row["saidi_h"]}
+            for year, then in later.items()
+            for now, row in zip(results[level], then[level], strict=True)
+        ]
+
+    results["projects"], present_h = programme.gains, results["system"]["saidi_h"]
+    results["years"] = [
+        {"year": year, "gain_h": present_h - then["system"]["saidi_h"], **then["system"]}
+        for year, then in ({PRESENT: results} | later).items()
     ]
-    return results
+    results["planning"] = {
+        "areas": gains("areas"),
+        "counties": gains("counties"),
+        "grids": gains("grids"),
+        "supply_units": gains("supply_units"),
+        "feeders": gains("feeders"),
+        "terms": [{"year": year, **row} for year, then in later.items() for row in then["terms"]],
+    }
 
 
-def _planning(table: Table, present: dict[str, Any], programme: Programme) -> dict[str, Any]:
-    years = [{"year": PRESENT, "gain_h": 0.0} | present["system"]]
-    planning: dict[str, Rows] = {name: [] for name in present if name != "system"}
-    for year, values in programme.years.items():
-        then = _tables(table, values)
-        gain_h = present["system"]["saidi_h"] - then["system"]["saidi_h"]
-        years.append({"year": year, "gain_h": gain_h} | then["system"])
-        planning["terms"] += [{"year": year} | row for row in then["terms"]]
-        for name in planning.keys() - {"terms"}:
-            planning[name] += [
-                {"year": year} | row | {"gain_h": now["saidi_h"] - row["saidi_h"]}
-                for now, row in zip(present[name], then[name], strict=True)
-            ]
-    return {"projects": programme.gains, "years": years, "planning": planning}
-
-
-def _term_chart(title: str, rows: Rows, worst_first: bool = True) -> Chart:
+def _term_chart(title: str, rows: Sequence[Row], worst_first: bool = True) -> Chart:
     if worst_first:
         rows = sorted(rows, key=lambda row: -row["saidi_h"])[:MOST_BARS]
     return Chart(

@@ -150,7 +150,7 @@ def _results(network: Network, model: Model, statistics: Statistics) -> dict[str
     scale[:, ENERGY] = model.mean_kw
     mean, error = (column[place] * scale for column in statistics.by_load())
     columns = (mean[:, column] for column in (COUNT, HOURS, MOMENTARY, ENERGY))
-    summary = summarise(network, LoadIndices._make([*columns, np.zeros(len(place))]))
+    summary: dict[str, Any] = {**summarise(network, LoadIndices._make([*columns, 0.0 * place]))}
     for row in (summary["system"], *summary["areas"], *summary["feeders"], *summary["loads"]):
         del row["cost"]
     summary["system"]["long_outage_chance"] = float(statistics.of_system()[0][LONG])

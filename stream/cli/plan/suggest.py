@@ -48,7 +48,7 @@ def suggest(
     """Rank the switches to automate or add, and the ties to reinforce."""
     from riskcore.network.reader import locate
     from riskcore.planning import suggest_projects
-    from riskcore.planning.suggest_tables import check_is_new, write_changed_network
+    from riskcore.planning.suggest.tables import check_is_new, write_changed_network
 
     if write_network:
         check_is_new(write_network)

@@ -8,7 +8,7 @@ import pytest
 
 from riskcore import InputError, build_network, read_network
 from riskcore.planning import compute_indices, suggest_projects
-from riskcore.planning.suggest_tables import write_changed_network
+from riskcore.planning.suggest.tables import write_changed_network
 from riskcore.settings import Settings
 from tests.support.random_networks import deep_case, random_case
 

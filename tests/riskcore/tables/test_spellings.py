@@ -7,7 +7,7 @@ from openpyxl import Workbook
 
 from riskcore.errors import InputError
 from riskcore.network.reader import read_network
-from riskcore.planning.suggest_tables import write_changed_network
+from riskcore.planning.suggest.tables import write_changed_network
 from riskcore.settings import Settings
 from riskcore.tables import Date, Number, Text, read_table, workbook
 

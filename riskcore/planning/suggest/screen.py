@@ -22,7 +22,8 @@ from riskcore.network.topology import (
     head_is,
     nearest_marked,
 )
-from riskcore.planning.suggest_model import ADD_SWITCH, AUTOMATE, HOURS, REINFORCE, Model, Project
+from riskcore.planning.results import Action
+from riskcore.planning.suggest.model import ADD_SWITCH, AUTOMATE, HOURS, REINFORCE, Model, Project
 
 MOST_TIES_PAIRED = 4
 # A limited tie often leaves part of a feeder behind, which takes yet another switch.
@@ -32,7 +33,7 @@ _LIMITED_TIE_WEIGHT = 0.25
 class Candidates(NamedTuple):
     """Projects of one sort, as columns."""
 
-    action: str
+    action: Action
     promise: Floats
     device: Ints
     tie: Ints
@@ -40,7 +41,7 @@ class Candidates(NamedTuple):
     transfer_kw: Ints
 
     @classmethod
-    def of(cls, action: str, promise: Floats, device: Ints, **given: Ints) -> "Candidates":
+    def of(cls, action: Action, promise: Floats, device: Ints, **given: Ints) -> "Candidates":
         none = np.full(len(device), -1)
         columns = {"tie": none, "node": none, "transfer_kw": none + 1} | given
         return cls(action, promise, device, **columns)

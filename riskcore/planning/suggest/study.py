@@ -1,15 +1,21 @@
-"""Which switch to automate or add, or tie to reinforce, next."""
+"""The search for projects as a study: a ranking, and a sequence."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, yearly_rates
 from riskcore.planning.indices import ASSUMPTIONS, MOST_BARS, describe_inputs, unsupplied_warnings
-from riskcore.planning.suggest_model import ADD_SWITCH, AUTOMATE, ENERGY, HOURS, INTERRUPTIONS
-from riskcore.planning.suggest_search import Offer, Search
-from riskcore.planning.suggest_tables import Costs, read_prices
-from riskcore.planning.summary import Rows, supplied_loads
+from riskcore.planning.results import (
+    SearchSummary,
+    SequenceStep,
+    SuggestionTables,
+)
+from riskcore.planning.suggest.model import ADD_SWITCH, AUTOMATE, HOURS
+from riskcore.planning.suggest.search import Search
+from riskcore.planning.suggest.tables import Costs, read_prices
+from riskcore.planning.summary import supplied_loads
+from riskcore.reports.cells import Row
 from riskcore.reports.study import Chart, Study
 
 MOST_STEPS = 100
@@ -51,14 +57,14 @@ def suggest_projects(
     search = Search(network, yearly_rates(network, date), prices, candidates)
     customers = int(network.loads.customers[supplied_loads(network)].sum())
     first = search.rank()
-    projects = [_row(search, offer, customers) for offer in first.offers[: top or None]]
+    projects = [search.describe(offer, customers) for offer in first.offers[: top or None]]
 
-    sequence: Rows = []
+    sequence: list[SequenceStep] = []
     before_h, saved_h = float(search.losses[HOURS]), 0.0
     while len(sequence) < steps and (offers := (search.rank() if sequence else first).offers):
         saved_h += float(offers[0].saved[HOURS])
-        row = _row(search, offers[0], customers)
-        sequence.append(row | {"saidi_after_h": max(before_h - saved_h, 0.0) / customers})
+        row = search.describe(offers[0], customers)
+        sequence.append({**row, "saidi_after_h": max(before_h - saved_h, 0.0) / customers})
         search.make(offers[0].project)
 
     warnings = [*unsupplied_warnings(network), *(prices.warnings if prices else [])]
@@ -70,7 +76,7 @@ def suggest_projects(
         )
     if not projects:
         warnings.append("No project that was evaluated saves any customer-hours.")
-    system = {
+    system: SearchSummary = {
         "customers": customers,
         "customer_hours": before_h,
         "saidi_h": before_h / max(customers, 1),
@@ -79,7 +85,7 @@ def suggest_projects(
     }
     return Study(
         title=f"Projects for {network.name}",
-        results={"system": system, "projects": projects, "sequence": sequence},
+        results={**SuggestionTables(system=system, projects=projects, sequence=sequence)},
         main_table="projects",
         inputs=describe_inputs(network, date),
         assumptions=[*_ASSUMPTIONS, *(prices.assumptions() if prices else []), *ASSUMPTIONS],
@@ -103,20 +109,7 @@ def _check_counts(**counts: int) -> None:
         raise InputError(problems)
 
 
-def _row(search: Search, offer: Offer, customers: int) -> dict[str, Any]:
-    saved = offer.saved.tolist()
-    row = search.describe(offer.project) | {
-        "customer_hours_saved": saved[HOURS],
-        "saidi_saved_h": saved[HOURS] / customers,
-        "saifi_saved": saved[INTERRUPTIONS] / customers,
-        "ens_saved_kwh": saved[ENERGY],
-    }
-    if offer.cost is not None:
-        row |= {"cost": float(offer.cost), "customer_hours_per_cost": float(offer.merit)}
-    return row
-
-
-def _bars(title: str, rows: Rows, priced: bool) -> Chart:
+def _bars(title: str, rows: Sequence[Row], priced: bool) -> Chart:
     key, rows = "customer_hours_per_cost" if priced else "customer_hours_saved", rows[:MOST_BARS]
     return Chart(
         title=title,
@@ -127,7 +120,7 @@ def _bars(title: str, rows: Rows, priced: bool) -> Chart:
     )
 
 
-def _label(row: dict[str, Any]) -> str:
+def _label(row: Row) -> str:
     if row["action"] == AUTOMATE:
         return "Automate " + " and ".join(filter(None, (row["device"], row["tie"])))
     if row["action"] == ADD_SWITCH:

@@ -1,15 +1,24 @@
-"""What changes between two versions of a network."""
+"""The comparison as a study: by system, feeder and load."""
 
 import heapq
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, study_day
-from riskcore.planning.compare_edits import list_edits
+from riskcore.planning.compare.edits import list_edits
 from riskcore.planning.indices import MOST_BARS, compute_indices
-from riskcore.planning.summary import Rows
+from riskcore.planning.results import (
+    Cell,
+    Columns,
+    ComparedIndices,
+    ComparisonTables,
+    FeederChange,
+    LoadPointChange,
+    as_rows,
+)
+from riskcore.reports.cells import Row
 from riskcore.reports.study import Chart, Study
 from riskcore.wording import listed
 
@@ -26,29 +35,20 @@ def compare_networks(before: Network, after: Network, *, date: Day = None) -> St
     """
     date = date or study_day(before, None).date()
     old, new = (compute_indices(network, date=date, top=1) for network in (before, after))
-    was, now = (_with_hours(study["system"]) for study in (old, new))
-    feeders = _paired(
-        *([_with_hours(row) for row in study["feeders"]] for study in (old, new)),
-        name="feeder",
-        shown=("customers", "saifi", "saidi_h"),
-        totals=("customer_hours", "ens_kwh", "cost"),
-    )
-    loads = _paired(
-        *([_with_hours(row, "outage_h") for row in study["loads"]] for study in (old, new)),
-        name="load",
-        shown=("failure_rate", "outage_h"),
-        totals=("customer_hours", "ens_kwh", "cost"),
-    )
-    edits = list_edits(before, after)
-    change = {key: _change(was[key], now[key]) for key in was}
+    feeders = as_rows(FeederChange, _paired(old, new, "feeder", "customers", "saifi", "saidi_h"))
+    loads = as_rows(LoadPointChange, _paired(old, new, "load", "failure_rate", "outage_h"))
+    was, now = (_with_hours(study["system"], "saidi_h") for study in (old, new))
+    sides = {key: [was[key], now[key], _change(was[key], now[key])] for key in was}
+    system = as_rows(ComparedIndices, sides)
+    results: ComparisonTables = {
+        "system": {"before": system[0], "after": system[1], "change": system[2]},
+        "feeders": feeders,
+        "loads": [row for row in loads if _has_changed(row)],
+        "edits": list_edits(before, after),
+    }
     return Study(
         title=f"From {before.name} to {after.name}",
-        results={
-            "system": {"before": was, "after": now, "change": change},
-            "feeders": feeders,
-            "loads": [row for row in loads if _has_changed(row)],
-            "edits": edits,
-        },
+        results={**results},
         main_table="feeders",
         inputs={
             key: value if value == new.inputs.get(key) else f"{value} → {new.inputs.get(key, '-')}"
@@ -60,7 +60,7 @@ def compare_networks(before: Network, after: Network, *, date: Day = None) -> St
             *dict.fromkeys([*old.assumptions, *new.assumptions]),
         ],
         warnings=[
-            *_unlike_warnings(was, now, loads, edits),
+            *_unlike_warnings(results),
             *_unbuilt_warnings(after, date),
             *(f"Before: {warning}" for warning in old.warnings),
             *(f"After: {warning}" for warning in new.warnings),
@@ -69,8 +69,8 @@ def compare_networks(before: Network, after: Network, *, date: Day = None) -> St
     )
 
 
-def _with_hours(row: dict[str, Any], each: str = "saidi_h") -> dict[str, Any]:
-    return row | {"customer_hours": row[each] * row["customers"]}
+def _with_hours(row: Row, hours: str) -> Row:
+    return {**row, "customer_hours": row[hours] * row["customers"]}
 
 
 def _change(was: float, now: float) -> float:
@@ -78,23 +78,27 @@ def _change(was: float, now: float) -> float:
     return now - was if abs(now - was) > _NOISE * abs(was) else 0 * abs(was)
 
 
-def _paired(
-    old: Rows, new: Rows, *, name: str, shown: tuple[str, ...], totals: tuple[str, ...]
-) -> Rows:
-    """The greatest change first. A side that lacks the row shows None, and counts as nothing."""
-    was_by_name, now_by_name = ({row[name]: row for row in rows} for rows in (old, new))
-    rows = []
-    for key in was_by_name | now_by_name:
-        was, now, row = was_by_name.get(key, {}), now_by_name.get(key, {}), {name: key}
-        for column in shown:
-            row[f"{column}_before"], row[f"{column}_after"] = was.get(column), now.get(column)
-        for column in totals:
-            row[f"{column}_change"] = _change(was.get(column, 0.0), now.get(column, 0.0))
-        rows.append(row)
-    return sorted(rows, key=lambda row: (-abs(row["customer_hours_change"]), row[name]))
+def _paired(old: Study, new: Study, name: str, *shown: str) -> Columns:
+    """Feeders or loads, greatest change first. The last of `shown` is the hours without supply."""
+    was, now = (
+        {row[name]: _with_hours(row, shown[-1]) for row in study[f"{name}s"]}
+        for study in (old, new)
+    )
+
+    def change(key: str, column: str) -> float:
+        return _change(was.get(key, {}).get(column, 0.0), now.get(key, {}).get(column, 0.0))
+
+    keys = sorted(was | now, key=lambda key: (-abs(change(key, "customer_hours")), key))
+    columns: dict[str, Sequence[Cell]] = {name: keys}
+    for column in shown:
+        for side, rows in (("before", was), ("after", now)):
+            columns[f"{column}_{side}"] = [rows.get(key, {}).get(column) for key in keys]
+    for column in ("customer_hours", "ens_kwh", "cost"):
+        columns[f"{column}_change"] = [change(key, column) for key in keys]
+    return columns
 
 
-def _has_changed(load: dict[str, Any]) -> bool:
+def _has_changed(load: LoadPointChange) -> bool:
     return any(value for key, value in load.items() if key.endswith("_change")) or any(
         was is None or now is None or _change(was, now)
         for was, now in (
@@ -104,12 +108,10 @@ def _has_changed(load: dict[str, Any]) -> bool:
     )
 
 
-def _unlike_warnings(
-    was: dict[str, Any], now: dict[str, Any], loads: Rows, edits: Rows
-) -> list[str]:
-    """Differences that could pass for a project's gain."""
-    warnings = []
-    if lost := [row["load"] for row in loads if row["outage_h_after"] is None]:
+def _unlike_warnings(results: ComparisonTables) -> list[str]:
+    """Differences that could be mistaken for a project's gain."""
+    warnings, was, now = [], results["system"]["before"], results["system"]["after"]
+    if lost := [row["load"] for row in results["loads"] if row["outage_h_after"] is None]:
         warnings.append(
             "These loads are absent or have no supply afterwards, so the end of their "
             f"interruptions looks like a gain: {listed(lost, range(len(lost)))}."
@@ -119,7 +121,7 @@ def _unlike_warnings(
             f"The versions supply {was['customers']:,} and {now['customers']:,} customers, so "
             "their totals and averages are not over the same people."
         )
-    if keys := [edit["field"] for edit in edits if edit["table"] == "settings"]:
+    if keys := [str(edit["field"]) for edit in results["edits"] if edit["table"] == "settings"]:
         names = listed(keys, range(len(keys)))
         warnings.append(f"The versions' settings differ, which counts in the change: {names}.")
     return warnings
@@ -134,8 +136,8 @@ def _unbuilt_warnings(after: Network, date: Day) -> list[str]:
     return [warning] if len(unbuilt) else []
 
 
-def _charts(feeders: Rows, loads: Rows) -> list[Chart]:
-    def bars(title: str, rows: Rows, name: str, key: str) -> Chart:
+def _charts(feeders: Sequence[Row], loads: Sequence[Row]) -> list[Chart]:
+    def bars(title: str, rows: Sequence[Row], name: str, key: str) -> Chart:
         both = (row for row in rows if None not in (row[f"{key}_before"], row[f"{key}_after"]))
         most = heapq.nlargest(
             MOST_BARS, both, lambda row: abs(row[f"{key}_after"] - row[f"{key}_before"])

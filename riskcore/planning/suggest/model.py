@@ -1,7 +1,7 @@
 """A project, and the least of a network that is needed to make it and count what it saves."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -13,15 +13,17 @@ from riskcore.impact.traversal import Traversal, outcome_hours, traverse
 from riskcore.network.kinds import Kind, State
 from riskcore.network.topology import CUSTOMERS, LOAD, UNITS_PER_KW, Graph, Topology, build_topology
 from riskcore.planning.analytic import MOMENTARY_H
+from riskcore.planning.results import Action
 from riskcore.settings import Settings
 
-AUTOMATE, ADD_SWITCH, REINFORCE = ACTIONS = ("automate", "add_switch", "reinforce")
+ACTIONS: tuple[Action, ...] = get_args(Action)
+AUTOMATE, ADD_SWITCH, REINFORCE = ACTIONS
 # The figures of `Model.losses`.
 HOURS, INTERRUPTIONS, ENERGY = range(3)
 
 
 class Project(NamedTuple):
-    action: str
+    action: Action
     device: int
     tie: int = -1  # automated together with the device
     node: int = -1  # the end of the line at which a switch is added

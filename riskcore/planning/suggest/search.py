@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,18 @@ from riskcore.failure.parameters import repair_h
 from riskcore.impact.regions import Patch, Regions
 from riskcore.network.kinds import Kind
 from riskcore.network.model import Network
-from riskcore.planning.suggest_model import ADD_SWITCH, AUTOMATE, HOURS, Model, Project
-from riskcore.planning.suggest_screen import Candidates, Screen, feeder_tops
-from riskcore.planning.suggest_tables import Prices
+from riskcore.planning.results import SuggestedProject
+from riskcore.planning.suggest.model import (
+    ADD_SWITCH,
+    AUTOMATE,
+    ENERGY,
+    HOURS,
+    INTERRUPTIONS,
+    Model,
+    Project,
+)
+from riskcore.planning.suggest.screen import Candidates, Screen, feeder_tops
+from riskcore.planning.suggest.tables import Prices
 
 # By default, each sort of project is evaluated for this many candidates, or for fewer once their
 # feeders add up to this many devices.
@@ -101,9 +110,13 @@ class Search:
         }
         self._adopt(model)
 
-    def describe(self, project: Project) -> dict[str, Any]:
-        adds = project.action == ADD_SWITCH
-        return {
+    def describe(self, offer: Offer, customers: int) -> SuggestedProject:
+        project, saved, adds = (
+            offer.project,
+            offer.saved.tolist(),
+            offer.project.action == ADD_SWITCH,
+        )
+        row: SuggestedProject = {
             "action": project.action,
             "device": self._ids[project.device],
             "feeder": self._feeders[project.device],
@@ -111,7 +124,14 @@ class Search:
             "node": self._nodes[project.node] if adds else None,
             "new_switch": self._new_name(project) if adds else None,
             "transfer_kw": project.transfer_kw or None,
+            "customer_hours_saved": saved[HOURS],
+            "saidi_saved_h": saved[HOURS] / customers,
+            "saifi_saved": saved[INTERRUPTIONS] / customers,
+            "ens_saved_kwh": saved[ENERGY],
         }
+        if offer.cost is not None:
+            row["cost"], row["customer_hours_per_cost"] = float(offer.cost), float(offer.merit)
+        return row
 
     def _names(self, project: Project) -> list[str]:
         node = self._nodes[project.node] if project.node >= 0 else ""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import fields
 from datetime import datetime
+from operator import itemgetter
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -11,18 +12,18 @@ import numpy as np
 from riskcore.arrays import Labels
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
-from riskcore.planning.summary import Rows
+from riskcore.planning.results import Cell, EditKind, NetworkEdit
 from riskcore.reports.cells import Row
 
 # The settings that the indices depend on, besides those that have shaped the tables' values.
 _SETTINGS = {"model", "restoration", "classes", "planning"}
 
 
-def list_edits(before: Network, after: Network) -> Rows:
+def list_edits(before: Network, after: Network) -> list[NetworkEdit]:
     edits = [
         edit
         for table in ("devices", "loads", "sources")
-        for edit in sorted(_table_edits(table, before, after), key=lambda edit: edit["id"])
+        for edit in sorted(_table_edits(table, before, after), key=itemgetter("id"))
     ]
     old, new = (dict(_leaves(n.settings.model_dump(include=_SETTINGS))) for n in (before, after))
     return edits + [
@@ -33,13 +34,13 @@ def list_edits(before: Network, after: Network) -> Rows:
 
 
 def _edit(
-    table: str, name: str | None, edit: str, field: str | None = None, *values: Any
-) -> dict[str, Any]:
+    table: str, name: str | None, edit: EditKind, field: str | None = None, *values: Cell
+) -> NetworkEdit:
     was, now = (None if value != value or value == "" else value for value in values or ("", ""))
     return {"table": table, "id": name, "edit": edit, "field": field, "before": was, "after": now}
 
 
-def _table_edits(table: str, before: Network, after: Network) -> Iterator[dict[str, Any]]:
+def _table_edits(table: str, before: Network, after: Network) -> Iterator[NetworkEdit]:
     old_ids, new_ids = getattr(before, table).ids, getattr(after, table).ids
     new_row = {name: row for row, name in enumerate(new_ids)}
     match = np.array([new_row.pop(name, -1) for name in old_ids], dtype=np.int64)
@@ -76,7 +77,7 @@ def _day(network: Network, time_s: float) -> str:
     return "" if np.isnan(time_s) else datetime.fromtimestamp(time_s, zone).date().isoformat()
 
 
-def _leaves(settings: Row, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _leaves(settings: Row, prefix: str = "") -> Iterator[tuple[str, Cell]]:
     for key, value in settings.items():
         if isinstance(value, dict):
             yield from _leaves(value, f"{prefix}{key}.")

@@ -5,7 +5,7 @@ import os
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.network.reader import settings_files_in, table_finder
 from riskcore.network.schema import network_columns
-from riskcore.planning.suggest_model import ACTIONS, ADD_SWITCH, AUTOMATE
+from riskcore.planning.results import SuggestedProject
+from riskcore.planning.suggest.model import ACTIONS, ADD_SWITCH, AUTOMATE
 from riskcore.saving import replacing
 from riskcore.settings import Settings
 from riskcore.tables import Choice, Number, Text, read_table
@@ -96,7 +97,7 @@ def check_is_new(folder: Path) -> None:
 
 def write_changed_network(
     source: Path,
-    projects: Sequence[Mapping[str, Any]],
+    projects: Sequence[SuggestedProject],
     target: Path,
     settings: Settings | None = None,
 ) -> None:
@@ -129,7 +130,7 @@ def write_changed_network(
 
 
 def _changed_devices(
-    devices: list[dict[str, str]], projects: Sequence[Mapping[str, Any]]
+    devices: list[dict[str, str]], projects: Sequence[SuggestedProject]
 ) -> list[dict[str, str]]:
     name_in = Text("id").parse
     rows = {name_in(row["id"]): row for row in devices}
@@ -139,7 +140,7 @@ def _changed_devices(
             for name in filter(None, (project["device"], project["tie"])):
                 rows[name]["automated"] = "true"
         elif project["action"] == ADD_SWITCH:
-            name, node = project["new_switch"], project["node"]
+            name, node = str(project["new_switch"]), str(project["node"])
             row["from_node" if name_in(row["from_node"]) == node else "to_node"] = name
             shared = {key: row[key] for key in ("weather_zone", "feeder", "area") if key in row}
             rows[name] = {"id": name, "kind": "switch", "from_node": node, "to_node": name} | shared

@@ -1,0 +1,1 @@
+"""Which switch to automate or add, or which tie to reinforce, next."""
