@@ -132,4 +132,6 @@ def inferred_type(names: Collection[str]) -> str | None:
     telling = (FIELDS.keys() - _UNTELLING).intersection(names)
     if not telling:
         return "construction" if "id" in names and "devices" in names else None
-    return next((name for name, s in SCHEMAS.items() if telling <= s.model_fields.keys()), None)
+    found = next((name for name, s in SCHEMAS.items() if telling <= s.model_fields.keys()), None)
+    # A forecast has the fields of both loading and weather. Only its period tells it from a mix.
+    return None if found == "forecast" and telling.isdisjoint(("start", "end")) else found

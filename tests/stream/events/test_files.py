@@ -54,6 +54,19 @@ def test_skipped_events_are_all_counted_and_the_first_named(tmp_path, intake):
     assert "501 of 502" in problems[-1]
 
 
+def test_loading_beside_weather_is_a_forecast_only_with_a_period(tmp_path, intake):
+    rows = f"time,device,load_ratio,zone,gust_ms\n{T},T13,1.25,,\n{T},,,north,21"
+    [(_, batch)] = intake.files([written(tmp_path / "observed.csv", rows.encode())])
+    assert list(batch.readings.load_ratio) == [1.25]
+    assert [type(report).__name__ for report in batch.reports] == ["Weather"]
+
+    # A forecast whose period was left empty must not pass for an observation.
+    rows = f"time,start,end,zone,gust_ms\n{T},{T},{T + 3600},north,21\n{T},,,south,21"
+    [(_, batch)] = intake.files([written(tmp_path / "expected.csv", rows.encode())])
+    assert [type(report).__name__ for report in batch.reports] == ["Forecast"]
+    assert [rejection.code for rejection in batch.rejections] == ["bad_time"]
+
+
 @pytest.mark.parametrize("name", ["mixed.csv", "no-suffix"])
 def test_csv_holds_every_type(tmp_path, intake, name):
     rows = f"""\ufeff\
