@@ -92,5 +92,5 @@ def library(module: str, extra: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        mend = f"Install it with: pip install 'gridrisk[{extra}]'"
+        mend = f"In gridrisk's source folder, run: pip install '.[{extra}]'"
         raise InputError(Problem(f"This import needs {module} ({error})", mend)) from None

@@ -171,5 +171,5 @@ def test_other_files_are_refused(text, tmp_path):
 def test_without_the_library_it_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     (tmp_path / "net.json").write_text("{}")
-    with pytest.raises(InputError, match=r"pip install 'gridrisk\[pandapower\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[pandapower\]'"):
         read_pandapower(tmp_path / "net.json")
