@@ -32,6 +32,7 @@ def assert_kept(part, present):
         pytest.fail("\n".join([*found, advice]), pytrace=False)
 
 
+@pytest.mark.timeout(900)  # the routes run seven studies, each at the lowest priority
 @pytest.mark.parametrize("part", collect.PARTS, ids=lambda part: part.__name__)
 def test_the_release_is_kept(part, folder):
     assert_kept(part.__name__, part(folder))

@@ -12,6 +12,8 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from tests.support.processes import free_port, run_gridrisk, running_gridrisk, wait_until
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+# A study runs at the lowest priority, so a busy machine can hold it up for minutes.
+STUDY_TIMEOUT_S = 240
 
 
 class Api:
@@ -22,7 +24,7 @@ class Api:
         """The status, headers and body, whatever the status."""
         request = urllib.request.Request(self.url + path, data, headers or {})
         try:
-            response = _DIRECT.open(request, timeout=20)
+            response = _DIRECT.open(request, timeout=20 if data is None else STUDY_TIMEOUT_S)
         except urllib.error.HTTPError as error:
             response = error
         with response:
