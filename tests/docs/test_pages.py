@@ -1,4 +1,4 @@
-"""The README's example runs, and the manual's links lead somewhere."""
+"""The README's example works, and the manual's links and lists are complete."""
 
 import re
 
@@ -21,6 +21,11 @@ def test_links_lead_to_files_and_headings():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {path}#{anchor}")
     assert broken == []
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"\]\(([\w-]+\.md)", (ROOT / "docs" / "README.md").read_text())
+    assert {"README.md", *listed} == {page.name for page in (ROOT / "docs").glob("*.md")}
 
 
 def anchors(page):
