@@ -72,7 +72,7 @@ def run(_: Path) -> Iterator[Result]:
             Batch(reports=[Switching(monitor.now_s + 1, network.devices.ids[switch], state)])
         )
         monitor.advance(monitor.now_s + 1)
-        return monitor.warnings
+        return monitor.view.findings
 
     def peer() -> None:
         action = "close" if dss.CktElement.IsOpen(1, 0) else "open"

@@ -22,7 +22,7 @@ def run(_: Path) -> Iterator[Result]:
     turns = count(1)
 
     rate, environment = rng.random((2, size)) * 1e-4
-    impact = monitor.scorer.outage.impact
+    impact = monitor.view.impact
 
     def bare() -> object:
         return -np.expm1(-(rate * np.exp(np.maximum(ratios - 0.8, 0)) + environment)) * impact
@@ -30,7 +30,7 @@ def run(_: Path) -> Iterator[Result]:
     def rank_after(batch: Batch, seconds: float = 0) -> object:
         monitor.offer(batch)
         monitor.jump(monitor.now_s + seconds)
-        return monitor.ranking(100)
+        return monitor.view.ranking(100)
 
     def storm_everywhere() -> Batch:
         wind_ms = 20 + next(turns) / 10

@@ -10,13 +10,13 @@ from typing import TypeVar
 import numpy as np
 
 from riskcore.errors import InputError, Problem
-from riskcore.failure.model import Stress
-from riskcore.failure.stress import MAX_RAIN_MM_H, MAX_WIND_MS
+from riskcore.failure.stress import Stress
 from riskcore.network.kinds import STATE_NAMES
 from riskcore.network.model import Network
 from riskcore.rows import ImpactRow, RiskRow
 from riskcore.scoring import Scorer
 from riskcore.times import parse_time
+from riskcore.weather import WEATHER_FIELDS, measurements_of
 
 MAX_LOAD_RATIO = 10.0
 
@@ -25,7 +25,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, kw_only=True)
 class Weather:
-    """The weather in one zone. What is left out counts as calm."""
+    """The weather in one zone, for `score`. What is left out counts as calm.
+
+    The greater of the mean wind and the gust counts. `lightning` is a number of strikes, or a flag.
+    """
 
     wind_ms: float = 0.0
     gust_ms: float = 0.0
@@ -34,7 +37,16 @@ class Weather:
 
 
 def assess_impact(network: Network) -> list[ImpactRow]:
-    """What each device's failure would cost in the normal switch state, highest first."""
+    """What each device's failure would cost in the normal switch state, highest first.
+
+    Args:
+        network: from `read_network` or `build_network`. The rows' fields end in their units.
+
+    >>> from riskcore import read_network
+    >>> worst = assess_impact(read_network("rbts-bus2"))[0]
+    >>> worst["kind"], 0 < worst["impact"] <= 1
+    ('overhead', True)
+    """
     return list(Scorer(network).impact_ranking())
 
 
@@ -50,6 +62,7 @@ def score(
     """The risk of every closed, energised device, highest first.
 
     Args:
+        network: from `read_network` or `build_network`.
         time: sets the devices' ages. ISO 8601, Unix seconds or a datetime; now by default.
         weather: by weather zone, or one `Weather` for all.
         load_ratios: loading by device, where 1.0 is the rating.
@@ -58,6 +71,10 @@ def score(
 
     Raises:
         InputError: with every unknown id and unusable value.
+
+    >>> from riskcore import read_network
+    >>> score(read_network("demo"), weather=Weather(gust_ms=25))[0]["level"]
+    'critical'
     """
     check = _Checker(network)
     time_s = check.time_s(datetime.now(UTC) if time is None else time)
@@ -66,10 +83,8 @@ def score(
     by_zone = dict.fromkeys(zones, weather) if isinstance(weather, Weather) else weather or {}
     for name, report in check.mapping("weather", by_zone).items():
         zone = check.known("weather", name, zones, "weather zone")
-        values = check.weather(name, report)
-        stress.wind_ms[zone] = max(values["wind_ms"], values["gust_ms"])
-        stress.rain_mm_h[zone] = values["rain_mm_h"]
-        stress.lightning[zone] = values["lightning"] > 0
+        for measured, value in measurements_of(check.weather(name, report)).items():
+            stress.weather[measured][zone] = value
     for name, ratio in check.mapping("load_ratios", load_ratios).items():
         device = check.device("load_ratios", name)
         stress.load_ratio[device] = check.number("load_ratios", name, ratio, MAX_LOAD_RATIO)
@@ -89,11 +104,11 @@ def score(
         scorer.outage.switch(np.array(switched), np.array(states, dtype=np.int8), order)
     devices = np.flatnonzero(scorer.outage.indicators.scored)
     ranked = scorer.ranked(devices, scorer.risk(time_s, stress, devices))
-    return scorer.risk_rows(time_s, stress, ranked)
+    return [row for block in scorer.risk_blocks(time_s, stress, ranked) for row in block]
 
 
 class _Checker:
-    """Gathers problems, and answers a harmless 0 for each, so that all are found at once."""
+    """Collects problems, and returns 0 for each bad value, so that all are found in one pass."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -122,9 +137,8 @@ class _Checker:
         if not isinstance(report, Weather):
             self._fail("weather", f"{zone} has {report!r}", "Give a riskcore.Weather")
             report = Weather()
-        most = {"wind_ms": MAX_WIND_MS, "gust_ms": MAX_WIND_MS, "rain_mm_h": MAX_RAIN_MM_H}
         return {
-            key: self.number(key, zone, value, most.get(key, math.inf))
+            key: self.number(key, zone, value, WEATHER_FIELDS[key].most)
             for key, value in vars(report).items()
         }
 

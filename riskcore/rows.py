@@ -1,26 +1,28 @@
 """The rows that the library, the commands, the routes and the risk topic all give."""
 
-from typing import Literal, TypedDict
+from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 
+from msgspec import Meta
+
+from riskcore.hazards import CAUSE_NAMES
+
+Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
 Level = Literal["normal", "warning", "critical"]
 LEVELS: tuple[Level, ...] = ("normal", "warning", "critical")
 
-
-class Causes(TypedDict):
-    """Shares of the probability; they add up to it."""
-
-    ageing: float
-    overload: float
-    storm: float
-    lightning: float
-    construction: float
+if TYPE_CHECKING:
+    Causes = dict[str, float]
+else:  # The API's description names each cause, but a type checker cannot follow a computed list.
+    Causes = TypedDict("Causes", dict.fromkeys(CAUSE_NAMES, float))
 
 
 class RiskRow(TypedDict):
+    """A device's risk: its probability of failing, which `causes` add up to, times its impact."""
+
     device: str
     kind: str
     feeder: str
-    time: str
+    time: Time
     probability: float
     impact: float
     risk: float
@@ -31,6 +33,8 @@ class RiskRow(TypedDict):
 
 
 class ImpactRow(TypedDict):
+    """What a device's failure would cost, and the score from 0 to 1 that TOPSIS gives that."""
+
     device: str
     kind: str
     feeder: str

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Codes, Floats, Ints
-from riskcore.failure.model import FailureModel, Stress
+from riskcore.failure.model import FailureModel
 from riskcore.failure.parameters import class_rate
+from riskcore.failure.stress import Stress
+from riskcore.hazards import CAUSE_NAMES
 from riskcore.impact.live import LiveImpact
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
@@ -18,6 +20,8 @@ _BLOCK_ROWS = 2000
 
 
 class Thresholds(NamedTuple):
+    """The risks at which the warning and critical levels start."""
+
     warning: float
     critical: float
 
@@ -64,53 +68,40 @@ class Scorer:
         terms = self.failure.terms(self.failure.ageing_term(time_s, devices), stress, devices)
         return self.failure.causes(terms)[0] * self.outage.impact[devices]
 
-    def risk_rows(self, time_s: float, stress: Stress, devices: Ints) -> list[RiskRow]:
-        return [row for block in self.risk_blocks(time_s, stress, devices) for row in block]
-
     def risk_blocks(self, time_s: float, stress: Stress, devices: Ints) -> Iterator[list[RiskRow]]:
         """Rows a few at a time. The numbers are all taken now, so later changes do not show."""
         terms = self.failure.terms(self.failure.ageing_term(time_s, devices), stress, devices)
         probability, causes = self.failure.causes(terms)
         impact, indicators = self.outage.impact[devices], self.outage.indicators
         risk = probability * impact
-        numbers = np.column_stack(
-            [
-                probability,
-                impact,
-                risk,
-                *causes,
-                probability * indicators.lost_energy_kwh[devices],
-                probability * indicators.customer_hours[devices] * 60,
-            ]
-        )
+        loss = indicators.expected_loss(probability, devices)
+        numbers = np.column_stack([probability, impact, risk, *loss])
+        shares = np.column_stack([causes[name] for name in CAUSE_NAMES])
         time = format_time(time_s)
         levels = self.thresholds(time_s).level(risk)
         blocks = (slice(at, at + _BLOCK_ROWS) for at in range(0, len(devices), _BLOCK_ROWS))
-        return (self._rows(time, devices[part], levels[part], numbers[part]) for part in blocks)
+        return (self._rows(time, devices[at], levels[at], numbers[at], shares[at]) for at in blocks)
 
-    def _rows(self, time: str, devices: Ints, levels: Codes, numbers: Floats) -> list[RiskRow]:
+    def _rows(
+        self, time: str, devices: Ints, levels: Codes, numbers: Floats, shares: Floats
+    ) -> list[RiskRow]:
+        columns = *self._names(devices), levels.tolist(), numbers.tolist(), shares.tolist()
         return [
             {
                 "device": device,
                 "kind": kind,
                 "feeder": feeder,
                 "time": time,
-                "probability": row[0],
-                "impact": row[1],
-                "risk": row[2],
+                "probability": chance,
+                "impact": impact,
+                "risk": risk,
                 "level": LEVELS[level],
-                "causes": {
-                    "ageing": row[3],
-                    "overload": row[4],
-                    "storm": row[5],
-                    "lightning": row[6],
-                    "construction": row[7],
-                },
-                "expected_kwh": row[8],
-                "expected_customer_minutes": row[9],
+                "causes": dict(zip(CAUSE_NAMES, causes)),  # noqa: B905 (strict is slower)
+                "expected_kwh": kwh,
+                "expected_customer_minutes": minutes,
             }
-            for device, kind, feeder, level, row in zip(
-                *self._names(devices), levels.tolist(), numbers.tolist(), strict=True
+            for device, kind, feeder, level, (chance, impact, risk, kwh, minutes), causes in zip(
+                *columns, strict=True
             )
         ]
 

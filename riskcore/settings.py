@@ -3,28 +3,22 @@
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from riskcore.ahp import DEFAULT_JUDGEMENTS, ahp_weights
-
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Chance = Annotated[float, Field(ge=0, lt=1)]
+from riskcore.hazards import HAZARDS, WeatherLimits
+from riskcore.section import Fraction, NonNegative, Positive, Section, with_fields
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
+@with_fields({f"{hazard.name}_probability": (Fraction, ...) for hazard in HAZARDS})
 class DeviceClass(Section):
+    """How one class of device ages, fails and is repaired."""
+
     beta: Annotated[float, Field(gt=0, le=1)]
     run_in_years: Positive
     wear_out_years: Positive
     failure_rate: NonNegative  # per year; per km and year for lines
     repair_h: Positive
-    storm_probability: Chance
-    lightning_probability: Chance
-    construction_probability: Chance
 
     @model_validator(mode="after")
     def _run_in_comes_first(self) -> Self:
@@ -33,21 +27,22 @@ class DeviceClass(Section):
         return self
 
 
-def _device_class(*values: float) -> DeviceClass:
+def _device_class(kind: str, *figures: float) -> DeviceClass:
+    values = *figures, *(getattr(hazard.probability, kind) for hazard in HAZARDS)
     return DeviceClass(**dict(zip(DeviceClass.model_fields, values, strict=True)))
 
 
 class Classes(Section):
-    """The first five figures are Zhao et al.'s; the three probabilities are illustrative."""
+    """The constants of every class of device. These defaults are Zhao et al.'s."""
 
-    breaker: DeviceClass = _device_class(0.88, 0.3, 8, 0.006, 9.0, 0.00005, 0.0001, 0.0002)
+    breaker: DeviceClass = _device_class("breaker", 0.88, 0.3, 8, 0.006, 9.0)
     recloser: DeviceClass = breaker
-    fuse: DeviceClass = _device_class(0.69, 0.6, 5, 0.080, 4.0, 0.001, 0.001, 0.0002)
-    switch: DeviceClass = _device_class(0.70, 0.4, 7, 0.005, 6.5, 0.0001, 0.0001, 0.0002)
+    fuse: DeviceClass = _device_class("fuse", 0.69, 0.6, 5, 0.080, 4.0)
+    switch: DeviceClass = _device_class("switch", 0.70, 0.4, 7, 0.005, 6.5)
     sop: DeviceClass = switch
-    overhead: DeviceClass = _device_class(0.82, 0.2, 8, 0.150, 7.0, 0.004, 0.002, 0.002)
-    cable: DeviceClass = _device_class(0.74, 0.5, 7, 0.020, 8.0, 0.0002, 0.0001, 0.01)
-    transformer: DeviceClass = _device_class(0.71, 1.0, 6, 0.050, 5.5, 0.0005, 0.001, 0.0005)
+    overhead: DeviceClass = _device_class("overhead", 0.82, 0.2, 8, 0.150, 7.0)
+    cable: DeviceClass = _device_class("cable", 0.74, 0.5, 7, 0.020, 8.0)
+    transformer: DeviceClass = _device_class("transformer", 0.71, 1.0, 6, 0.050, 5.5)
 
     @model_validator(mode="before")
     @classmethod
@@ -63,34 +58,27 @@ class Classes(Section):
 
 
 class Restoration(Section):
+    """How long each way of restoring supply takes."""
+
     isolation_h: NonNegative = 1.0
     transfer_h: NonNegative = 1.5
     automated_h: NonNegative = 0.05
 
 
 class Overload(Section):
+    """The load, over rating, above which a device fails more often."""
+
     onset_ratio: NonNegative = 0.8
 
 
-class Environment(Section):
-    wind_onset_ms: NonNegative = 10.8
-    wind_storm_ms: Positive = 17.2
-    rain_onset_mm_h: NonNegative = 8.0
-    rain_storm_mm_h: Positive = 16.0
-    storm_duration_h: Positive = 6.0
-    lightning_duration_h: Positive = 2.0
-    construction_duration_h: Positive = 120.0
-
-    @model_validator(mode="after")
-    def _onset_comes_first(self) -> Self:
-        if self.wind_onset_ms >= self.wind_storm_ms:
-            raise ValueError("wind_onset_ms must be below wind_storm_ms")
-        if self.rain_onset_mm_h >= self.rain_storm_mm_h:
-            raise ValueError("rain_onset_mm_h must be below rain_storm_mm_h")
-        return self
+@with_fields({f"{hazard.name}_duration_h": (Positive, hazard.duration_h) for hazard in HAZARDS})
+class Environment(WeatherLimits):
+    """The weather's limits, and how long each hazard typically lasts."""
 
 
 class ImpactWeights(Section):
+    """How the four outage indicators, and critical customers, are weighed."""
+
     # Rows and columns: lost load, lost energy, customer hours, weighted customers.
     judgements: tuple[tuple[Positive, ...], ...] = DEFAULT_JUDGEMENTS
     class1_weight: Annotated[float, Field(ge=1)] = 20.0
@@ -125,6 +113,8 @@ class Levels(Section):
 
 
 class Planning(Section):
+    """The constants that only planning studies use."""
+
     fuse_clearing_probability: Annotated[float, Field(ge=0, le=1)] = 1.0
     default_sector: str = "residential"
     lowest_voltage_pu: Annotated[float, Field(ge=0.7, lt=1)] = 0.95
@@ -132,11 +122,13 @@ class Planning(Section):
     latitude_deg: Annotated[float, Field(ge=-89, le=89)] = 40.0
     tilt_deg: Annotated[float, Field(ge=0, le=90)] = 30.0
     # By sector, the cost per kW of 1 and 20 minutes and of 1, 4 and 8 hours without supply.
-    damage: dict[str, Annotated[tuple[NonNegative, ...], Field(min_length=5, max_length=5)]] = {}
+    damage: dict[str, Annotated[tuple[NonNegative, ...], Field(min_length=5, max_length=5)]] = (
+        Field(default={})
+    )
 
 
 class TableSettings(Section):
-    """What to take where a table's own cells leave it open."""
+    """How to read a table whose cells do not show their own encoding or notation."""
 
     encoding: str = "auto"
     date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
@@ -154,7 +146,13 @@ class TableSettings(Section):
 
 
 class Settings(Section):
-    """Everything that the calculations depend on besides the network and the conditions."""
+    """Everything that the calculations depend on besides the network and the conditions.
+
+    Each argument is a key or a table of settings.toml, and names end in their unit.
+
+    >>> Settings(horizon_h=6, restoration={"transfer_h": 0.5}).restoration.transfer_h
+    0.5
+    """
 
     model: Literal["hazard", "published"] = "hazard"
     horizon_h: Positive = 1.0

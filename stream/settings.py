@@ -5,13 +5,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from riskcore.settings import NonNegative, Positive, Section, Settings
+from riskcore.section import Fraction, NonNegative, Positive, Section
+from riskcore.settings import Settings
 
 Count = Annotated[int, Field(ge=1)]
-Fraction = Annotated[float, Field(ge=0, lt=1)]
 
 
 class Events(Section):
+    """How long observations hold, and which events are too unlikely to accept."""
+
     loading_hold_h: Positive = 1.0
     weather_hold_h: Positive = 3.0
     # An event further ahead of the wall clock than this is rejected.
@@ -20,6 +22,8 @@ class Events(Section):
 
 
 class Server(Section):
+    """Where the HTTP server listens, who may write to it, and the scoring clock."""
+
     host: str = "127.0.0.1"
     port: Annotated[int, Field(ge=0, le=65535)] = 6066
     clock: Literal["wall", "event"] = "wall"
@@ -36,6 +40,8 @@ class Server(Section):
 
 
 class Kafka(Section):
+    """How to reach the brokers, and how workers use them."""
+
     brokers: str | None = None  # HOST:PORT, comma-separated
     topic_prefix: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,200}$")] = "gridrisk"
     # These two apply only to topics that have to be created; -1 takes the broker's default.
@@ -75,12 +81,16 @@ class Kafka(Section):
 
 
 class Publish(Section):
+    """Which changes of a risk row are sent to Kafka, and how many in one tick."""
+
     min_change: NonNegative = 0.01
     small_changes_per_tick: Annotated[int, Field(ge=0)] = 1000
     rows_per_tick: Count = 20_000
 
 
 class AlertRules(Section):
+    """The deadbands and delays that keep alerts steady, and the overload limits."""
+
     deadband: Fraction = 0.2
     on_delay_s: NonNegative = 15.0
     off_delay_s: NonNegative = 600.0
@@ -97,11 +107,15 @@ class AlertRules(Section):
 
 
 class Metrics(Section):
+    """How many feeders and devices get Prometheus series of their own."""
+
     top_feeders: Count = 800
     top_devices: Count = 200
 
 
 class ServiceSettings(Settings):
+    """Every setting: those of the risk model and those of the service."""
+
     events: Events = Events()
     server: Server = Server()
     kafka: Kafka = Kafka()

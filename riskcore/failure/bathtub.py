@@ -23,6 +23,10 @@ def bathtub_factor(
 
     The curve is Zhao et al.'s: Weibull run-in, a flat middle and Weibull wear-out. As printed
     (`joined=False`) it jumps at both knees; `joined` scales the outer pieces to meet the middle.
+    `beta` is the Weibull shape, and the knees are the ages where the flat middle starts and ends.
+
+    >>> bathtub_factor(np.array([4.0, 32.0]), 0.5, run_in_years=1, wear_out_years=8)
+    array([1., 2.])
     """
     if joined:
         ratio = np.fmax(np.maximum(run_in_years / age_years, age_years / wear_out_years), 1.0)

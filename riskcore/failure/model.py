@@ -1,39 +1,27 @@
 """A network's failure probabilities, term by term."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
 
 import numpy as np
 
-from riskcore.arrays import Flags, Floats, Ints
+from riskcore.arrays import Floats, Ints
 from riskcore.failure import parameters
 from riskcore.failure.bathtub import age_years, bathtub_factor
-from riskcore.failure.stress import event_hazard_per_h, is_storm, overload_factor, storm_severity
+from riskcore.failure.stress import Stress, event_hazard_per_h, overload_factor
+from riskcore.hazards import AGEING, CONSTRUCTION, OVERLOAD, WEATHER_HAZARDS, Hazard, ZoneWeather
 from riskcore.network.model import Network
 from riskcore.times import HOURS_PER_YEAR
-
-CAUSES = ("ageing", "overload", "storm", "lightning", "construction")
 
 # Which devices to work on: row numbers, or a slice of all.
 Selection = Ints | slice
 ALL = slice(None)
+# An array for each of `riskcore.hazards.CAUSES`, by its name and in that order.
+Terms = Mapping[str, Floats]
 
 
-@dataclass(eq=False)
-class Stress:
-    """The conditions at one moment."""
-
-    load_ratio: Floats  # by device; 0 where unknown
-    works: Floats  # by device: how many are active
-    wind_ms: Floats  # by weather zone
-    rain_mm_h: Floats
-    lightning: Flags
-
-    @classmethod
-    def calm(cls, network: Network) -> "Stress":
-        size, zones = network.size, len(network.devices.weather_zone.names)
-        return cls(
-            np.zeros(size), np.zeros(size), np.zeros(zones), np.zeros(zones), np.zeros(zones, bool)
-        )
+def sum_of(terms: Terms) -> Floats:
+    first, *others = terms.values()
+    return sum(others, first)
 
 
 class FailureModel:
@@ -50,16 +38,16 @@ class FailureModel:
             for key in ("beta", "run_in_years", "wear_out_years")
         ]
 
-        def per_event(cause: str, duration_h: float) -> Floats:
-            chance = parameters.class_table(settings, f"{cause}_probability")
+        def per_event(hazard: Hazard) -> Floats:
+            chance = parameters.class_table(settings, f"{hazard.name}_probability")
             if self.is_hazard:
+                duration_h = hazard.hours(settings.environment)
                 chance = event_hazard_per_h(chance, duration_h) * settings.horizon_h
             return chance[devices.kind]
 
-        exposure, environment = parameters.exposure(network), settings.environment
-        self._storm = exposure * per_event("storm", environment.storm_duration_h)
-        self._lightning = exposure * per_event("lightning", environment.lightning_duration_h)
-        self._construction = per_event("construction", environment.construction_duration_h)
+        exposure = parameters.exposure(network)
+        self._at_severity_1 = {h.name: exposure * per_event(h) for h in WEATHER_HAZARDS}
+        self._per_work = per_event(CONSTRUCTION)
 
     def yearly_rate(self, time_s: float, which: Selection = ALL) -> Floats:
         """Failures a year from age alone."""
@@ -75,21 +63,29 @@ class FailureModel:
     def term_of_rate(self, per_year: Floats) -> Floats:
         return per_year * self._per_year
 
-    def zone_severity(self, stress: Stress) -> Floats:
-        weather = stress.wind_ms, stress.rain_mm_h, self._settings.environment
-        return storm_severity(*weather) if self.is_hazard else is_storm(*weather).astype(float)
+    def severities(self, weather: ZoneWeather) -> dict[str, Floats]:
+        """Each weather hazard's severity by zone. The published model knows only 0 and 1."""
+        limits = self._settings.environment
+        return {
+            hazard.name: hazard.severity(weather, limits)
+            if hazard.severity and self.is_hazard
+            else hazard.occurs(weather, limits).astype(float)
+            for hazard in WEATHER_HAZARDS
+        }
 
-    def terms(self, ageing: Floats, stress: Stress, which: Selection = ALL) -> list[Floats]:
-        """One array for each of `CAUSES`, given the `ageing_term` of the same devices."""
+    def terms(self, ageing: Floats, stress: Stress, which: Selection = ALL) -> Terms:
+        """Every cause's term, given the `ageing_term` of the same devices."""
         zone = self._devices.weather_zone.codes[which]
         onset_ratio = self._settings.overload.onset_ratio
-        return [
-            ageing,
-            ageing * overload_factor(stress.load_ratio[which], onset_ratio),
-            self._storm[which] * self.zone_severity(stress)[zone],
-            self._lightning[which] * stress.lightning[zone],
-            self._construction[which] * stress.works[which],
-        ]
+        return {
+            AGEING.name: ageing,
+            OVERLOAD.name: ageing * overload_factor(stress.load_ratio[which], onset_ratio),
+            **{
+                name: self._at_severity_1[name][which] * severity[zone]
+                for name, severity in self.severities(stress.weather).items()
+            },
+            CONSTRUCTION.name: self._per_work[which] * stress.works[which],
+        }
 
     def total(self, ageing: Floats, stress: Stress, which: Selection = ALL) -> Floats:
         """The sum of `terms`, to the last bit, without the work of those that are zero."""
@@ -98,23 +94,20 @@ class FailureModel:
         over = np.flatnonzero(load_ratio > onset_ratio)
         total[over] += ageing[over] * overload_factor(load_ratio[over], onset_ratio)
         zone = self._devices.weather_zone.codes[which]
-        for per_unit, by_zone in (
-            (self._storm, self.zone_severity(stress)),
-            (self._lightning, stress.lightning.astype(float)),
-        ):
-            if by_zone.any():
-                total += per_unit[which] * by_zone.take(zone, mode="clip")
+        for name, severity in self.severities(stress.weather).items():
+            if severity.any():
+                total += self._at_severity_1[name][which] * severity.take(zone, mode="clip")
         if (works := stress.works[which]).any():
-            total += self._construction[which] * works
+            total += self._per_work[which] * works
         return total
 
     def probability(self, total: Floats) -> Floats:
         """From the sum of the terms."""
         return -np.expm1(-total) if self.is_hazard else total
 
-    def causes(self, terms: list[Floats]) -> tuple[Floats, list[Floats]]:
+    def causes(self, terms: Terms) -> tuple[Floats, Terms]:
         """The probability, and its split in proportion to the terms."""
-        total = sum(terms[1:], terms[0])
+        total = sum_of(terms)
         probability = self.probability(total)
         share = np.divide(probability, total, out=np.zeros_like(total), where=total > 0)
-        return probability, [term * share for term in terms]
+        return probability, {name: term * share for name, term in terms.items()}

@@ -14,8 +14,15 @@ from riskcore.network.topology import CLASS1, CLASS2, CUSTOMERS, LOAD, UNITS_PER
 from riskcore.settings import Settings
 
 
+class ExpectedLoss(NamedTuple):
+    """The energy and the customer time that failures are expected to cost, by device."""
+
+    kwh: Floats
+    customer_minutes: Floats
+
+
 class Indicators(NamedTuple):
-    """Arrays by device, zero where `scored` is false."""
+    """What each device's failure would cost: arrays by device, zero where `scored` is false."""
 
     lost_load_kw: Floats
     lost_energy_kwh: Floats
@@ -29,6 +36,11 @@ class Indicators(NamedTuple):
     def criteria(self) -> tuple[Floats, ...]:
         """The four that TOPSIS weighs, in the judgement matrix's order."""
         return self[:4]
+
+    def expected_loss(self, failures: Floats, which: Ints | slice = slice(None)) -> ExpectedLoss:
+        """What these devices cost, given each one's probability or expected number of failures."""
+        kwh = failures * self.lost_energy_kwh[which]
+        return ExpectedLoss(kwh, failures * self.customer_hours[which] * 60)
 
 
 def device_indicators(

@@ -80,7 +80,7 @@ def outlook(
         {"brokers": kafka, "topic_prefix": topic_prefix},
     )
     study = look_ahead(
-        _monitor_at(folder, config, source, at, model=model, kafka=flags), hours, top
+        _monitor_at(folder, config, source, at, model=model, kafka=flags).view, hours, top
     )
     if format == Format.TABLE and not (out or report):
         study = replace(study, untabled=["feeder_hours", "device_hours"])

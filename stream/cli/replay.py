@@ -121,7 +121,7 @@ def replay(
         _print_geojson(monitor, limit)
         return
     # One row past the limit shows whether there are more.
-    blocks = monitor.row_blocks(monitor.ranked(limit + 1 if limit else None))
+    blocks = monitor.view.row_blocks(monitor.view.ranked(limit + 1 if limit else None))
     print_risk_rows(chain.from_iterable(blocks), format, limit)
 
 
@@ -130,7 +130,7 @@ def _print_geojson(monitor: "Monitor", limit: int | None) -> None:
 
     if warning := placement_warning(monitor.network.nodes):
         warn(warning)
-    blocks = monitor.row_blocks(monitor.ranked(limit or None))
+    blocks = monitor.view.row_blocks(monitor.view.ranked(limit or None))
     for piece in feature_collection(monitor.network, blocks):
         print(piece, end="")
 
@@ -152,11 +152,11 @@ def _replay_timeline(
     with ExitStack() as stack:
         step_spool, alert_spool = (stack.enter_context(TemporaryFile()) for _ in range(2))
         alerts = AlertLog(alert_spool)
-        monitor.alerts.on_events.append(alerts.record)
+        monitor.on_alert_events(alerts.record)
         export = stack.enter_context(_exporting(monitor, alerts, openmetrics, step_s))
         blocks, start_s, end_s = stack.enter_context(in_time_order(batches, since_s, until_s))
         steps = Steps(start_s, end_s, step_s)
-        timeline = Timeline(monitor, step_spool)
+        timeline = Timeline(monitor.view, step_spool)
         warned: set[str] = set()
         with progress_bar("Replaying", len(steps)) as advance:
             observers = timeline.watch, lambda _: _warn_once(monitor, warned)
@@ -180,14 +180,14 @@ def _exporting(
     if step_s > LOOK_BACK_S:
         warn(f"Prometheus will show gaps between steps that are over {LOOK_BACK_S} s apart.")
     with replacing(path) as partial, TemporaryFile() as spool:
-        backfill = Backfill(monitor, alerts.counts, step_s, spool)
+        backfill = Backfill(monitor.view, alerts.counts, step_s, spool)
         yield backfill.record
         with partial.open("w", encoding="utf-8", newline="\n") as file:
             backfill.write(file)
 
 
 def _warn_once(monitor: "Monitor", warned: set[str]) -> None:
-    for warning in monitor.warnings:
+    for _, warning in monitor.view.supply.findings:
         if warning not in warned and len(warned) <= _MOST_WARNINGS:
             warned.add(warning)
             if len(warned) > _MOST_WARNINGS:
@@ -236,6 +236,8 @@ def _print_timeline(
             f"\nAlerts raised: {raised:,}. Notifications by feeder: {notifications:,}, "
             f"at most {busiest:,} in ten minutes"
         )
-        told = ({key: row[key] for key in _ALERT_COLUMNS} for row in alerts.rows() if row["notify"])
+        told = (
+            {key: row.get(key) for key in _ALERT_COLUMNS} for row in alerts.rows() if row["notify"]
+        )
         if notifications:
             print_rows(told, format, limit)

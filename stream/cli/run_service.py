@@ -5,12 +5,11 @@ import gc
 import logging
 import signal
 import sys
-import time
 from contextlib import suppress
 
 from riskcore.errors import InputError, Problem
 from stream.runtime.reload import Files, keep_reloading
-from stream.runtime.service import Link, Service
+from stream.runtime.service import Service
 from stream.web.access import writes_are_closed
 from stream.web.server import serving
 
@@ -41,11 +40,12 @@ async def _serve(service: Service, files: Files) -> None:
     if service.settings.kafka.brokers:
         from stream.kafka.app import run_worker as run
 
-        service.link = Link("connecting to Kafka", complete=False, moving_at_s=time.time())
+        service.suspend("connecting to Kafka")
+        service.report_progress({})
     else:
         run = _run_embedded
     async with serving(service) as url:
-        log.info("Serving %s at %s", service.monitor.network.name, url)
+        log.info("Serving %s at %s", service.view.network.name, url)
         if not service.settings.kafka.brokers and writes_are_closed(service.settings.server):
             log.warning("Events will be refused: set server.token to take them on this address")
         reloading = asyncio.ensure_future(keep_reloading(service, files, hung_up))

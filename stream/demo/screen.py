@@ -8,8 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from stream.demo.storm import Report, Storm
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
 from stream.views.ranking_table import risk_table
+from stream.views.totals import count_levels
 
 RANKED = 15
 LINES_AROUND_RANKING = 10
@@ -17,27 +18,28 @@ FULL_WIDTH = 100
 BAR_MS = 1.5  # of gust for each block
 
 
-def screen(monitor: Monitor, storm: Storm, console: Console, url: str | None = None) -> Group:
+def screen(view: View, storm: Storm, console: Console, url: str | None = None) -> Group:
     """The time, the weather and as much of the ranking as fits the console."""
     count = min(RANKED, max(3, console.height - LINES_AROUND_RANKING))
-    ranking = risk_table(monitor.ranking(count))
+    ranking = risk_table(view.ranking(count))
     if console.width < FULL_WIDTH:
         ranking.columns = [c for c in ranking.columns if c.header not in ("kind", "impact")]
-    _, warning, critical = np.bincount(monitor.scores.level[monitor.scores.scored], minlength=3)
+    levels = count_levels(view)
+    warning, critical = levels["warning"], levels["critical"]
     heading = Text.assemble(
-        (f"Simulated storm  {datetime.fromtimestamp(monitor.now_s, UTC):%a %H:%M} UTC", "bold"),
-        f"   {np.count_nonzero(monitor.scores.scored)} devices: ",
+        (f"Simulated storm  {datetime.fromtimestamp(view.now_s, UTC):%a %H:%M} UTC", "bold"),
+        f"   {np.count_nonzero(view.scored)} devices: ",
         (f"{critical} critical", "bold red" if critical else "dim"),
         ", ",
         (f"{warning} warning", "yellow" if warning else "dim"),
     )
-    weather = _weather_table(storm.weather(monitor.now_s), monitor)
+    weather = _weather_table(storm.weather(view.now_s), view)
     footer = [Text.assemble("Open ", (url, "cyan"), "   Ctrl-C ends the demo")] if url else []
     return Group(heading, "", weather, "", ranking, *footer)
 
 
-def _weather_table(reports: dict[str, Report], monitor: Monitor) -> Table:
-    limits = monitor.settings.environment
+def _weather_table(reports: dict[str, Report], view: View) -> Table:
+    limits = view.settings.environment
     table = Table.grid(padding=(0, 2))
     for zone, report in reports.items():
         gust_ms, strikes = report["gust_ms"], report["lightning"]

@@ -52,12 +52,12 @@ async def run(
 
         def draw() -> None:
             if watched:
-                live.update(screen(service.monitor, storm, console, url), refresh=True)
+                live.update(screen(service.view, storm, console, url), refresh=True)
 
         if watched:
             stack.enter_context(live)
         await _play(service, storm, speed, duration_s, stop, draw)
-    console.print(screen(service.monitor, storm, console))
+    console.print(screen(service.view, storm, console))
 
 
 async def _serve(stack: AsyncExitStack, network: Network, storm: Storm) -> tuple[Service, str]:

@@ -5,63 +5,83 @@ clock and the readers of the result differ.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
+from msgspec.structs import replace
 
-from riskcore.arrays import Flags, Ints
+from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.network.model import Network
-from riskcore.rows import RiskRow
 from riskcore.scoring import Scorer
 from stream.engine.alerts.engine import Alerts
+from stream.engine.alerts.rows import AlertEvents, AlertState
 from stream.engine.scores import Scores
-from stream.engine.state.conditions import Conditions
-from stream.engine.supply import Supply, assess_supply
-from stream.events.batch import Batch
+from stream.engine.state.conditions import Changes, Conditions
+from stream.engine.stored import StoredAlerts, StoredReadings
+from stream.engine.view import View
+from stream.events.batch import Batch, Readings, Work
 from stream.settings import service_settings
 
+# Called after each scoring with the devices rescored, or None for all.
 OnStep = Callable[[Ints | None], None]
 
 
 class Monitor:
+    """Holds the live state. Its methods are the only way to change that, and `view` reads it."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
         self.settings = service_settings(network.settings)
-        self.scorer = Scorer(network)
-        _ = self.scorer.outage.regions, network.device_index  # now, rather than at the first event
-        self._supply: Supply | None = None
-        self.switch_revision = 0
+        self._scorer = Scorer(network)
+        _ = self._scorer.outage.regions, network.device_index  # now, rather than at the first event
         self.reset()
 
     def reset(self, owned_feeders: Flags | None = None) -> None:
-        """Forgets every event and the time. From now on, scores these feeders; all by default."""
-        feeders = self.network.feeders
-        everything = np.ones(len(feeders.names), dtype=np.bool_)
-        self.owned_feeders = everything if owned_feeders is None else owned_feeders
-        self.owned = self.owned_feeders[feeders.codes]
-        self.conditions = Conditions(self.network, self.settings.events)
-        self.scores = Scores(self.scorer, self.conditions.stress, self.owned)
-        self.alerts = Alerts(self.scorer, self.conditions, self.scores, self.settings.alerts)
-        self.scorer.outage.reset()
-        self._switched()
+        """Forgets every event, listener and the time. Then scores these feeders; all by default."""
+        scorer, feeders = self._scorer, self.network.feeders
+        if owned_feeders is None:
+            owned_feeders = np.ones(len(feeders.names), dtype=np.bool_)
+        scorer.outage.reset()
+        self._conditions = conditions = Conditions(self.network, self.settings.events)
+        self._scores = Scores(scorer, conditions.stress, owned_feeders[feeders.codes])
+        self._alerts = Alerts(scorer, conditions, self._scores, self.settings.alerts)
+        self.view = View(scorer, conditions, self._scores, self._alerts, owned_feeders)
 
     @property
     def now_s(self) -> float:
         """-inf until the clock is first moved."""
-        return self.conditions.now_s
+        return self._conditions.now_s
 
     def offer(self, batch: Batch) -> None:
-        """Takes events in any order. They count from the next move of the clock that is due."""
-        self.conditions.offer(batch)
+        """Takes events in any order. Each counts from the first move of the clock to its time."""
+        self._conditions.offer(batch)
+
+    def assume(self, batch: Batch) -> None:
+        """Scores as if these events, which may be dated later, had happened. The clock stays."""
+        reports = [
+            replace(report, start_s=self.now_s)
+            if isinstance(report, Work) and report.start_s == report.time_s
+            else report
+            for report in batch.reports
+        ]
+        self._conditions.offer(Batch(batch.readings, reports), due_s=math.inf)
+        self.jump(self.now_s)
+
+    def drop_furthest(self, most_readings: int, most_reports: int) -> int:
+        """Limits the events that are dated after now. Returns how many were dropped."""
+        return self._conditions.waiting.drop_furthest(most_readings, most_reports)
+
+    def skip_to(self, time_s: float) -> Changes:
+        """Moves the conditions on and does not score, for a caller that needs only those."""
+        self._scores.invalidate()
+        return self._move_to(time_s)
 
     def jump(self, time_s: float) -> Ints | None:
         """Moves the clock on and scores once. Returns the devices rescored; None is all."""
-        changes = self.conditions.move_to(time_s)
-        if changes.switching:
-            changes.touch(self.apply_switching(changes.switching))
-        rescored = self.scores.update(self.now_s, changes.devices, changes.weather)
-        self.alerts.notice(rescored, bool(changes))
+        changes = self._move_to(time_s)
+        rescored = self._scores.update(self.now_s, changes)
+        self._alerts.notice(rescored, bool(changes))
         return rescored
 
     def advance(self, time_s: float, on_step: OnStep | None = None) -> None:
@@ -69,72 +89,68 @@ class Monitor:
         while True:
             stop_s = min(self._next_stop_s(), time_s)
             changed = self.jump(stop_s)
-            self.alerts.judge()
+            self._alerts.judge()
             if on_step:
                 on_step(changed)
             if stop_s >= time_s:
                 return
 
-    def rows(self, devices: Ints) -> list[RiskRow]:
-        return [row for block in self.row_blocks(devices) for row in block]
+    @contextmanager
+    def trial_switching(self, devices: Ints, states: Codes, closed_at_s: Floats) -> Iterator[Ints]:
+        """Inside the block, the view has this switch state, with its impacts and indicators.
 
-    def row_blocks(self, devices: Ints) -> Iterator[list[RiskRow]]:
-        if not len(devices):
-            return iter(())
-        return self.scorer.risk_blocks(self.now_s, self.conditions.stress, devices)
+        Yields the devices whose outage differs. Scores and alerts do not change.
+        """
+        outage = self._scorer.outage
+        before = outage.state[devices], outage.closed_at_s[devices]
+        try:
+            yield outage.switch(devices, states, closed_at_s)
+        finally:
+            outage.switch(devices, *before)
 
-    def ranked(self, limit: int | None = None, among: Flags | None = None) -> Ints:
-        """The scored devices, highest risk first."""
-        # The scores's ageing is up to a minute old, so the exact order is settled with some spare.
-        devices = self.scores.top(None if limit is None else 2 * limit + 16, among)
-        if not len(devices):
-            return devices
-        risk = self.scorer.risk(self.now_s, self.conditions.stress, devices)
-        return self.scorer.ranked(devices, risk)[:limit]
+    def on_alert_events(self, listener: Callable[[AlertEvents], None]) -> None:
+        self._alerts.listeners.append(listener)
 
-    def ranking(self, limit: int | None = None) -> list[RiskRow]:
-        return self.rows(self.ranked(limit))
+    def restore_alerts(self, state: AlertState) -> None:
+        """Continues these devices' alerts from a saved state."""
+        self._alerts.restore(state)
 
-    def open_alerts(
-        self, limit: int | None = None, among: Flags | None = None
-    ) -> list[dict[str, Any]]:
-        """Worst first."""
-        return list(self.alerts.open(limit, among).rows())
+    def adopt_alerts(
+        self, devices: Ints, type_: int, levels: Ints, since_s: Floats, at_s: Floats
+    ) -> None:
+        """Continues from the last events that an earlier worker sent, one for each device."""
+        self._alerts.adopt(devices, type_, levels, since_s, at_s)
 
-    @property
-    def supply(self) -> Supply:
-        if self._supply is None:
-            self._supply = assess_supply(self.network, self.scorer.outage.feeding)
-        return self._supply
+    def freeze_alerts(self, among: Flags, until_s: float) -> None:
+        """These devices' alerts were restored from a later time, so leave them until then."""
+        self._alerts.freeze(among, until_s)
 
-    @property
-    def warnings(self) -> list[str]:
-        """What live switching has made unusual."""
-        return self.supply.warnings
+    def take_over(self, old: View) -> None:
+        """Continues from the state of a monitor of another network or other settings."""
+        if math.isfinite(old.now_s):
+            self.jump(old.now_s)
+        readings = Readings.join([old.readings(), old.waiting_readings()])
+        readings = StoredReadings.of(readings, old.network).resolve(self.network)[0]
+        self.offer(Batch(readings, old.reports()))
+        alerts = StoredAlerts.of(old.alert_state(old.owned), old.network).resolve(self.network)
+        self.restore_alerts(alerts.only(alerts.devices >= 0))
 
     def _next_stop_s(self) -> float:
-        due_s = min(self.conditions.next_change_s, self.alerts.next_due_s)
-        if self.conditions.has_changes:
+        due_s = min(self._conditions.next_change_s, self._alerts.next_due_s)
+        if self._conditions.has_changes:
             due_s = -math.inf
         stop_s = max(due_s, math.nextafter(self.now_s, math.inf))
         if math.isinf(self.now_s) and math.isinf(due_s):
-            stop_s = self.conditions.next_change_s
+            stop_s = self._conditions.next_change_s
         return float(math.ceil(stop_s)) if math.isfinite(stop_s) else math.inf
 
-    def apply_switching(self, switched: Iterable[str]) -> Ints:
-        """Returns the devices whose outage changed. `jump` calls this itself."""
-        network, switching = self.network, self.conditions.switching
-        names = [name for name in switched if name in network.device_index]
-        devices = network.rows_of(names)
-        normally_open = network.devices.normally_open[devices].tolist()
-        changed = self.scorer.outage.switch(
-            devices,
-            np.array([switching.state(name) for name in names], dtype=np.int8),
-            np.array(list(map(switching.closed_at_s, names, normally_open))),
-        )
-        self._switched()
-        return changed
-
-    def _switched(self) -> None:
-        self._supply = None
-        self.switch_revision += 1
+    def _move_to(self, time_s: float) -> Changes:
+        network, switching = self.network, self._conditions.switching
+        changes = self._conditions.move_to(time_s)
+        if names := [name for name in changes.switching if name in network.device_index]:
+            devices = network.rows_of(names)
+            states = np.array([switching.state(name) for name in names], dtype=np.int8)
+            normally_open = network.devices.normally_open[devices].tolist()
+            closed_at_s = np.array(list(map(switching.closed_at_s, names, normally_open)))
+            changes.touch(self._scorer.outage.switch(devices, states, closed_at_s))
+        return changes

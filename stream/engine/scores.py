@@ -9,9 +9,11 @@ import math
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.failure.model import Selection, Stress
+from riskcore.failure.model import Selection
+from riskcore.failure.stress import Stress
 from riskcore.scoring import Scorer, Thresholds
 from riskcore.times import MINUTE_S
+from stream.engine.state.conditions import Changes
 
 # Large arrays are scored in blocks that stay in the processor's cache.
 _BLOCK = 32_768
@@ -19,9 +21,11 @@ _SAMPLE_EVERY = 61
 
 
 class Scores:
+    """Arrays of each device's probability, risk and level."""
+
     def __init__(self, scorer: Scorer, stress: Stress, owned: Flags) -> None:
         size = scorer.network.size
-        self._scorer, self._stress, self._owned = scorer, stress, owned
+        self._scorer, self._stress, self.owned = scorer, stress, owned
         self.ages = bool(np.isfinite(scorer.network.devices.commissioned_s).any())
         self._minute_s = math.nan
         self._zone_weather = self._weather_effect()
@@ -35,14 +39,16 @@ class Scores:
         self.thresholds = Thresholds(math.inf, math.inf)
         self.revision = 0
 
-    def update(self, time_s: float, devices: list[Ints], weather: bool) -> Ints | None:
-        """Rescores these devices and those under changed weather. Returns them; None is all."""
-        size = len(self.risk)
+    def invalidate(self) -> None:
+        """Makes the next update score every device."""
+        self._minute_s = math.nan
+
+    def update(self, time_s: float, changes: Changes) -> Ints | None:
+        """Rescores the devices that the changes touch. Returns them; None is all."""
+        size, devices = len(self.risk), changes.devices
         minute_s = time_s // MINUTE_S * MINUTE_S
         aged = math.isnan(self._minute_s) or (self.ages and minute_s != self._minute_s)
-        zones = (
-            self._zones_changed() if weather else np.zeros(len(self._zone_sizes), dtype=np.bool_)
-        )
+        zones = self._zones_changed() if changes.weather else np.zeros_like(self._zone_sizes, bool)
         if aged or sum(map(len, devices)) + self._zone_sizes[zones].sum() > size // 4:
             self._minute_s = minute_s
             self.thresholds = self._scorer.thresholds(time_s)
@@ -59,7 +65,7 @@ class Scores:
                 np.flatnonzero(zones[self._scorer.network.devices.weather_zone.codes]),
             ]
         changed = np.concatenate(devices) if devices else np.empty(0, dtype=np.int64)
-        if len(changed):
+        if len(changed) or changes.switching:
             self._score(changed)
             self.revision += 1
         return changed
@@ -85,7 +91,7 @@ class Scores:
 
     def _score(self, which: Selection) -> None:
         failure, outage = self._scorer.failure, self._scorer.outage
-        scored = outage.indicators.scored[which] & self._owned[which]
+        scored = outage.indicators.scored[which] & self.owned[which]
         probability = failure.probability(failure.total(self.ageing[which], self._stress, which))
         probability[~scored] = 0.0
         risk = probability * outage.impact[which]
@@ -93,7 +99,7 @@ class Scores:
         self.level[which] = self.thresholds.level(risk)
 
     def _weather_effect(self) -> Floats:
-        return np.stack([self._scorer.failure.zone_severity(self._stress), self._stress.lightning])
+        return np.stack(list(self._scorer.failure.severities(self._stress.weather).values()))
 
     def _zones_changed(self) -> Flags:
         before, self._zone_weather = self._zone_weather, self._weather_effect()

@@ -7,13 +7,15 @@ import msgspec
 import numpy as np
 
 from riskcore.network.model import Network
-from stream.engine.alerts.engine import AlertState
+from stream.engine.alerts.rows import AlertState
 from stream.events.batch import Readings
 
 _FLOAT = np.dtype("<f8")
 
 
 class StoredReadings(msgspec.Struct):
+    """`Readings` by device id."""
+
     devices: list[str]
     times_s: bytes  # little-endian doubles; -inf for a device that has no reading
     load_ratios: bytes
@@ -43,7 +45,7 @@ class StoredReadings(msgspec.Struct):
 
 
 class StoredAlerts(msgspec.Struct):
-    """An `AlertState`: its arrays in C order, flags as a byte each."""
+    """An `AlertState` by device id: its arrays in C order, and flags as a byte each."""
 
     devices: list[str]
     high: bytes
@@ -54,7 +56,7 @@ class StoredAlerts(msgspec.Struct):
 
     @classmethod
     def of(cls, state: AlertState, network: Network) -> "StoredAlerts":
-        times_s = state.flipped_s, state.since_s, state.told_until_s
+        times_s = state.flipped_s, state.since_s, state.sent_until_s
         return cls(
             network.ids_of(state.devices),
             state.high.tobytes(),

@@ -1,41 +1,48 @@
 """What the live switch state has left without supply, or joined into a loop."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.network.model import Network
 from riskcore.network.topology import Feeding
+from stream.engine.findings import Finding
 
 _MOST_LOOPS_NAMED = 20
 _MOST_IDS_NAMED = 12
 
 
-class Supply(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """Who has supply in one switch state, and what is unusual about that state."""
+
+    feeding: Feeding
     unsupplied_loads: Ints  # those with supply in the normal state and none now
-    warnings: list[str]
+    findings: list[Finding]
 
 
 def assess_supply(network: Network, feeding: Feeding) -> Supply:
     normal, loads, ids = network.topology, network.loads, network.devices.ids
     lost = network.normally_energised & ~feeding.node_energised
     unsupplied = np.flatnonzero(lost[loads.node]) if lost.any() else np.empty(0, dtype=np.int64)
-    warnings = []
+    found: list[Finding] = []
     if lost.any():
         ends = network.devices.from_node, network.devices.to_node
         touching = np.flatnonzero(lost[ends[0]] | lost[ends[1]])
         fed = feeding.node_energised[ends[0][touching]] | feeding.node_energised[ends[1][touching]]
         border, dead = touching[fed], touching[~fed]
         if len(unsupplied):
-            warnings.append(
+            message = (
                 f"{loads.customers[unsupplied].sum():,} customers "
                 f"({loads.average_kw[unsupplied].sum():,.0f} kW) are without supply behind "
                 f"{_named(ids, border)}: loads {_named(loads.ids, unsupplied)}."
             )
+            found.append(Finding("unsupplied", message))
         if len(dead):
-            warnings.append(f"De-energised and not scored: {_named(ids, dead)}.")
+            message = f"De-energised and not scored: {_named(ids, dead)}."
+            found.append(Finding("de_energised", message))
 
     closers = np.setdiff1d(feeding.loop_closers, normal.loop_closers)
     for closer in closers[:_MOST_LOOPS_NAMED].tolist():
@@ -46,13 +53,15 @@ def assess_supply(network: Network, feeding: Feeding) -> Supply:
         what = (
             "closes a loop" if 2 * len(set(visits.tolist())) == len(visits) else "joins two sources"
         )
-        warnings.append(
+        message = (
             f"{ids[closer]} {what} ({_named(ids, members)}). "
             f"Other faults are evaluated as if {ids[closer]} were an open tie."
         )
+        found.append(Finding("loop", message))
     if len(closers) > _MOST_LOOPS_NAMED:
-        warnings.append(f"More loops are closed by {_named(ids, closers[_MOST_LOOPS_NAMED:])}.")
-    return Supply(unsupplied, warnings)
+        message = f"More loops are closed by {_named(ids, closers[_MOST_LOOPS_NAMED:])}."
+        found.append(Finding("loop", message))
+    return Supply(feeding, unsupplied, found)
 
 
 def _named(ids: Sequence[str], rows: Ints | list[int]) -> str:

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import msgspec
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.weather import MEASUREMENTS
 
-EVENT_TYPES = ("loading", "weather", "construction", "switching", "outage", "forecast")
+Struct = TypeVar("Struct", bound=msgspec.Struct)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +46,24 @@ class Readings:
 # and then by content: of two reports with one key, the greater holds, whichever arrived first.
 
 
+def _with_measurements(report: type[Struct]) -> type[Struct]:
+    """Adds a field for each weather measurement, calm by default."""
+    fields = [(measured.name, measured.type, measured.type()) for measured in MEASUREMENTS]
+    extended = msgspec.defstruct(report.__name__, fields, bases=(report,), module=__name__)
+    return cast(type[Struct], extended)
+
+
+@_with_measurements
 class Weather(msgspec.Struct, frozen=True, order=True, tag="weather"):
+    """What was measured in one zone."""
+
     time_s: float
     zone: str
-    wind_ms: float = 0.0  # the larger of the mean wind and the gust
-    rain_mm_h: float = 0.0
-    lightning: bool = False
 
 
 class Work(msgspec.Struct, frozen=True, order=True, tag="construction"):
+    """Construction near some devices or around a point."""
+
     time_s: float
     id: str
     cancelled: bool = False
@@ -71,27 +81,29 @@ class Work(msgspec.Struct, frozen=True, order=True, tag="construction"):
 
 
 class Switching(msgspec.Struct, frozen=True, order=True, tag="switching"):
+    """A device's new state."""
+
     time_s: float
     device: str
     state: int  # a riskcore.network.kinds.State
 
 
 class Outage(msgspec.Struct, frozen=True, order=True, tag="outage"):
+    """A failure of a device."""
+
     time_s: float
     device: str
     cause: str = "unknown"
 
 
+@_with_measurements
 class Forecast(msgspec.Struct, frozen=True, order=True, tag="forecast"):
-    """Of one zone's weather, or else of some devices' loading."""
+    """The weather expected in one zone, or else the loading expected on some devices."""
 
     time_s: float
     start_s: float
     end_s: float
     zone: str = ""
-    wind_ms: float = 0.0
-    rain_mm_h: float = 0.0
-    lightning: bool = False
     load_ratios: tuple[float, ...] = ()
     devices: tuple[str, ...] = ()
 
@@ -109,6 +121,8 @@ class Rejection(NamedTuple):
 
 @dataclass(eq=False)
 class Batch:
+    """The events of some messages, and what was rejected of them."""
+
     readings: Readings = field(default_factory=Readings.none)
     reports: list[Report] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import Any, assert_never
 
 import numpy as np
-from msgspec.structs import astuple
 
 from riskcore.arrays import Floats, Ints
 from riskcore.network.kinds import STATE_NAMES
 from riskcore.network.model import Network
 from riskcore.times import format_time
+from riskcore.weather import measurements_of
 from stream.events.batch import (
     Batch,
     Forecast,
@@ -24,8 +25,8 @@ from stream.events.batch import (
 )
 from stream.events.loading import LoadingReader, Values
 from stream.events.schemas import (
+    AnyEvent,
     ConstructionEvent,
-    Event,
     ForecastEvent,
     LoadingEvent,
     OutageEvent,
@@ -53,6 +54,8 @@ REJECTION_CODES = (
 
 
 class Decoder:
+    """Turns messages into a batch for one network."""
+
     def __init__(self, network: Network) -> None:
         limits = service_settings(network.settings).events
         self._network = network
@@ -86,7 +89,7 @@ class Decoder:
         return batch
 
     def _take(
-        self, event: Event, latest_s: float, parts: list[Readings], reports: list[Report]
+        self, event: AnyEvent, latest_s: float, parts: list[Readings], reports: list[Report]
     ) -> None:
         """Add what is usable of an event, and then raise `Rejected` for the rest, if any."""
         if event.time > latest_s:
@@ -101,7 +104,8 @@ class Decoder:
             case ConstructionEvent():
                 self._take_work(event, reports)
             case WeatherEvent():
-                reports.append(self._weather(event))
+                zone, measured = self._zone(event.zone), measurements_of(vars(event))
+                reports.append(Weather(event.time, zone, **measured))
             case ForecastEvent():
                 self._take_forecast(event, reports)
             case SwitchingEvent():
@@ -110,6 +114,8 @@ class Decoder:
             case OutageEvent():
                 self._require_devices([event.device])
                 reports.append(Outage(event.time, event.device, event.cause or "unknown"))
+            case _:
+                assert_never(event)
 
     def _require_devices(self, ids: Sequence[str]) -> None:
         if unknown := [device for device in ids if device not in self._network.device_index]:
@@ -118,7 +124,8 @@ class Decoder:
     def _take_forecast(self, event: ForecastEvent, reports: list[Report]) -> None:
         period = event.time, event.start, event.end
         if event.zone is not None:
-            reports.append(Forecast(*period, *astuple(self._weather(event))[1:]))
+            measured: Any = measurements_of(vars(event))
+            reports.append(Forecast(*period, self._zone(event.zone), **measured))
             return
         ids, ratios = (
             event.devices or [event.device or ""],
@@ -134,16 +141,14 @@ class Decoder:
         if not good.all():
             raise self._loading_fault(ids, rows, values, [ratios])
 
-    def _weather(self, event: WeatherEvent | ForecastEvent) -> Weather:
-        if event.zone is None or event.zone not in self._zones:
+    def _zone(self, name: str) -> str:
+        if name not in self._zones:
             raise Rejected(
                 "unknown_zone",
-                f"no device is in zone {shown(event.zone)}; "
+                f"no device is in zone {shown(name)}; "
                 f"use a weather_zone of devices.csv: {listed(sorted(self._zones))}",
             )
-        wind_ms = max(event.wind_ms or 0.0, event.gust_ms or 0.0)
-        rain_mm_h = event.rain_mm_h or 0.0
-        return Weather(event.time, event.zone, wind_ms, rain_mm_h, bool(event.lightning))
+        return name
 
     def _take_work(self, event: ConstructionEvent, reports: list[Report]) -> None:
         if event.cancelled:

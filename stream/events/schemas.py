@@ -1,6 +1,6 @@
 """What each type of event may hold. These models are published as JSON Schema."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -12,16 +12,18 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic.config import JsonDict
 
-from riskcore.failure.stress import MAX_RAIN_MM_H, MAX_WIND_MS
+from riskcore.hazards import CAUSE_NAMES
+from riskcore.section import with_fields
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
+from riskcore.weather import WEATHER_FIELDS
 
 MAX_WORK_ID_LENGTH = 200
 MAX_RADIUS_M = 10_000.0
 
 SINGLE_FIELDS = ("load_ratio", "current_a", "apparent_kva")
 FRAME_FIELDS = ("load_ratios", "currents_a", "apparent_kvas")
-WEATHER_FIELDS = ("wind_ms", "gust_ms", "rain_mm_h", "lightning")
 _PLACE_FIELDS = ("lon", "lat", "x", "y", "radius_m")
 _PERIOD = {"start": "2025-07-15T18:00:00Z", "end": "2025-07-15T21:00:00Z"}
 
@@ -54,26 +56,40 @@ Id = Annotated[
 ]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
-Wind = Annotated[Amount, Field(le=MAX_WIND_MS)]
-Rain = Annotated[Amount, Field(le=MAX_RAIN_MM_H)]
-Strikes = Annotated[
+CountOrFlag = Annotated[
     Amount, BeforeValidator(_count), WithJsonSchema({"anyOf": [{"type": "boolean"}, _NOT_NEGATIVE]})
 ]
 # The decoder judges a frame's values one by one, so that a bad one costs only its own device.
 Amounts = list[Annotated[float, WithJsonSchema(_NOT_NEGATIVE)] | None]
 Ids = Annotated[list[Id], Field(min_length=1)]
+if TYPE_CHECKING:
+    OutageCause = str
+else:
+    OutageCause = Literal[(*CAUSE_NAMES, "unknown")]
+
+_with_weather = with_fields(
+    {
+        field: (
+            (Annotated[Amount, Field(le=measured.most)] if measured.unit else CountOrFlag) | None,
+            Field(None, description=measured.fields[field]),
+        )
+        for field, measured in WEATHER_FIELDS.items()
+    }
+)
 
 
-def _holding(*fields: str) -> dict[str, Any]:
-    not_null = {field: {"not": {"type": "null"}} for field in fields}
+def _holding(*fields: str) -> JsonDict:
+    not_null: JsonDict = {field: {"not": {"type": "null"}} for field in fields}
     return {"required": list(fields), "properties": not_null}
 
 
-def _example(**fields: Any) -> dict[str, Any]:
+def _example(**fields: Any) -> JsonDict:
     return {"time": "2025-07-15T14:00:00Z", **fields}
 
 
 class Event(BaseModel):
+    """What every type of event has."""
+
     model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
 
     time: Time = Field(description="When it was observed: ISO 8601 or Unix seconds.")
@@ -132,6 +148,7 @@ class LoadingEvent(Event):
         return self
 
 
+@_with_weather
 class WeatherEvent(Event):
     """A zone's weather. It replaces the last report, and a missing measurement counts as calm."""
 
@@ -145,10 +162,6 @@ class WeatherEvent(Event):
 
     type: Literal["weather"] | None = None
     zone: Id = Field(description="A weather_zone of the network's devices.")
-    wind_ms: Wind | None = Field(None, description="Mean wind speed in m/s.")
-    gust_ms: Wind | None = Field(None, description="Gust speed in m/s.")
-    rain_mm_h: Rain | None = Field(None, description="Rainfall rate in mm/h.")
-    lightning: Strikes | None = Field(None, description="A count of strikes, or a boolean.")
 
 
 class ConstructionEvent(Event):
@@ -223,11 +236,10 @@ class OutageEvent(Event):
 
     type: Literal["outage"] | None = None
     device: Id
-    cause: Literal["ageing", "overload", "storm", "lightning", "construction", "unknown"] | None = (
-        Field(None, description="Default: unknown.")
-    )
+    cause: OutageCause | None = Field(None, description="Default: unknown.")
 
 
+@_with_weather
 class ForecastEvent(Event):
     """Weather or loading expected while start <= t < end. `time` is when it was issued."""
 
@@ -251,10 +263,6 @@ class ForecastEvent(Event):
     start: Time
     end: Time
     zone: Id | None = Field(None, description="For weather; a missing measurement counts as calm.")
-    wind_ms: Wind | None = None
-    gust_ms: Wind | None = None
-    rain_mm_h: Rain | None = None
-    lightning: Strikes | None = None
     device: Id | None = None
     load_ratio: Amount | None = None
     devices: Ids | None = None
@@ -275,14 +283,14 @@ class ForecastEvent(Event):
         return self
 
 
-SCHEMAS: dict[str, type[Event]] = {
-    "loading": LoadingEvent,
-    "weather": WeatherEvent,
-    "construction": ConstructionEvent,
-    "switching": SwitchingEvent,
-    "outage": OutageEvent,
-    "forecast": ForecastEvent,
+# Code that tells these apart ends in `assert_never`, so mypy finds where a new one is not handled.
+AnyEvent = (
+    LoadingEvent | WeatherEvent | ConstructionEvent | SwitchingEvent | OutageEvent | ForecastEvent
+)
+SCHEMAS: dict[str, type[AnyEvent]] = {
+    schema.__name__.removesuffix("Event").lower(): schema for schema in get_args(AnyEvent)
 }
+EVENT_TYPES = tuple(SCHEMAS)
 
 
 def json_schema(event_type: str) -> dict[str, Any]:

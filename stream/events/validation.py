@@ -9,7 +9,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails, from_json
 
-from stream.events.schemas import SCHEMAS, WEATHER_FIELDS, Event
+from riskcore.weather import WEATHER_FIELDS
+from stream.events.schemas import SCHEMAS, AnyEvent
 
 MAX_MESSAGE_BYTES = 1 << 20
 _SHOWN_LENGTH = 60
@@ -33,10 +34,12 @@ _OTHER_NAMES = {
     "radius_m": "radius(km|ft)?",
     "cancelled": "(is)?cancel(l?ed)?",
 }
-_UNIT_MENDS = {"wind_ms": "m/s", "gust_ms": "m/s", "rain_mm_h": "mm/h", "radius_m": "metres"}
+_UNITS = {"radius_m": "metres"} | {name: m.unit for name, m in WEATHER_FIELDS.items() if m.unit}
 
 
 class Rejected(Exception):
+    """Raised for an event, or part of one, that cannot be used."""
+
     def __init__(self, code: str, reason: str) -> None:
         self.code = code
         self.reason = reason
@@ -56,7 +59,7 @@ def listed(values: Sequence[object]) -> str:
     return f"{text} and {more:,} more" if more > 0 else text
 
 
-def validate(message: bytes, event_type: str | None, timezone: str) -> Event:
+def validate(message: bytes, event_type: str | None, timezone: str) -> AnyEvent:
     """Check all that can be checked without the network. Raises `Rejected`."""
     fields = parse_object(message)
     event_type = _type_of(fields, event_type)
@@ -115,7 +118,7 @@ def _refuse_misspelt_fields(fields: dict[str, Any], event_type: str) -> None:
         meant = _near_miss(name[:_SHOWN_LENGTH], event_type)
         # Beside the field that it resembles, it is an extra and hides nothing.
         if meant and meant not in fields:
-            unit = f", in {_UNIT_MENDS[meant]}" if meant in _UNIT_MENDS else ""
+            unit = f", in {_UNITS[meant]}" if meant in _UNITS else ""
             raise Rejected("unknown_field", f"{shown(name)} is not a field; write {meant}{unit}")
     is_weather = event_type == "weather" or (event_type == "forecast" and "zone" in fields)
     if unknown and is_weather and fields.keys().isdisjoint(WEATHER_FIELDS):
@@ -148,5 +151,5 @@ def _explain(fault: ErrorDetails) -> str:
         reason = str(fault["ctx"]["error"])
         return f"{field}: {reason}" if field else reason
     rule = fault["msg"].removeprefix("Input ")
-    unit = f" ({_UNIT_MENDS[field]})" if field in _UNIT_MENDS else ""
+    unit = f" ({_UNITS[field]})" if field in _UNITS else ""
     return f"{field} is {shown(fault['input'])}: {rule[0].lower()}{rule[1:]}{unit}"

@@ -17,8 +17,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from riskcore.arrays import Flags, Ints
 from riskcore.rows import LEVELS
 from riskcore.times import parse_time
-from stream.engine.alerts.engine import AlertState
-from stream.engine.alerts.rows import TYPES, AlertEvents, Row, clear_of_absent
+from stream.engine.alerts.rows import TYPES, AlertEvent, AlertEvents, AlertState, clear_of_absent
 from stream.engine.stored import StoredAlerts
 from stream.kafka.formats import Snapshot
 from stream.kafka.outbox import Outbox
@@ -44,7 +43,7 @@ class _Told(msgspec.Struct):
 class AlertRelay:
     def __init__(self, service: Service, layout: Layout, outbox: Outbox) -> None:
         self._service, self._layout, self._outbox = service, layout, outbox
-        self._unsent: deque[Iterator[Row]] = deque()
+        self._unsent: deque[Iterator[AlertEvent]] = deque()
         self._told: dict[tuple[str, int], _Told] = {}
         self._ends: dict[TopicPartition, int] = {}
         self._absent: dict[tuple[str, int], float] = {}
@@ -67,7 +66,9 @@ class AlertRelay:
                     sent = msgspec.json.decode(record.value or b"", type=_Sent)
                     times_s = parse_time(sent.since), parse_time(sent.time)
                     level = list[str](LEVELS).index(sent.level)
-                    self._told[sent.device, TYPES.index(sent.type)] = _Told(level, *times_s)
+                    self._told[sent.device, list[str](TYPES).index(sent.type)] = _Told(
+                        level, *times_s
+                    )
                 except (msgspec.MsgspecError, ValueError):
                     continue  # not a worker's
 
@@ -81,15 +82,15 @@ class AlertRelay:
             saved = snapshot.alerts.resolve(monitor.network)
             kept = (saved.devices >= 0) & carries_on
             self._end(snapshot.alerts.devices, saved, saved.active.any(axis=1) & ~kept)
-            monitor.alerts.restore(saved.only(kept & monitor.owned[saved.devices]))
-            moved.append(saved.only(kept & ~monitor.owned[saved.devices]))
+            monitor.restore_alerts(saved.only(kept & monitor.view.owned[saved.devices]))
+            moved.append(saved.only(kept & ~monitor.view.owned[saved.devices]))
             if carries_on and snapshot.time_s > monitor.now_s:
-                monitor.alerts.freeze(homes == number, math.ceil(snapshot.time_s))
+                monitor.freeze_alerts(homes == number, math.ceil(snapshot.time_s))
         gone = {name for name, _ in self._told if name not in monitor.network.device_index}
-        # Of a removed device, only the last owner speaks.
+        # Only the worker that last owned a removed device clears its alert.
         once_owned = [gone.intersection(s.latest.devices) for s in snapshots.values() if gone]
         self._adopt(carries_on, set[str]().union(*once_owned))
-        monitor.alerts.on_events.append(self._queue)
+        monitor.on_alert_events(self._queue)
         return moved
 
     def receive(self, stored: StoredAlerts) -> AlertState:
@@ -97,12 +98,12 @@ class AlertRelay:
         monitor = self._service.monitor
         state = stored.resolve(monitor.network)
         known, was_open = state.devices >= 0, state.active.any(axis=1)
-        own = known & monitor.owned[state.devices]
-        since_s = monitor.alerts.open_since_s(state.devices)
+        own = known & monitor.view.owned[state.devices]
+        since_s = monitor.view.alert_since_s(state.devices)
         taken = own & np.isnan(since_s).all(axis=0)
         superseded = own & ~taken & (since_s != state.since_s)
         self._end(stored.devices, state, was_open & (superseded | ~known))
-        monitor.alerts.restore(state.only(taken))
+        monitor.restore_alerts(state.only(taken))
         return state.only(known & ~own)
 
     @property
@@ -136,7 +137,7 @@ class AlertRelay:
         adopted: list[list[tuple[int, _Told]]] = [[] for _ in TYPES]
         for (name, type_), last in told.items():
             device = monitor.network.device_index.get(name)
-            owned = device is not None and bool(monitor.owned[device])
+            owned = device is not None and bool(monitor.view.owned[device])
             if device is not None and owned and carries_on:
                 adopted[type_].append((device, last))
             elif not last.level:
@@ -147,5 +148,5 @@ class AlertRelay:
             if pairs:
                 columns = zip(*((d, t.level, t.since_s, t.time_s) for d, t in pairs), strict=True)
                 devices, levels, since_s, at_s = map(np.array, columns)
-                monitor.alerts.adopt(devices, type_, levels, since_s, at_s)
+                monitor.adopt_alerts(devices, type_, levels, since_s, at_s)
         told.clear()

@@ -13,7 +13,7 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from riskcore.times import HOUR_S
-from stream.events.batch import EVENT_TYPES
+from stream.events.schemas import EVENT_TYPES
 from stream.kafka.formats import Snapshot
 from stream.kafka.lease import Lease
 from stream.kafka.outbox import Outbox
@@ -77,7 +77,7 @@ class Assignment:
                     task.exception()  # the first failure is the one that is raised
 
     async def _restore(self) -> None:
-        consumer, share, link = self._consumer, self._share, self._service.link
+        consumer, share = self._consumer, self._share
         loaded = await self._store.load(consumer, share.partitions)
         snapshots = {number: share.for_this_clock(saved) for number, saved in loaded.items()}
         risk = self._layout.partitions(RISK)
@@ -106,9 +106,6 @@ class Assignment:
             consumer.seek(source, starts[source])
         self._progress = Progress(starts, ends)
 
-        link.complete, link.not_ready, link.watermark_s = False, "catching up", -math.inf
-        link.partitions = tuple(n for n in share.partitions if n < self._layout.home_count)
-        link.partition_count = self._layout.home_count
         share.restore(snapshots)
         self._publisher = RiskPublisher(
             self._service, self._layout, self._outbox, share.alerts, topic_is_empty
@@ -136,47 +133,51 @@ class Assignment:
         return skips
 
     async def _work(self, should_end: Callable[[], bool]) -> None:
-        service, link = self._service, self._service.link
+        service = self._service
         forwarded_at = saved_at = -math.inf
         while not should_end():
             await self._read()
-            if not link.complete and self._progress.caught_up:
-                link.complete, link.not_ready = True, None
+            if not service.consumer.complete and self._progress.caught_up:
+                service.report_caught_up()
                 self._settled_s = service.event_clock.newest_s
                 service.tick()
-                log.info("Caught up; scoring partitions %s", list(link.partitions))
+                log.info("Caught up; scoring partitions %s", list(service.consumer.partitions))
             if time.monotonic() - forwarded_at >= _FORWARD_EVERY_S:
                 self._share.queue_forwards()
                 forwarded_at = time.monotonic()
-            if link.complete:
+            if service.consumer.complete:
                 await self._publisher.send_some()
             await self._outbox.flush()
             if self._saving and self._saving.done():
                 await self._finish_saving()
             due = time.monotonic() - saved_at >= service.settings.kafka.save_interval_s
-            if due and link.complete and not (self._saving or self._share.alerts.has_unsent):
+            if (
+                due
+                and service.consumer.complete
+                and not (self._saving or self._share.alerts.has_unsent)
+            ):
                 await self._start_saving()
                 saved_at = time.monotonic()
 
     async def _read(self) -> None:
-        consumer, progress, link = self._consumer, self._progress, self._service.link
-        wait_ms = 0 if link.complete and self._publisher.is_busy else _POLL_MS
+        consumer, progress, service = self._consumer, self._progress, self._service
+        wait_ms = 0 if service.consumer.complete and self._publisher.is_busy else _POLL_MS
         fetched = await consumer.getmany(timeout_ms=wait_ms, max_records=MOST_RECORDS_A_FETCH)
         for source, records in fetched.items():
             progress.saw(source, self._share.take(source, records))
-            if link.complete and self._layout.name(source.topic) in EVENT_TYPES:
+            if service.consumer.complete and self._layout.name(source.topic) in EVENT_TYPES:
                 self._publisher.time(records)
         for source in progress.positions:
             position = await consumer.position(source)
             progress.moved(source, position, consumer.last_stable_offset(source))
-        link.watermark_s = min(progress.watermark_s, self._settled_s)
+        service.hold_clock(min(progress.watermark_s, self._settled_s))
         # getmany() does not yield while it has messages in hand.
         await asyncio.sleep(0)
 
     async def _start_saving(self) -> None:
         await self._finish_saving()
         positions = dict(self._progress.positions)
-        standing = positions, self._service.monitor.alerts.revision
+        standing = positions, self._service.view.revisions.alerts
         if standing == self._saved or self._service.settings.server.read_only:
             return
         self._saved, snapshots = standing, self._share.snapshots(positions)
@@ -200,7 +201,7 @@ class Assignment:
 
     async def _watch(self) -> None:
         """Compares positions with end offsets, since a consumer can stall without an error."""
-        link, layout, progress = self._service.link, self._layout, self._progress
+        service, layout, progress = self._service, self._layout, self._progress
         patience_s = self._service.settings.kafka.stall_timeout_s / 2
         newest_s = -math.inf
         while True:
@@ -208,13 +209,13 @@ class Assignment:
                 progress.learn_ends(await self._consumer.end_offsets(list(progress.positions)))
             # Senders write to partitions at slightly different moments. The event clock stays a
             # round behind, so that what was sent along with an event is known to be coming.
-            if link.complete:
+            if service.consumer.complete:
                 self._settled_s = max(self._settled_s, newest_s)
                 newest_s = self._service.event_clock.newest_s
-            link.lag = {layout.name(topic): lag for topic, lag in progress.lag.items()}
+            lag = {layout.name(topic): count for topic, count in progress.lag.items()}
+            service.report_progress(lag, progress.idle_s)
             if stalled := progress.stalled(patience_s):
                 raise TimeoutError(f"{stalled[0].topic}[{stalled[0].partition}] has stopped moving")
-            link.moving_at_s = max(link.moving_at_s, time.time() - progress.idle_s)
             for topic in progress.lag:
                 known = layout.partition_counts[layout.name(topic)]
                 if len(self._consumer.partitions_for_topic(topic) or ()) > known:

@@ -7,9 +7,10 @@ from typing import Any
 import msgspec
 
 from riskcore.network.model import Network
-from stream.events.batch import EVENT_TYPES, Batch
+from stream.events.batch import Batch
 from stream.events.decoder import Decoder
 from stream.events.files.chunks import RawChunk
+from stream.events.schemas import EVENT_TYPES
 from stream.events.validation import parse_object
 from stream.kafka.connection import one_attempt, open_producer
 from stream.kafka.outbox import Outbox

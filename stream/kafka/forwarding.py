@@ -7,12 +7,13 @@ a stray: it is sent on at the next save, again and again, until it finds its own
 import math
 import uuid
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
 from riskcore.arrays import Ints
-from stream.engine.alerts.engine import AlertState
+from stream.engine.alerts.rows import AlertState
 from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.events.batch import Batch, Readings
 from stream.kafka import formats
@@ -31,7 +32,7 @@ class Forwarder:
         self, service: Service, layout: Layout, outbox: Outbox, homes: Ints, alerts: AlertRelay
     ) -> None:
         self._service, self._layout, self._outbox = service, layout, outbox
-        self._monitor, self._network = service.monitor, service.monitor.network
+        self._network = service.view.network
         self._homes, self._alerts = homes, alerts
         self._sender: Headers = (("sender", uuid.uuid4().bytes),)
         self._leaving: list[Readings] = []
@@ -42,7 +43,7 @@ class Forwarder:
         away = self._homes[readings.device] != arrived_in
         if away.any():
             self._leaving.append(readings[away])
-            readings = readings[self._monitor.owned[readings.device]]
+            readings = readings[self._service.view.owned[readings.device]]
         self._service.offer(Batch(readings))
 
     def take_forwarded(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
@@ -72,8 +73,10 @@ class Forwarder:
 
     def queue_strays(self, here: int) -> None:
         """Those of devices that this worker has never heard of come back to partition `here`."""
-        oldest_s = self._monitor.now_s - self._monitor.conditions.loading.hold_s
-        held = {name: reading for name, reading in self._strays.items() if reading[0] >= oldest_s}
+        current = self._service.view.is_current(
+            np.array([at_s for at_s, _ in self._strays.values()])
+        )
+        held = dict(compress(self._strays.items(), current))
         names, self._strays = list(held), {}
         rows, values = self._network.rows_of(names), np.array(list(held.values()), dtype="<f8")
         for home, items in self._by_home(np.where(rows >= 0, self._homes[rows], here)):
@@ -89,7 +92,7 @@ class Forwarder:
 
     def _own_readings(self, stored: StoredReadings) -> Readings:
         readings = stored.columns(self._network)
-        own = (readings.device >= 0) & self._monitor.owned[readings.device]
+        own = (readings.device >= 0) & self._service.view.owned[readings.device]
         for item in np.flatnonzero(~own).tolist():
             name, reading = stored.devices[item], (readings.time_s[item], readings.load_ratio[item])
             self._strays[name] = max(reading, self._strays.get(name, reading))

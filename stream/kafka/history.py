@@ -5,8 +5,8 @@ from collections.abc import AsyncGenerator, Iterator
 
 from riskcore.errors import InputError, Problem
 from riskcore.times import HOUR_S
-from stream.events.batch import EVENT_TYPES
 from stream.events.files.chunks import RawChunk
+from stream.events.schemas import EVENT_TYPES
 from stream.kafka.connection import one_attempt, open_consumer
 from stream.kafka.reading import offsets_since, read_to_end
 from stream.kafka.topics import LOADING, find_topics

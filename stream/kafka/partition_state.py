@@ -13,7 +13,7 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from riskcore.times import format_time
 from stream.engine.stored import StoredAlerts, StoredReadings
-from stream.events.batch import Batch, Readings, Rejection, Work
+from stream.events.batch import Batch, Rejection, Work
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
 from stream.kafka.formats import Snapshot
@@ -41,7 +41,7 @@ class PartitionState:
         self, service: Service, layout: Layout, outbox: Outbox, partitions: Sequence[int]
     ) -> None:
         self._service, self._layout, self._outbox = service, layout, outbox
-        self._monitor, self._network = service.monitor, service.monitor.network
+        self._network = service.view.network
         self.partitions = sorted(partitions)
         self._feeder_homes = layout.feeder_homes(self._network)
         self._homes = self._feeder_homes[self._network.feeders.codes]
@@ -86,7 +86,9 @@ class PartitionState:
         if len(snapshots) < len(self.partitions):
             from_s = -math.inf
         owned_feeders = np.isin(self._feeder_homes, self.partitions)
-        self._service.start_over(owned_feeders, min(from_s, newest_s), newest_s)
+        count = self._layout.home_count
+        homes = [number for number in self.partitions if number < count]
+        self._service.take_up(homes, count, owned_feeders, min(from_s, newest_s), newest_s)
         self._shared_clock_s = newest_s
         for moved in self.alerts.restore(snapshots, self._homes):
             self._forwarder.send_alerts(moved)
@@ -99,12 +101,10 @@ class PartitionState:
                     self._outbox.add(self._layout.keyed(RISK, key), key, None)
 
     def snapshots(self, offsets: Offsets) -> dict[int, Snapshot]:
-        conditions, service = self._monitor.conditions, self._service
-        loading, waiting = conditions.loading, conditions.waiting.contents().readings
-        reports, snapshots = conditions.reports(), {}
+        service, view = self._service, self._service.view
+        waiting, reports, snapshots = view.waiting_readings(), view.reports(), {}
         for number in self.partitions:
-            devices, alerts = self._devices[number], self._monitor.alerts
-            latest = Readings(devices, loading.time_s[devices], loading.load_ratio[devices])
+            devices = self._devices[number]
             snapshots[number] = Snapshot(
                 offsets=[
                     (self._layout.name(source.topic), source.partition, offsets[source])
@@ -112,14 +112,14 @@ class PartitionState:
                 ]
                 + self.alerts.offsets,
                 clock=service.settings.server.clock,
-                time_s=max([conditions.now_s, *map(alerts.frozen_until_s, devices[:1])]),
+                time_s=max(map(view.alerts_time_s, devices[:1]), default=view.now_s),
                 newest_event_s=service.event_clock.newest_s,
-                latest=StoredReadings.of(latest, self._network, self._ids[number]),
+                latest=StoredReadings.of(view.readings(devices), self._network, self._ids[number]),
                 waiting=StoredReadings.of(
                     waiting[self._homes[waiting.device] == number], self._network
                 ),
                 reports=reports,
-                alerts=StoredAlerts.of(alerts.state(self._homes == number), self._network),
+                alerts=StoredAlerts.of(view.alert_state(self._homes == number), self._network),
             )
         return snapshots
 
@@ -146,7 +146,7 @@ class PartitionState:
         self._forwarder.queue()
         if with_strays:
             self._forwarder.queue_strays(self.partitions[0])
-        now_s = self._monitor.now_s
+        now_s = self._service.view.now_s
         if self._service.uses_event_clock and now_s > self._shared_clock_s:
             self._shared_clock_s = now_s
             value = formats.encode(formats.Clock(time_s=now_s))

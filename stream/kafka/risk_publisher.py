@@ -26,7 +26,7 @@ class RiskPublisher:
         """`fresh` says that the risk topic is empty."""
         self._service, self._outbox, self._alerts = service, outbox, alerts
         self._partitions = layout.partitions(RISK)
-        self._changes = RowChanges(service.monitor, topic_is_empty=fresh)
+        self._changes = RowChanges(service.view, topic_is_empty=fresh)
         self._due: Ints = np.empty(0, dtype=np.int64)
         self._tick = -1  # whose rows are being sent
         self._written: deque[tuple[int, Floats]] = deque(maxlen=_MOST_FETCHES_TIMED)
@@ -50,19 +50,18 @@ class RiskPublisher:
         devices, self._due = self._due[:_MESSAGES_A_TURN], self._due[_MESSAGES_A_TURN:]
         self._queue_rows(devices)
         await self._outbox.flush()
-        service.counts.published_rows += len(devices)
-        service.link.backlog = self._changes.backlog + len(self._due)
-        while self._written and self._written[0][0] < self._tick and not service.link.backlog:
+        service.report_published(len(devices), self._changes.backlog + len(self._due))
+        while self._written and self._written[0][0] < self._tick and not service.consumer.backlog:
             service.counts.latency.observe(time.time() - self._written.popleft()[1])
 
     def _queue_rows(self, devices: Ints) -> None:
         if not len(devices):
             return
-        monitor, encode = self._service.monitor, msgspec.json.encode
+        view, encode = self._service.view, msgspec.json.encode
         self._changes.mark_sent(devices)
-        ids, scored = monitor.network.devices.ids, monitor.scores.scored[devices]
+        ids, scored = view.network.devices.ids, view.scored[devices]
         keys = [ids[device].encode() for device in devices.tolist()]
-        rows = map(encode, monitor.rows(devices[scored]))
+        rows = map(encode, view.rows(devices[scored]))
         values = [next(rows) if has_row else None for has_row in scored.tolist()]
         numbers = (key_hashes(keys) % len(self._partitions)).tolist()
         for number, key, value in zip(numbers, keys, values, strict=True):

@@ -4,7 +4,7 @@ import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.compiled import kernel
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
 
 # Ageing moves every row all the time. Below this relative change, a row counts as the same.
 _SAME_WITHIN = 2e-7
@@ -13,10 +13,12 @@ _REPEAT_PRIORITY = 1e-9
 
 
 class RowChanges:
-    def __init__(self, monitor: Monitor, *, topic_is_empty: bool) -> None:
+    """Remembers each row as it was last sent, to choose those to send next."""
+
+    def __init__(self, view: View, *, topic_is_empty: bool) -> None:
         """Every row starts as unpublished. An earlier worker may have left one for any device."""
-        self._monitor, self._topic_is_empty = monitor, topic_is_empty
-        size = monitor.network.size
+        self._view, self._topic_is_empty = view, topic_is_empty
+        size = view.network.size
         # As last sent: risk, probability, lost energy and customer hours.
         self._sent = np.zeros((size, 4))
         self._level = np.zeros(size, dtype=np.int8)
@@ -28,25 +30,25 @@ class RowChanges:
 
     def take(self) -> Ints:
         """The devices to publish now. Those that are no longer scored need a tombstone."""
-        monitor, scores = self._monitor, self._monitor.scores
-        limits, indicators = monitor.settings.publish, monitor.scorer.outage.indicators
+        view = self._view
+        limits, indicators = view.settings.publish, view.indicators
         if self._revision is None:
             self.mark_sent(slice(None))
-            self._unsent = (scores.scored if self._topic_is_empty else monitor.owned).copy()
-        elif scores.revision == self._revision and not (self.backlog or self._held_back):
+            self._unsent = (view.scored if self._topic_is_empty else view.owned).copy()
+        elif view.revisions.scores == self._revision and not (self.backlog or self._held_back):
             return np.empty(0, dtype=np.int64)
-        self._revision = scores.revision
+        self._revision = view.revisions.scores
 
-        devices, priority, due = _compare.sized(len(scores.risk))(
+        devices, priority, due = _compare.sized(len(view.risk))(
             (
-                scores.risk,
-                scores.probability,
+                view.risk,
+                view.probability,
                 indicators.lost_energy_kwh,
                 indicators.customer_hours,
             ),
             self._sent,
-            (scores.level != self._level) | (scores.scored != self._scored),
-            scores.level,
+            (view.level != self._level) | (view.scored != self._scored),
+            view.level,
             self._unsent,
             max(limits.min_change, _SAME_WITHIN),
         )
@@ -59,11 +61,11 @@ class RowChanges:
 
     def mark_sent(self, devices: Ints | slice) -> None:
         """Call as their rows are made: they may have moved again since `take`."""
-        scores, indicators = self._monitor.scores, self._monitor.scorer.outage.indicators
-        now = scores.risk, scores.probability, indicators.lost_energy_kwh, indicators.customer_hours
+        view, indicators = self._view, self._view.indicators
+        now = view.risk, view.probability, indicators.lost_energy_kwh, indicators.customer_hours
         for column, values in enumerate(now):
             self._sent[devices, column] = values[devices]
-        self._level[devices], self._scored[devices] = scores.level[devices], scores.scored[devices]
+        self._level[devices], self._scored[devices] = view.level[devices], view.scored[devices]
         self._unsent[devices] = False
 
 

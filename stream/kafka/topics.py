@@ -18,7 +18,7 @@ from aiokafka.partitioner import murmur2
 from riskcore.arrays import Ints
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
-from stream.events.batch import EVENT_TYPES
+from stream.events.schemas import EVENT_TYPES
 from stream.kafka.connection import REQUEST_TIMEOUT_S, open_admin
 from stream.settings import Kafka
 

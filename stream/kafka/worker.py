@@ -6,10 +6,10 @@ tenure has clients of its own, so that it can restore first and be thrown away w
 
 import asyncio
 import logging
-import time
 from collections.abc import Iterable
 from contextlib import nullcontext, suppress
 
+import numpy as np
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 
 from stream.kafka.assignment import Assignment, LayoutChanged
@@ -57,7 +57,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 await self._be_a_member()
             except BROKER_ERRORS as error:
                 self._report(error)
-                await self._hand_over(self._service.link.not_ready)
+                await self._hand_over(self._service.consumer.not_ready)
                 await asyncio.sleep(_RETRY_S)
             finally:
                 keeping.cancel()
@@ -68,7 +68,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._take_up(list(range(layout.partition_counts[LOADING])))
             while True:
                 await asyncio.sleep(0.2)
-                self._check_tenure()
+                self._check_assignment()
         session_ms = int(self._settings.session_timeout_s * 1000)
         async with open_consumer(
             self._settings,
@@ -78,7 +78,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             heartbeat_interval_ms=session_ms // 10,
             rebalance_timeout_ms=10_000,
         ) as self._member:
-            self._service.link.not_ready = "joining the consumer group"
+            self._service.report_not_ready("joining the consumer group")
             self._member.subscribe([layout.topic(LOADING)], listener=self)
             while True:
                 await self._member.getmany(timeout_ms=200)
@@ -86,9 +86,9 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                     self._lease.check()
                 except TimeoutError as error:
                     self._report(error)
-                    await self._hand_over(self._service.link.not_ready)
+                    await self._hand_over(self._service.consumer.not_ready)
                     return
-                self._check_tenure()
+                self._check_assignment()
 
     async def _layout(self) -> Layout:
         if not self._read_only:
@@ -98,7 +98,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             raise TimeoutError(f"no worker has created {layout.topic(missing[0])} yet")
         return layout
 
-    def _check_tenure(self) -> None:
+    def _check_assignment(self) -> None:
         if self._owning and self._owning.done():
             self._owning.result()
 
@@ -122,7 +122,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             try:
                 layout = await self._layout()
                 if service.successor:
-                    service.link.complete, service.link.not_ready = False, "reloading"
+                    service.suspend("reloading")
                     service.adopt(service.successor)
                 if self._read_only:
                     partitions = list(range(layout.partition_counts[LOADING]))
@@ -141,22 +141,22 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 await asyncio.sleep(_RETRY_S)
 
     async def _stand_by(self, partition_count: int, ending: asyncio.Event) -> None:
-        link = self._service.link
-        self._service.stand_by(partition_count)
+        self._service.take_up([], partition_count, np.zeros_like(self._service.view.owned_feeders))
+        self._service.report_caught_up()
         log.info("There are more workers than partitions: standing by")
         while not (ending.is_set() or self._service.successor):
-            link.moving_at_s = time.time()
+            self._service.report_progress({})
             await asyncio.sleep(0.1)
 
     async def _hand_over(self, reason: str | None) -> None:
         """Ends the tenure, giving it a moment to save. Without that, the next owner reads more."""
-        owning, link = self._owning, self._service.link
+        owning, is_ready = self._owning, self._service.consumer.not_ready is None
         if owning and not owning.done():
             self._ending.set()
-            await asyncio.wait([owning], timeout=_HANDOVER_S if link.not_ready is None else 0)
+            await asyncio.wait([owning], timeout=_HANDOVER_S if is_ready else 0)
             owning.cancel()
             await asyncio.wait([owning])
-        link.complete, link.not_ready = False, reason
+        self._service.suspend(reason)
         if owning and (owning.cancelled() or not owning.exception()) and owning is self._owning:
             self._owning = None
 
@@ -170,7 +170,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def _report(self, error: BaseException) -> None:
         fault = f"Kafka at {self._settings.brokers} failed: {describe(error)}"
-        self._service.link.not_ready = fault
+        self._service.report_not_ready(fault)
         if fault != self._last_fault:
             log.warning("%s; trying again", fault)
         self._last_fault = fault

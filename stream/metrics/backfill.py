@@ -12,7 +12,7 @@ from typing import IO, TextIO
 import numpy as np
 from prometheus_client.core import Metric
 
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
 from stream.metrics.risk import alert_counters, clock_metrics, risk_metrics
 from stream.views.counts import Counts
 
@@ -22,8 +22,10 @@ _SAMPLE = np.dtype([("series", "i4"), ("time_s", "f8"), ("value", "f8")])
 
 
 class Backfill:
-    def __init__(self, monitor: Monitor, counts: Counts, step_s: float, spool: IO[bytes]) -> None:
-        self._monitor, self._counts, self._step_s, self._spool = monitor, counts, step_s, spool
+    """Collects the metrics at each step of a replay, and then writes them."""
+
+    def __init__(self, view: View, counts: Counts, step_s: float, spool: IO[bytes]) -> None:
+        self._view, self._counts, self._step_s, self._spool = view, counts, step_s, spool
         self._families: dict[tuple[str, str, str], list[tuple[int, str]]] = {}
         self._series: dict[tuple[str, ...], int] = {}
         self._written: dict[int, float] = {}
@@ -32,14 +34,14 @@ class Backfill:
 
     def record(self) -> None:
         """Takes the monitor's present metrics."""
-        monitor, now_s = self._monitor, self._monitor.now_s
-        revisions = monitor.scores.revision, monitor.alerts.revision, monitor.switch_revision
+        view, now_s = self._view, self._view.now_s
+        revisions = view.revisions
         if now_s + self._step_s - self._repeated_s >= LOOK_BACK_S:
             self._repeated_s, self._written = now_s, {}
         if revisions != self._state[0]:
-            families = chain(risk_metrics(monitor), alert_counters(self._counts))
+            families = chain(risk_metrics(view), alert_counters(self._counts))
             self._state = revisions, dict(self._values(families))
-        values = self._state[1] | dict(self._values(clock_metrics(monitor)))
+        values = self._state[1] | dict(self._values(clock_metrics(view)))
         samples = [
             (series, now_s, value) for series, value in values.items() - self._written.items()
         ]

@@ -20,7 +20,7 @@ def outlook_metrics(outlook: Outlook) -> Iterator[Metric]:
     ):
         samples = (((f"{hour:02}",), value) for hour, value in enumerate(values))
         yield gauges(f"outlook_{name}", meaning, ("hours_ahead",), samples)
-    names, worst = outlook.projection.network.feeders.names, outlook.worst_feeders()[:MOST_FEEDERS]
+    names, worst = outlook.network.feeders.names, outlook.worst_feeders()[:MOST_FEEDERS]
     losses = (((names[f],), seconds[:, f].sum()) for f in worst)
     meaning = "Customer time expected without supply, over the whole outlook."
     yield gauges("outlook_feeder_expected_customer_seconds", meaning, ("feeder",), losses)

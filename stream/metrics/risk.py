@@ -9,18 +9,18 @@ from numpy.typing import NDArray
 from prometheus_client.core import Metric
 
 from riskcore.arrays import Ints
-from riskcore.failure.model import CAUSES
+from riskcore.hazards import CAUSE_NAMES
 from riskcore.rows import LEVELS
+from riskcore.weather import MEASUREMENTS
 from stream.engine.alerts.rows import ACTIONS, TYPES
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
 from stream.metrics.families import counters, gauge, gauges
 from stream.views.counts import Counts
-from stream.views.status import ZONE_STATES, feed_ages, worst_weather, zone_states
 from stream.views.totals import FeederTotals, feeder_totals
+from stream.views.weather import ZONE_STATES, worst_weather, zone_states
 
 MOST_AREAS = 150
 _JOULES_PER_KWH = 3.6e6
-_MM_H_PER_MS = 3.6e6
 
 Values = NDArray[Any]
 
@@ -59,15 +59,17 @@ class _Scope:
         return picked
 
 
-def risk_metrics(monitor: Monitor) -> Iterator[Metric]:
+def risk_metrics(view: View) -> Iterator[Metric]:
     """Those that move only when the scores or the alerts do."""
-    totals = feeder_totals(monitor)
-    owned = np.flatnonzero(monitor.owned_feeders)
-    worst_first = owned[np.lexsort((-totals.risk[owned], -totals.alert_level.max(axis=0)[owned]))]
-    yield from _totals(monitor, totals, worst_first)
-    yield from _devices(monitor, totals, worst_first)
-    yield from _alerts(monitor)
-    yield from _conditions(monitor)
+    totals = feeder_totals(view)
+    owned = np.flatnonzero(view.owned_feeders)
+    worst_first = owned[
+        np.lexsort((-totals.risk[owned], -view.feeder_alert_levels().max(axis=0)[owned]))
+    ]
+    yield from _totals(view, totals, worst_first)
+    yield from _devices(view, totals, worst_first)
+    yield from _alerts(view)
+    yield from _conditions(view)
 
 
 def alert_counters(counts: Counts) -> Iterator[Metric]:
@@ -81,9 +83,9 @@ def alert_counters(counts: Counts) -> Iterator[Metric]:
     yield counters("notifications", meaning, (), [((), counts.notifications)])
 
 
-def _totals(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Iterator[Metric]:
-    names, areas = monitor.network.feeders.names, monitor.network.feeder_areas
-    listed = np.sort(worst_first[: monitor.settings.metrics.top_feeders])
+def _totals(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Metric]:
+    names, areas = view.network.feeders.names, view.network.feeder_areas
+    listed = np.sort(worst_first[: view.settings.metrics.top_feeders])
     own_areas = np.unique(areas.codes[worst_first])
     area_risk = np.bincount(areas.codes, totals.risk)[own_areas]
     top_areas = np.sort(own_areas[np.argsort(-area_risk, kind="stable")[:MOST_AREAS]])
@@ -95,7 +97,7 @@ def _totals(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Iterat
     ):
         yield scope.family("risk", "Sum of the devices' risks.", totals.risk)
         meaning = "Failures expected within the horizon."
-        yield scope.split("expected_failures", meaning, "cause", CAUSES, totals.failures)
+        yield scope.split("expected_failures", meaning, "cause", CAUSE_NAMES, totals.failures)
         yield scope.family(
             "expected_energy_joules",
             "Energy expected not to be supplied.",
@@ -111,95 +113,89 @@ def _totals(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Iterat
         yield scope.family("unsupplied_customers", meaning, totals.unsupplied_customers)
     yield feeders.family("highest_risk", "Risk of the riskiest device.", totals.highest_risk)
     meaning = "Worst open alert: 0 none, 1 warning, 2 critical."
-    yield feeders.split("alert_level", meaning, "type", TYPES, totals.alert_level)
+    yield feeders.split("alert_level", meaning, "type", TYPES, view.feeder_alert_levels())
     meaning = "Feeders left out of the feeder metrics."
     yield gauge("unlisted_feeders", meaning, len(worst_first) - len(listed))
 
 
-def _devices(monitor: Monitor, totals: FeederTotals, worst_first: Ints) -> Iterator[Metric]:
-    most, scores = monitor.settings.metrics.top_devices, monitor.scores
-    feeder, loading = monitor.network.feeders.codes, monitor.conditions.loading
+def _devices(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Metric]:
+    most, feeder = view.settings.metrics.top_devices, view.network.feeders.codes
     wanted = np.full(len(totals.risk), np.nan)
     worst = worst_first[: most // 2 + 1]
     wanted[worst] = totals.highest_risk[worst]
-    heads = np.flatnonzero(scores.scored & (scores.risk == wanted[feeder]))
-    heads = heads[np.argsort(monitor.network.id_rank[heads])]
+    heads = np.flatnonzero(view.scored & (view.risk == wanted[feeder]))
+    heads = heads[np.argsort(view.network.id_rank[heads])]
     heads = heads[np.unique(feeder[heads], return_index=True)[1]]
-    ratio = monitor.conditions.stress.load_ratio
-    limit = monitor.settings.alerts.overload_warning_ratio * (
-        1 - monitor.settings.alerts.overload_deadband
+    ratio = view.stress.load_ratio
+    limit = view.settings.alerts.overload_warning_ratio * (
+        1 - view.settings.alerts.overload_deadband
     )
-    loaded = np.flatnonzero(scores.scored & (ratio >= limit))
+    loaded = np.flatnonzero(view.scored & (ratio >= limit))
     loaded = loaded[np.argsort(-ratio[loaded], kind="stable")[: most // 2 + 1]]
-    devices = np.unique(np.concatenate([scores.top(most), heads, loaded]))
+    devices = np.unique(np.concatenate([view.top(most), heads, loaded]))
 
-    rows, indicators = monitor.rows(devices), monitor.scorer.outage.indicators
+    rows, indicators = view.rows(devices), view.indicators
     labels = "device", "feeder", "kind"
     keys: list[tuple[str, ...]] = [(row["device"], row["feeder"], row["kind"]) for row in rows]
     scope = _Scope("device", labels, keys, np.arange(len(rows)))
     risks, levels = [row["risk"] for row in rows], [LEVELS.index(row["level"]) for row in rows]
-    causes = np.array([list(row["causes"].values()) for row in rows]).reshape(-1, len(CAUSES)).T
+    causes = np.array([[row["causes"][name] for row in rows] for name in CAUSE_NAMES])
     yield scope.family("risk", "Probability of failing times impact.", np.array(risks))
-    yield scope.family("impact", "Outage impact, 0 to 1.", monitor.scorer.outage.impact[devices])
+    yield scope.family("impact", "Outage impact, 0 to 1.", view.impact[devices])
     yield scope.family("level", "0 normal, 1 warning, 2 critical.", np.array(levels))
-    yield scope.split("probability", "Probability of failing.", "cause", CAUSES, causes)
+    yield scope.split("probability", "Probability of failing.", "cause", CAUSE_NAMES, causes)
     for name, meaning, column in (
         ("customers", "Customers", indicators.customers_interrupted),
         ("critical_customers", "Critical customers", indicators.critical_customers_interrupted),
     ):
         yield scope.family(name, f"{meaning} whom its failure would interrupt.", column[devices])
-    read = np.flatnonzero(loading.holds(monitor.now_s, devices))
+    read = np.flatnonzero(view.has_reading(devices))
     metered = _Scope("device", labels, [keys[item] for item in read], devices[read])
-    yield metered.family("load_ratio", "Load over rating.", loading.load_ratio)
+    yield metered.family("load_ratio", "Load over rating.", ratio)
 
 
-def _alerts(monitor: Monitor) -> Iterator[Metric]:
-    thresholds = monitor.scores.thresholds._asdict().items()
+def _alerts(view: View) -> Iterator[Metric]:
+    thresholds = view.thresholds._asdict().items()
     samples = (((level,), risk) for level, risk in thresholds if math.isfinite(risk))
     yield gauges("risk_threshold", "Risk at which a level starts.", ("level",), samples)
-    counts = np.ndenumerate(monitor.alerts.counts())
+    counts = np.ndenumerate(view.alert_counts())
     opened = (((TYPES[type_], LEVELS[level + 1]), count) for (type_, level), count in counts)
     yield gauges("open_alerts", "Open alerts.", ("type", "level"), opened)
 
 
-def clock_metrics(monitor: Monitor) -> Iterator[Metric]:
+def clock_metrics(view: View) -> Iterator[Metric]:
     """Those that move with time itself, or with an event that changes no risk."""
-    yield from _weather(monitor)
-    conditions, now_s = monitor.conditions, monitor.now_s
-    loading = conditions.loading
-    heard = int(np.count_nonzero(np.isfinite(loading.time_s)))
-    fresh = int(np.count_nonzero(loading.holds(now_s)))
+    yield from _weather(view)
+    heard = int(np.count_nonzero(np.isfinite(view.reading_time_s)))
+    fresh = int(np.count_nonzero(view.has_reading()))
     states = [(("fresh",), fresh), (("expired",), heard - fresh)]
     yield gauges("metered_devices", "Devices by the state of their reading.", ("state",), states)
-    feeds = feed_ages(monitor).items()
+    feeds = view.feeds().items()
     ages = [((feed,), age_s) for feed, (age_s, _) in feeds if age_s is not None]
     yield gauges("feed_age_seconds", "Age of a feed's newest event.", ("type",), ages)
-    yield gauge("clock_timestamp_seconds", "The time that is being scored.", now_s)
+    yield gauge("clock_timestamp_seconds", "The time that is being scored.", view.now_s)
 
 
-def _weather(monitor: Monitor) -> Iterator[Metric]:
-    zones = sorted(worst_weather(monitor), key=lambda zone: zone["zone"])
-    fresh = [zone for zone in zones if zone["state"] == "fresh"]
+def _weather(view: View) -> Iterator[Metric]:
+    zones = sorted(worst_weather(view), key=lambda zone: zone["zone"])
+    fresh: list[Any] = [zone for zone in zones if zone["state"] == "fresh"]
     for name, meaning, key, unit in (
-        ("wind_meters_per_second", "The greater of wind and gust.", "wind_ms", 1),
-        ("rain_meters_per_second", "Rainfall.", "rain_mm_h", _MM_H_PER_MS),
-        ("lightning", "1 while lightning is reported.", "lightning", 1),
+        *((m.metric, m.metric_help, m.name, m.units_per_si) for m in MEASUREMENTS),
         ("severity", "0 in fair weather, 1 at the storm threshold.", "severity", 1),
     ):
         samples = [((zone["zone"],), zone[key] / unit) for zone in fresh]
         yield gauges(f"weather_{name}", meaning, ("zone",), samples)
     ages = [((zone["zone"],), zone["age_s"]) for zone in zones if zone["age_s"] is not None]
     yield gauges("weather_age_seconds", "Age of the last report.", ("zone",), ages)
-    counts = zip(zip(ZONE_STATES), np.bincount(zone_states(monitor), minlength=3), strict=True)
+    counts = zip(zip(ZONE_STATES), np.bincount(zone_states(view), minlength=3), strict=True)
     yield gauges("weather_zones", "Zones by the state of their report.", ("state",), counts)
 
 
-def _conditions(monitor: Monitor) -> Iterator[Metric]:
-    conditions, scored = monitor.conditions, monitor.scores.scored
-    limit = monitor.settings.alerts.overload_warning_ratio
-    overloaded = scored & (conditions.stress.load_ratio >= limit)
+def _conditions(view: View) -> Iterator[Metric]:
+    scored, limit = view.scored, view.settings.alerts.overload_warning_ratio
+    overloaded = scored & (view.stress.load_ratio >= limit)
     yield gauge("overloaded_devices", "Devices loaded to the alert ratio.", overloaded.sum())
-    yield gauge("active_works", "Construction works under way.", len(conditions.works.active))
-    near = scored & (conditions.stress.works > 0)
+    yield gauge("active_works", "Construction works under way.", len(view.active_works()))
+    near = scored & (view.stress.works > 0)
     yield gauge("devices_near_works", "Scored devices beside active works.", near.sum())
-    yield gauge("topology_warnings", "Warnings about the switch state.", len(monitor.warnings))
+    yield gauge("topology_warnings", "Warnings about the switch state.", len(view.supply.findings))

@@ -7,8 +7,8 @@ from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from stream.events.batch import EVENT_TYPES
 from stream.events.decoder import REJECTION_CODES
+from stream.events.schemas import EVENT_TYPES
 from stream.metrics.families import counters, gauge, gauges
 from stream.metrics.outlook import outlook_metrics
 from stream.metrics.risk import alert_counters, clock_metrics, risk_metrics
@@ -27,10 +27,9 @@ class Scrape(Collector):
         if service.settings.server.read_only:
             return  # its figures repeat the workers', and would double every sum
         self._families += _service_metrics(service)
-        # The share of a worker that is cut off may have gone to another.
-        if service.has_results and (service.link.is_whole or not service.link.not_ready):
-            self._families += [*risk_metrics(service.monitor), *clock_metrics(service.monitor)]
-
+        # The feeders of a worker that is cut off may have gone to another worker.
+        if service.has_results and (service.consumer.is_whole or not service.consumer.not_ready):
+            self._families += [*risk_metrics(service.view), *clock_metrics(service.view)]
             if service.outlook:
                 self._families += outlook_metrics(service.outlook)
 
@@ -42,14 +41,14 @@ class Scrape(Collector):
 
 
 def _service_metrics(service: Service) -> Iterator[Metric]:
-    counts, link, settings = service.counts, service.link, service.settings
-    about = _VERSION, service.monitor.network.name, settings.model, settings.server.clock
+    counts, consumer, settings = service.counts, service.consumer, service.settings
+    about = _VERSION, service.view.network.name, settings.model, settings.server.clock
     yield gauges("info", "What is running.", ("version", "network", "model", "clock"), [(about, 1)])
     yield gauge("ready", "1 while the results are up to date.", service.not_ready is None)
     refused = service.refused_reload is not None
     yield gauge("reload_refused", "1 while changed files are refused.", refused)
-    yield gauge("partitions", "Partitions that own feeders.", link.partition_count)
-    owned = len(link.partitions) if link.complete else 0
+    yield gauge("partitions", "Partitions that own feeders.", consumer.partition_count)
+    owned = len(consumer.partitions) if consumer.complete else 0
     yield gauge("owned_partitions", "Partitions that this worker scores.", owned)
     for name, meaning, label, keys, counted in (
         ("events", "Events taken in.", "type", EVENT_TYPES, counts.events),
@@ -57,10 +56,10 @@ def _service_metrics(service: Service) -> Iterator[Metric]:
         ("flagged_events", "Events with a doubtful time.", "reason", FLAGS, counts.flagged),
     ):
         yield counters(name, meaning, (label,), (((key,), counted[key]) for key in keys))
-    lag = (((name,), messages) for name, messages in sorted(link.lag.items()))
+    lag = (((name,), messages) for name, messages in sorted(consumer.lag.items()))
     yield gauges("consumer_lag_messages", "Unread messages.", ("type",), lag)
     yield counters("published_rows", "Risk rows sent.", (), [((), counts.published_rows)])
-    yield gauge("publish_backlog_rows", "Risk rows due but not yet sent.", link.backlog)
+    yield gauge("publish_backlog_rows", "Risk rows due but not yet sent.", consumer.backlog)
     yield _histogram("publish_latency", "From an event to its published risk.", counts.latency)
     yield _histogram("tick_duration", "Time spent on one scoring.", counts.tick)
     yield from alert_counters(counts)

@@ -3,12 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
 from riskcore.times import DAY_S
-from stream.events.batch import Batch, Forecast, Report, Weather, Work
+from stream.events.batch import Batch, Forecast, Outage, Report, Switching, Weather, Work
 
 # A leap of more than a day needs this many different events within a day of each other.
 WITNESSES_NEEDED = 3
@@ -16,12 +16,14 @@ _MOST_WITNESSES_KEPT = 256
 
 
 class _Witness(NamedTuple):
+    """An event that is dated far ahead of the clock."""
+
     time_s: float
     key: Hashable
 
 
 class EventClock:
-    """One sender with a wrong clock must not expire everyone else's data."""
+    """Follows event times, but does not let one sender's wrong clock expire all other data."""
 
     def __init__(self) -> None:
         self.newest_s = -math.inf
@@ -82,6 +84,12 @@ class EventClock:
 
 
 def _key(report: Report) -> Hashable:
-    if isinstance(report, Weather | Forecast):
-        return "weather", report.zone
-    return ("work", report.id) if isinstance(report, Work) else ("device", report.device)
+    """What a report is about, which stands for its sender."""
+    match report:
+        case Weather() | Forecast():
+            return "weather", report.zone
+        case Work():
+            return "work", report.id
+        case Switching() | Outage():
+            return "device", report.device
+    assert_never(report)

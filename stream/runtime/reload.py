@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -15,8 +14,6 @@ from riskcore.network.reader import settings_files_in
 from riskcore.network.schema import network_columns
 from riskcore.tables import find_table
 from stream.engine.monitor import Monitor
-from stream.engine.stored import StoredAlerts, StoredReadings
-from stream.events.batch import Batch, Readings
 from stream.runtime.service import Service
 from stream.settings import ServiceSettings, service_settings
 
@@ -81,16 +78,12 @@ async def _reload(service: Service, files: Files) -> None:
     try:
         monitor = await asyncio.wrap_future(prepared)
     except Exception as error:
-        service.refused_reload = str(error).partition("\n")[0] or type(error).__name__
+        service.refuse_reload(str(error).partition("\n")[0] or type(error).__name__)
         log.error("Cannot reload:\n%s", error, exc_info=not isinstance(error, InputError))
         return
     if files.stamp() != files.loaded:
         return  # changed again while being read
-    service.refused_reload = None
-    if service.settings.kafka.brokers:
-        service.successor = monitor
-    else:
-        carry_over(service, monitor)
+    service.offer_reload(monitor)
     log.info("Reloaded %s: %d devices", monitor.network.name, monitor.network.size)
 
 
@@ -105,20 +98,3 @@ def _refuse_what_needs_a_restart(running: ServiceSettings, read: ServiceSettings
     ]
     if problems:
         raise InputError(problems)
-
-
-def carry_over(service: Service, new: Monitor) -> None:
-    """Moves the state across in memory. A Kafka worker goes through its snapshot instead."""
-    old = service.monitor
-    conditions = old.conditions
-    readings = Readings.join(
-        [conditions.loading.contents(), conditions.waiting.contents().readings]
-    )
-    if math.isfinite(old.now_s):
-        new.jump(old.now_s)
-    resolved = StoredReadings.of(readings, old.network).resolve(new.network)[0]
-    new.offer(Batch(resolved, conditions.reports()))
-    alerts = StoredAlerts.of(old.alerts.state(old.owned), old.network).resolve(new.network)
-    new.alerts.restore(alerts.only(alerts.devices >= 0))
-    service.adopt(new)
-    service.tick()

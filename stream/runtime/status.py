@@ -1,56 +1,117 @@
-"""The service's status: the monitor's figures, and how far they can be trusted."""
+"""The service's status: the whole network in a few figures, and how far they can be trusted."""
 
 import math
-from typing import Any
+from typing import TypedDict
 
-from riskcore.rows import LEVELS
+from riskcore.rows import Time
 from riskcore.times import format_time
+from stream.engine.view import View
 from stream.runtime.service import Service
-from stream.views.status import feed_ages, worst_weather
-from stream.views.totals import feeder_totals
-
-_RESULTS = (
-    *("time", "thresholds", "levels", "open_alerts", "total_risk", "expected_failures"),
-    *("expected_kwh", "expected_customer_minutes", "unsupplied_customers", "active_works"),
-)
+from stream.views.totals import LevelCounts, count_levels, feeder_totals
+from stream.views.weather import Zone, worst_weather
 
 
-def describe_service(service: Service) -> dict[str, Any]:
-    monitor, link, settings = service.monitor, service.link, service.settings
-    status: dict[str, Any] = {
-        "network": monitor.network.name,
+class Partitions(TypedDict):
+    """The part of the network that this worker scores."""
+
+    whole: bool
+    partitions: list[int]
+    partition_count: int
+
+
+class Feed(TypedDict):
+    """The age of a feed's newest event; null before its first."""
+
+    age_s: float | None
+    stale: bool
+
+
+class Feeds(TypedDict):
+    """The feeds whose events expire."""
+
+    loading: Feed
+    weather: Feed
+
+
+class Thresholds(TypedDict):
+    """The risk at which each level starts; null if no risk can reach it."""
+
+    warning: float | None
+    critical: float | None
+
+
+class AlertCounts(TypedDict):
+    """Open alerts by level."""
+
+    warning: int
+    critical: int
+
+
+class _Results(TypedDict):
+    """These are null until there are results."""
+
+    time: Time | None
+    thresholds: Thresholds | None
+    levels: LevelCounts | None
+    open_alerts: AlertCounts | None
+    total_risk: float | None
+    expected_failures: float | None
+    expected_kwh: float | None
+    expected_customer_minutes: float | None
+    unsupplied_customers: int | None
+    active_works: int | None
+
+
+class Status(_Results):
+    """Totals, weather and freshness. The totals are null until there are results."""
+
+    network: str
+    model: str
+    horizon_h: float
+    clock: str
+    ready: bool
+    reason: str | None
+    share: Partitions
+    feeds: Feeds
+    warnings: list[str]
+    weather: list[Zone]
+
+
+def describe_service(service: Service) -> Status:
+    view, consumer, settings = service.view, service.consumer, service.settings
+    feeds = {name: Feed(age_s=age_s, stale=not ok) for name, (age_s, ok) in view.feeds().items()}
+    nothing: _Results = dict.fromkeys(_Results.__annotations__)  # type: ignore[assignment]
+    return {
+        "network": view.network.name,
         "model": settings.model,
         "horizon_h": settings.horizon_h,
         "clock": settings.server.clock,
         "ready": service.not_ready is None,
         "reason": service.not_ready,
         "share": {
-            "whole": link.is_whole,
-            "partitions": list(link.partitions),
-            "partition_count": link.partition_count,
+            "whole": consumer.is_whole,
+            "partitions": list(consumer.partitions),
+            "partition_count": consumer.partition_count,
         },
-        "feeds": {
-            name: {"age_s": age_s, "stale": age_s is None or age_s > hold_s}
-            for name, (age_s, hold_s) in feed_ages(monitor).items()
-        },
+        "feeds": {"loading": feeds["loading"], "weather": feeds["weather"]},
+        **(_results(view) if service.has_results else nothing),
+        "warnings": [finding.message for finding in service.findings],
+        "weather": worst_weather(view) if service.has_results else [],
     }
-    if not service.has_results:
-        return status | dict.fromkeys(_RESULTS) | {"warnings": service.warnings, "weather": []}
-    totals = feeder_totals(monitor)
-    thresholds = monitor.scores.thresholds._asdict()
-    return status | {
-        "time": format_time(monitor.now_s),
-        "thresholds": {key: at if math.isfinite(at) else None for key, at in thresholds.items()},
-        "levels": dict(zip(LEVELS, totals.devices.sum(axis=1).tolist(), strict=True)),
-        "open_alerts": dict(
-            zip(LEVELS[1:], monitor.alerts.counts().sum(axis=0).tolist(), strict=True)
-        ),
+
+
+def _results(view: View) -> _Results:
+    totals, alerts = feeder_totals(view), view.alert_counts().sum(axis=0).tolist()
+    warning, critical = (risk if math.isfinite(risk) else None for risk in view.thresholds)
+    return {
+        "time": format_time(view.now_s),
+        "thresholds": {"warning": warning, "critical": critical},
+        "levels": count_levels(view),
+        "open_alerts": {"warning": alerts[0], "critical": alerts[1]},
         "total_risk": float(totals.risk.sum()),
         "expected_failures": float(totals.failures.sum()),
         "expected_kwh": float(totals.expected_kwh.sum()),
         "expected_customer_minutes": float(totals.expected_customer_minutes.sum()),
         "unsupplied_customers": int(totals.unsupplied_customers.sum()),
-        "active_works": len(monitor.conditions.works.active),
-        "warnings": service.warnings,
-        "weather": worst_weather(monitor),
+        "active_works": len(view.active_works()),
     }

@@ -28,6 +28,8 @@ class Histogram:
 
 @dataclass
 class Counts:
+    """The counters and histograms behind the service's own metrics."""
+
     events: Counter[str] = field(default_factory=Counter)  # by type; a frame counts by reading
     rejected: Counter[str] = field(default_factory=Counter)  # by code
     flagged: Counter[str] = field(default_factory=Counter)  # by one of FLAGS

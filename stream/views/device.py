@@ -1,7 +1,7 @@
 """Why one device has its risk, and who would lose supply if it failed."""
 
 import math
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -10,69 +10,148 @@ from riskcore.failure.bathtub import age_years
 from riskcore.impact.restoration import UNAFFECTED
 from riskcore.impact.traversal import OUTCOME_NAMES, outcome_hours
 from riskcore.network.kinds import KIND_NAMES, STATE_NAMES
+from riskcore.rows import Causes, Level, Time
 from riskcore.times import format_time
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
+from stream.views.weather import Measured, measured_in
 
 MOST_LOADS_LISTED = 2000
 
 
-def describe_device(monitor: Monitor, device: int) -> dict[str, Any]:
-    """Its risk row with `conditions` and `outage`; of a device that is not scored, its state."""
-    network, outage = monitor.network, monitor.scorer.outage
-    scored = bool(monitor.scores.scored[device])
-    described: dict[str, Any] = {
+class Reading(TypedDict):
+    """The loading reading in force."""
+
+    time: Time
+    load_ratio: float
+
+
+class WeatherReport(Measured):
+    """The weather report in force."""
+
+    time: Time
+
+
+class Conditions(TypedDict):
+    """What a device's probability of failing comes from. Null is unknown."""
+
+    age_years: float | None
+    failure_rate: float
+    loading: Reading | None
+    weather_zone: str
+    weather: WeatherReport | None
+    works: list[str]
+
+
+class Restored(TypedDict):
+    """Customers who would get their supply back in the same way."""
+
+    outcome: str
+    duration_h: float
+    tie: str | None
+    customers: int
+    critical_customers: int
+    average_kw: float
+
+
+class RestoredLoad(Restored):
+    """How one load would get its supply back."""
+
+    load: str
+    node: str
+
+
+class Outage(TypedDict):
+    """What would follow if a device failed."""
+
+    repair_h: float
+    lost_load_kw: float
+    lost_energy_kwh: float
+    customer_hours: float
+    weighted_customers: float
+    customers: int
+    critical_customers: int
+    restoration: list[Restored]
+    load_count: int
+    loads: list[RestoredLoad]
+
+
+class _IfScored(TypedDict, total=False):
+    """The rest of a risk row, and its reasons."""
+
+    time: Time
+    probability: float
+    impact: float
+    risk: float
+    level: Level
+    causes: Causes
+    expected_kwh: float
+    expected_customer_minutes: float
+    conditions: Conditions
+    outage: Outage
+
+
+class Device(_IfScored):
+    """A device's state and, if it is scored, its risk row, conditions and outage."""
+
+    device: str
+    kind: str
+    feeder: str
+    area: str
+    state: str
+    scored: bool
+
+
+def describe_device(view: View, device: int, outage: Outage | None = None) -> Device:
+    """`outage` is an earlier `describe_outage`, which is slow and changes only with switching."""
+    network = view.network
+    described: Device = {
         "device": network.devices.ids[device],
         "kind": KIND_NAMES[network.devices.kind[device]],
         "feeder": network.feeders[device],
         "area": network.feeder_areas[int(network.feeders.codes[device])],
-        "state": STATE_NAMES[outage.state[device]],
-        "scored": scored,
+        "state": STATE_NAMES[view.state[device]],
+        "scored": bool(view.scored[device]),
     }
-    if scored:
-        described |= monitor.rows(np.array([device]))[0]
-        described |= {
-            "conditions": conditions_of(monitor, device),
-            "outage": _outage(monitor, device),
-        }
-    return described
-
-
-def conditions_of(monitor: Monitor, device: int) -> dict[str, Any]:
-    table, conditions, now_s = monitor.network.devices, monitor.conditions, monitor.now_s
-    one, stress, zone = np.array([device]), conditions.stress, table.weather_zone.codes[device]
-    age = float(age_years(now_s, table.commissioned_s[one])[0])
-    read_s = float(conditions.loading.time_s[device])
-    reported_s = float(conditions.weather.time_s[zone])
-    weather = {
-        "time": format_time(reported_s) if math.isfinite(reported_s) else None,
-        "wind_ms": float(stress.wind_ms[zone]),
-        "rain_mm_h": float(stress.rain_mm_h[zone]),
-        "lightning": bool(stress.lightning[zone]),
-    }
-    loading = {
-        "time": format_time(read_s) if math.isfinite(read_s) else None,
-        "load_ratio": float(stress.load_ratio[device]),
-    }
+    if not described["scored"]:
+        return described
     return {
-        "age_years": None if math.isnan(age) else age,
-        "failure_rate": float(monitor.scorer.failure.yearly_rate(now_s, one)[0]),
-        "loading": loading if conditions.loading.holds(now_s, one)[0] else None,
-        "weather_zone": table.weather_zone[device],
-        "weather": weather if reported_s + conditions.weather.hold_s >= now_s else None,
-        "works": sorted(name for name, near in conditions.works.active.items() if device in near),
+        **described,
+        **view.rows(np.array([device]))[0],
+        "conditions": _conditions(view, device),
+        "outage": outage or describe_outage(view, device),
     }
 
 
-def _outage(monitor: Monitor, device: int) -> dict[str, Any]:
-    network, live = monitor.network, monitor.scorer.outage
-    loads, indicators, repair_h = network.loads, live.indicators, float(live.repair_h[device])
-    outcome, tie = live.node_outcomes(device, loads.node)
+def _conditions(view: View, device: int) -> Conditions:
+    table, one = view.network.devices, np.array([device])
+    zone, age = table.weather_zone.codes[device], age_years(view.now_s, table.commissioned_s[one])
+    loading: Reading | None = None
+    weather: WeatherReport | None = None
+    if view.has_reading(one)[0]:
+        ratio = float(view.stress.load_ratio[device])
+        loading = {"time": format_time(view.reading_time_s[device]), "load_ratio": ratio}
+    if view.has_weather()[zone]:
+        weather = {"time": format_time(view.weather_time_s[zone]), **measured_in(view, zone)}
+    return {
+        "age_years": None if math.isnan(age[0]) else float(age[0]),
+        "failure_rate": float(view.failure.yearly_rate(view.now_s, one)[0]),
+        "loading": loading,
+        "weather_zone": table.weather_zone[device],
+        "weather": weather,
+        "works": sorted(view.active_works(device)),
+    }
+
+
+def describe_outage(view: View, device: int, most_loads: int = MOST_LOADS_LISTED) -> Outage:
+    network = view.network
+    loads, indicators, repair_h = network.loads, view.indicators, float(view.repair_h[device])
+    outcome, tie = view.node_outcomes(device, loads.node)
     hit = np.flatnonzero(outcome != UNAFFECTED)
     outcome, tie = outcome[hit], tie[hit]
     critical = loads.class1_customers[hit] + loads.class2_customers[hit]
     hours = np.minimum(outcome_hours(network.settings.restoration), repair_h)
 
-    def totals(among: Ints) -> dict[str, Any]:
+    def totals(among: Ints) -> Restored:
         first = among[0]
         return {
             "outcome": OUTCOME_NAMES[outcome[first]],
@@ -84,7 +163,7 @@ def _outage(monitor: Monitor, device: int) -> dict[str, Any]:
         }
 
     group = outcome * (network.size + 1) + tie
-    worst_first = np.lexsort((-loads.customers[hit], -outcome, critical == 0))[:MOST_LOADS_LISTED]
+    worst_first = np.lexsort((-loads.customers[hit], -outcome, critical == 0))[:most_loads]
     return {
         "repair_h": repair_h,
         "lost_load_kw": float(indicators.lost_load_kw[device]),

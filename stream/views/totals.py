@@ -1,20 +1,28 @@
-"""Sums over each feeder of this worker's share."""
+"""Sums over each feeder of this worker's part of the network."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.failure.model import CAUSES
-from stream.engine.monitor import Monitor
-from stream.engine.scores import Scores
+from riskcore.failure.model import sum_of
+from riskcore.hazards import CAUSE_NAMES
+from stream.engine.view import View
 
 _BLOCK = 1 << 16
 
 
+class LevelCounts(TypedDict):
+    """Scored devices by level."""
+
+    normal: int
+    warning: int
+    critical: int
+
+
 class FeederTotals(NamedTuple):
-    """The last axis is the feeder's code."""
+    """Arrays whose last axis is the feeder's code."""
 
     risk: Floats
     highest_risk: Floats
@@ -23,45 +31,46 @@ class FeederTotals(NamedTuple):
     expected_customer_minutes: Floats
     devices: Ints  # by level
     unsupplied_customers: Ints
-    alert_level: Ints  # by type
 
 
-_latest: WeakKeyDictionary[Scores, tuple[tuple[int, int], FeederTotals]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[View, tuple[int, FeederTotals]] = WeakKeyDictionary()
 
 
-def feeder_totals(monitor: Monitor) -> FeederTotals:
-    """Worked out once for each state of the scores, however many ask."""
-    scores = monitor.scores
-    revisions = scores.revision, monitor.switch_revision
-    if scores not in _latest or _latest[scores][0] != revisions:
-        _latest[scores] = revisions, _add_up(monitor)
-    return _latest[scores][1]._replace(alert_level=monitor.alerts.feeder_levels())
+def count_levels(view: View) -> LevelCounts:
+    raised, critical = int(np.count_nonzero(view.level)), int(np.count_nonzero(view.level == 2))
+    normal = int(np.count_nonzero(view.scored)) - raised
+    return {"normal": normal, "warning": raised - critical, "critical": critical}
 
 
-def _add_up(monitor: Monitor) -> FeederTotals:
-    network, scores, failure = monitor.network, monitor.scores, monitor.scorer.failure
-    indicators, count = monitor.scorer.outage.indicators, len(network.feeders.names)
-    sums, highest = np.zeros((3 + len(CAUSES), count)), np.zeros(count)
+def feeder_totals(view: View) -> FeederTotals:
+    """Worked out once for each revision of the scores, however many callers ask."""
+    if view not in _latest or _latest[view][0] != view.revisions.scores:
+        _latest[view] = view.revisions.scores, _add_up(view)
+    return _latest[view][1]
+
+
+def _add_up(view: View) -> FeederTotals:
+    network, count = view.network, len(view.network.feeders.names)
+    sums, highest = np.zeros((3 + len(CAUSE_NAMES), count)), np.zeros(count)
     devices = np.zeros(3 * count, dtype=np.int64)
     for start in range(0, network.size, _BLOCK):
         part = slice(start, start + _BLOCK)
-        feeder, probability = network.feeders.codes[part], scores.probability[part]
-        terms = failure.terms(scores.ageing[part], monitor.conditions.stress, part)
-        share = probability / np.maximum(sum(terms[1:], terms[0]), np.finfo(float).tiny)
+        feeder, probability = network.feeders.codes[part], view.probability[part]
+        terms = view.terms(part)
+        share = probability / np.maximum(sum_of(terms), np.finfo(float).tiny)
         columns = (
-            scores.risk[part],
-            probability * indicators.lost_energy_kwh[part],
-            probability * indicators.customer_hours[part] * 60,
-            *(term * share for term in terms),
+            view.risk[part],
+            *view.indicators.expected_loss(probability, part),
+            *(terms[name] * share for name in CAUSE_NAMES),
         )
         for row, column in enumerate(columns):
             if column.any():
                 sums[row] += np.bincount(feeder, column, count)
-        np.maximum.at(highest, feeder, scores.risk[part])
-        cell = scores.level[part].astype(np.int64) * count + feeder
-        devices += np.bincount(cell[scores.scored[part]], minlength=3 * count)
+        np.maximum.at(highest, feeder, view.risk[part])
+        cell = view.level[part].astype(np.int64) * count + feeder
+        devices += np.bincount(cell[view.scored[part]], minlength=3 * count)
 
-    loads = monitor.supply.unsupplied_loads
+    loads = view.supply.unsupplied_loads
     unsupplied = np.zeros(count, dtype=np.int64)
     np.add.at(unsupplied, network.load_feeders.codes[loads], network.loads.customers[loads])
     return FeederTotals(
@@ -71,6 +80,5 @@ def _add_up(monitor: Monitor) -> FeederTotals:
         expected_kwh=sums[1],
         expected_customer_minutes=sums[2],
         devices=devices.reshape(3, count),
-        unsupplied_customers=unsupplied * monitor.owned_feeders,
-        alert_level=monitor.alerts.feeder_levels(),
+        unsupplied_customers=unsupplied * view.owned_feeders,
     )

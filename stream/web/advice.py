@@ -1,17 +1,15 @@
 """The outlook and what-if routes."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator
 
 from aiohttp import web
 
 from stream.analysis.advice.outlook import MOST_HOURS, Outlook
 from stream.analysis.advice.what_if import Situation, answer_request
-from stream.engine.monitor import Monitor
-from stream.runtime.service import Service
+from stream.engine.view import View
 from stream.web.access import require_study_access
-from stream.web.common import SERVICE, json_response, scoring_monitor, whole_number
+from stream.web.common import SERVICE, json_response, scoring_view, whole_number
 from stream.web.jobs import JOBS
 from stream.web.openapi_schemas import FLAG, NUMBER, TEXT, TIME, each, list_of, record
 from stream.web.planning import served_network
@@ -19,24 +17,16 @@ from stream.web.planning import served_network
 routes = web.RouteTableDef()
 
 MOST_LISTED = 1000
-# The metrics' outlook may take this share of the time, and waits no less than a second.
-_REFRESH_SHARE = 0.02
 _ONE_AT_A_TIME = web.AppKey("outlook_turn", asyncio.Lock)
 
 
-def _started_monitor(request: web.Request) -> Monitor:
-    monitor = scoring_monitor(request)
+def _started_view(request: web.Request) -> View:
+    view = scoring_view(request)
     if not request.app[SERVICE].has_results:
         raise web.HTTPServiceUnavailable(
             text="there are no results yet: no event has set the clock"
         )
-    return monitor
-
-
-async def _work_out(outlook: Outlook) -> Outlook:
-    for _ in outlook.steps():
-        await asyncio.sleep(0)
-    return outlook
+    return view
 
 
 @routes.get("/api/v1/outlook")
@@ -46,7 +36,10 @@ async def outlook(request: web.Request) -> web.Response:
     if not (hours and top):
         raise web.HTTPBadRequest(text="hours and top must be at least 1")
     async with request.app[_ONE_AT_A_TIME]:
-        study = (await _work_out(Outlook(_started_monitor(request), hours, top))).study()
+        outlook = Outlook(_started_view(request), hours, top)
+        for _ in outlook.steps():
+            await asyncio.sleep(0)
+        study = outlook.study()
     return json_response(
         study.results | {"warnings": study.warnings, "assumptions": study.assumptions}
     )
@@ -55,31 +48,15 @@ async def outlook(request: web.Request) -> web.Response:
 @routes.post("/api/v1/what-if")
 async def what_if(request: web.Request) -> web.StreamResponse:
     require_study_access(request)
-    situation = Situation.of(_started_monitor(request), served_network(request))
+    situation = Situation.of(_started_view(request), served_network(request))
     return await request.app[JOBS].answer(request, answer_request, situation)
 
 
 async def keep_outlook(app: web.Application) -> AsyncIterator[None]:
     app[_ONE_AT_A_TIME] = asyncio.Lock()
-    refreshing = asyncio.ensure_future(_refresh(app[SERVICE]))
+    refreshing = asyncio.ensure_future(app[SERVICE].keep_outlook())
     yield
     refreshing.cancel()
-
-
-async def _refresh(service: Service) -> None:
-    seen: object = None
-    while not service.settings.server.read_only:
-        began, scores, conditions = (
-            time.monotonic(),
-            service.monitor.scores,
-            service.monitor.conditions,
-        )
-        standing = scores, scores.revision, conditions.forecasts.revision, conditions.now_s // 60
-        if service.has_results and standing != seen:
-            service.outlook, seen = await _work_out(Outlook(service.monitor)), standing
-            if service.monitor.scores is not scores:
-                service.outlook = None  # the share or the network changed meanwhile
-        await asyncio.sleep(min(max(1.0, (time.monotonic() - began) / _REFRESH_SHARE), 300))
 
 
 _NOTES = each("warnings assumptions", list_of(TEXT))

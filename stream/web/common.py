@@ -6,7 +6,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
 from stream.runtime.service import Service
 
 SERVICE = web.AppKey("service", Service)
@@ -18,21 +18,21 @@ def json_response(body: Any, status: int = 200) -> web.Response:
     )
 
 
-def scoring_monitor(request: web.Request) -> Monitor:
-    """The monitor, unless its numbers would be wrong for lack of events still to be read."""
+def scoring_view(request: web.Request) -> View:
+    """The monitor's view, unless its numbers would be wrong for lack of events still to be read."""
     service = request.app[SERVICE]
-    if not service.link.complete:
-        reason = f"there are no results yet: {service.link.not_ready}"
+    if not service.consumer.complete:
+        reason = f"there are no results yet: {service.consumer.not_ready}"
         raise web.HTTPServiceUnavailable(text=reason, headers={"Retry-After": "1"})
-    return service.monitor
+    return service.view
 
 
-async def add_standing(request: web.Request, response: web.StreamResponse) -> None:
+async def add_freshness_headers(request: web.Request, response: web.StreamResponse) -> None:
     """Every answer says whether it covers the whole network, and whether it may be stale."""
     service = request.app[SERVICE]
-    link = service.link
-    share = f"{len(link.partitions)}/{link.partition_count}"
-    response.headers["Gridrisk-Share"] = "whole" if link.is_whole else share
+    consumer = service.consumer
+    share = f"{len(consumer.partitions)}/{consumer.partition_count}"
+    response.headers["Gridrisk-Share"] = "whole" if consumer.is_whole else share
     response.headers["Gridrisk-Stale"] = "true" if service.not_ready else "false"
     response.headers["X-Content-Type-Options"] = "nosniff"
     response.headers.setdefault("Cache-Control", "no-store")

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from riskcore.failure.model import CAUSES
+from riskcore.hazards import CAUSE_NAMES as CAUSES
 from riskcore.impact.traversal import OUTCOME_NAMES
 from riskcore.network.kinds import KIND_NAMES, STATE_NAMES
 from riskcore.rows import LEVELS
-from stream.views.status import ZONE_STATES
+from stream.views.weather import ZONE_STATES
 
 Schema = dict[str, Any]
 

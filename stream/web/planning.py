@@ -19,7 +19,7 @@ routes = web.RouteTableDef()
 
 def served_network(request: web.Request) -> Network:
     """For a job: without cached tables, the service's secrets, or its paths."""
-    network = request.app[SERVICE].monitor.network
+    network = request.app[SERVICE].view.network
     settings = Settings(**{name: getattr(network.settings, name) for name in Settings.model_fields})
     warnings = [replace(warning, file=PurePath(warning.file).name) for warning in network.warnings]
     return replace(network, settings=settings, warnings=warnings)

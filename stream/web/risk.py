@@ -10,9 +10,9 @@ from aiohttp import web
 
 from riskcore.arrays import Flags
 from riskcore.geojson import MEDIA_TYPE, feature_collection
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
 from stream.views.device import describe_device
-from stream.web.common import json_response, scoring_monitor, whole_number
+from stream.web.common import json_response, scoring_view, whole_number
 
 routes = web.RouteTableDef()
 
@@ -20,31 +20,31 @@ MOST_ROWS = 1_000_000_000
 _ALERTS_A_WRITE = 2000
 
 
-def feeder_code(monitor: Monitor, name: str) -> int:
+def feeder_code(view: View, name: str) -> int:
     try:
-        return monitor.network.feeders.names.index(name)
+        return view.network.feeders.names.index(name)
     except ValueError:
         raise web.HTTPNotFound(text=f"there is no feeder {name!r}") from None
 
 
-def _selection(request: web.Request) -> tuple[Monitor, int | None, Flags | None]:
+def _selection(request: web.Request) -> tuple[View, int | None, Flags | None]:
     limit = whole_number(request, "limit", 0, MOST_ROWS)
-    monitor, among = scoring_monitor(request), None
+    view, among = scoring_view(request), None
     if "feeder" in request.query:
-        among = monitor.network.feeders.codes == feeder_code(monitor, request.query["feeder"])
-    return monitor, limit or None, among
+        among = view.network.feeders.codes == feeder_code(view, request.query["feeder"])
+    return view, limit or None, among
 
 
 @routes.get("/api/v1/risk")
 async def risk(request: web.Request) -> web.StreamResponse:
-    monitor, limit, among = _selection(request)
-    return await _stream(request, monitor.row_blocks(monitor.ranked(limit, among)))
+    view, limit, among = _selection(request)
+    return await _stream(request, view.row_blocks(view.ranked(limit, among)))
 
 
 @routes.get("/api/v1/risk.geojson")
 async def risk_geojson(request: web.Request) -> web.StreamResponse:
-    monitor, limit, among = _selection(request)
-    pieces = feature_collection(monitor.network, monitor.row_blocks(monitor.ranked(limit, among)))
+    view, limit, among = _selection(request)
+    pieces = feature_collection(view.network, view.row_blocks(view.ranked(limit, among)))
     response = web.StreamResponse(headers={"Content-Type": MEDIA_TYPE})
     with suppress(ConnectionError):
         await response.prepare(request)
@@ -57,8 +57,8 @@ async def risk_geojson(request: web.Request) -> web.StreamResponse:
 
 @routes.get("/api/v1/alerts")
 async def alerts(request: web.Request) -> web.StreamResponse:
-    monitor, limit, among = _selection(request)
-    rows = monitor.alerts.open(limit, among).rows()
+    view, limit, among = _selection(request)
+    rows = view.open_alerts(limit, among).rows()
     return await _stream(request, iter(lambda: list(islice(rows, _ALERTS_A_WRITE)), []))
 
 
@@ -77,10 +77,10 @@ async def _stream(request: web.Request, blocks: Iterable[Sequence[object]]) -> w
 
 @routes.get("/api/v1/devices/{id:.+}")
 async def device(request: web.Request) -> web.Response:
-    monitor, name = scoring_monitor(request), request.match_info["id"]
-    row = monitor.network.device_index.get(name)
+    view, name = scoring_view(request), request.match_info["id"]
+    row = view.network.device_index.get(name)
     if row is None:
         raise web.HTTPNotFound(text=f"there is no device {name!r}")
-    if not monitor.owned[row]:
+    if not view.owned[row]:
         raise web.HTTPMisdirectedRequest(text=f"another worker scores {name!r}")
-    return json_response(describe_device(monitor, row))
+    return json_response(describe_device(view, row))

@@ -8,7 +8,7 @@ from aiohttp import web
 from riskcore.errors import InputError, Problem
 from stream.runtime.service import Service
 from stream.web import advice, events, health, openapi, planning, risk
-from stream.web.common import SERVICE, add_standing, json_errors
+from stream.web.common import SERVICE, add_freshness_headers, json_errors
 from stream.web.jobs import add_jobs
 from stream.web.page.routes import add_page
 
@@ -16,7 +16,7 @@ from stream.web.page.routes import add_page
 def build_app(service: Service) -> web.Application:
     app = web.Application(middlewares=[json_errors], client_max_size=events.MAX_BODY_BYTES)
     app[SERVICE] = service
-    app.on_response_prepare.append(add_standing)
+    app.on_response_prepare.append(add_freshness_headers)
     app.cleanup_ctx.append(advice.keep_outlook)
     for module in (advice, health, risk, events, planning, openapi):
         app.add_routes(module.routes)

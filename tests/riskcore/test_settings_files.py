@@ -4,7 +4,8 @@ import pytest
 from pydantic import SecretStr, field_validator
 
 from riskcore.errors import InputError
-from riskcore.settings import Section, Settings
+from riskcore.section import Section
+from riskcore.settings import Settings
 from riskcore.settings_files import load_settings
 
 

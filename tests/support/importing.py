@@ -33,4 +33,4 @@ def kinds_of(network):
 def ranking_of(folder):
     service = service_of(folder)
     feed(service, weather(0, "default", wind_ms=25), at=0)
-    return service.monitor.ranking(5)
+    return service.view.ranking(5)

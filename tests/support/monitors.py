@@ -28,7 +28,7 @@ def feed(service, *events, at=None):
 
 
 def row_of(service, device):
-    return next((row for row in service.monitor.ranking() if row["device"] == device), None)
+    return next((row for row in service.view.ranking() if row["device"] == device), None)
 
 
 def loading(at, device, load_ratio):

@@ -11,11 +11,11 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.errors import InputError, Problem
-from riskcore.failure.stress import MAX_WIND_MS
 from riskcore.planning.simulation.components import HOURS_A_YEAR, rts_load_profile
 from riskcore.settings import Settings
 from riskcore.tables import Date, Number, read_table
 from riskcore.times import HOUR_S
+from riskcore.weather import WIND
 
 # Fitted by least squares to the routine hourly reports of New York JFK, November 2019 to December
 # 2020, at 10 m: speed^0.75 is near normal, and follows an ARMA(2, 1) process.
@@ -29,7 +29,7 @@ _LONGEST_QUIET_GAP_H = 24
 _MOST_SERIES_HOURS = 200 * HOURS_A_YEAR
 
 _MEASURES = (
-    Number("wind_ms", least=0, most=MAX_WIND_MS),
+    Number("wind_ms", least=0, most=WIND.most),
     Number("irradiance_w_m2", least=-50, most=2000),
     Number("load_kw", least=0),
 )

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from riskcore.arrays import Floats
+from riskcore.failure.model import ALL, Selection
+from riskcore.failure.stress import Stress
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.reports.study import Chart, Study
 from riskcore.times import HOUR_S, format_time
-from stream.engine.monitor import Monitor
-from stream.engine.projection import Projection
+from stream.engine.view import View
 
 MOST_HOURS = 72
 _MOST_DEVICE_HOURS = 2_000_000
@@ -21,10 +23,14 @@ Rows = list[dict[str, Any]]
 class Outlook:
     """Hour 0 runs from now to the next whole hour. Run `steps` to its end before reading."""
 
-    def __init__(self, monitor: Monitor, hours: int = MOST_HOURS, top: int | None = None) -> None:
+    def __init__(self, view: View, hours: int = MOST_HOURS, top: int | None = None) -> None:
         """`top` asks for so many devices by hour; 0 for all."""
-        self.projection, self._top = Projection(monitor), top
-        network, now_s = monitor.network, monitor.now_s
+        self.network, self._failure, self._top = view.network, view.failure, top
+        # Copies, since the monitor moves on between the steps.
+        self._projection, self._owned_feeders = view.projection(), view.owned_feeders
+        self._scored, self._impact = view.scored.copy(), view.impact.copy()
+        self._minutes = view.indicators.expected_loss(np.ones(view.network.size)).customer_minutes
+        network, now_s = view.network, view.now_s
         bounds_s = np.maximum((now_s // HOUR_S + np.arange(hours + 1)) * HOUR_S, now_s)
         self.times_s: list[float] = bounds_s[:-1].tolist()
         self._horizons = np.diff(bounds_s) / HOUR_S / network.settings.horizon_h
@@ -38,19 +44,16 @@ class Outlook:
 
     def steps(self) -> Iterator[None]:
         """Pauses after each hour, so that a server can go on scoring."""
-        projection = self.projection
-        feeder, count = projection.network.feeders.codes, self.risk.shape[1]
+        feeder, count = self.network.feeders.codes, self.risk.shape[1]
         peak = np.zeros(len(feeder))
         for hour, time_s in enumerate(self.times_s):
-            stress, known = projection.stress(time_s)
-            hazard = projection.hazard(time_s, stress)
-            risk = projection.failure.probability(hazard) * projection.impact
+            stress, known = self._projection.stress(time_s)
+            hazard = self._hazard(time_s, stress)
+            risk = self._failure.probability(hazard) * self._impact
             failures = hazard * self._horizons[hour]
             self.risk[hour] = np.bincount(feeder, risk, count)
             self.failures[hour] = np.bincount(feeder, failures, count)
-            self.customer_minutes[hour] = np.bincount(
-                feeder, failures * projection.customer_minutes, count
-            )
+            self.customer_minutes[hour] = np.bincount(feeder, failures * self._minutes, count)
             self.unforecast_zones[hour] = np.count_nonzero(~known)
             np.maximum(peak, risk, out=peak)
             yield
@@ -58,14 +61,14 @@ class Outlook:
             yield from self._list_devices(peak, self._top)
 
     def worst_feeders(self) -> list[int]:
-        owned = np.flatnonzero(self.projection.owned_feeders)
+        owned = np.flatnonzero(self._owned_feeders)
         order: list[int] = owned[
             np.argsort(-self.customer_minutes.sum(axis=0)[owned], kind="stable")
         ].tolist()
         return order
 
     def study(self) -> Study:
-        network, times = self.projection.network, list(map(format_time, self.times_s))
+        network, times = self.network, list(map(format_time, self.times_s))
         names, feeders = network.feeders.names, self.worst_feeders()
         columns = {
             "risk": self.risk,
@@ -124,27 +127,33 @@ class Outlook:
             ],
         )
 
+    def _hazard(self, time_s: float, stress: Stress, which: Selection = ALL) -> Floats:
+        """The sum of the terms; 0 for a device that is not scored."""
+        ageing = self._failure.ageing_term(time_s, which)
+        total: Floats = self._failure.total(ageing, stress, which) * self._scored[which]
+        return total
+
     def _coverage(self, times: list[str]) -> Iterator[str]:
         if len(gaps := np.flatnonzero(self.unforecast_zones)):
             yield (
                 f"In {len(gaps)} of {len(times)} hours, the first at {times[gaps[0]]}, a zone "
                 "has no forecast or report and is taken as calm."
             )
-        if missed := self.projection.missed(
+        if missed := self._projection.missed(
             self.times_s, (self.times_s[-1] // HOUR_S + 1) * HOUR_S
         ):
             yield (
                 f"{missed:,} forecasts or works are not counted, since they cover no hour's start. "
                 "Widen them to whole hours."
             )
-        if not self.projection.failure.is_hazard:
+        if not self._failure.is_hazard:
             yield "The published model gives scores, so the expected figures are only scores too."
-        if not self.projection.owned_feeders.all():
+        if not self._owned_feeders.all():
             yield "This covers only this worker's share of the network."
 
     def _list_devices(self, peak: Any, top: int) -> Iterator[None]:
-        projection, network = self.projection, self.projection.network
-        devices, most = np.flatnonzero(projection.scored), _MOST_DEVICE_HOURS // len(self.times_s)
+        network = self.network
+        devices, most = np.flatnonzero(self._scored), _MOST_DEVICE_HOURS // len(self.times_s)
         if min(top or len(devices), len(devices)) > most:
             self._warnings.append(f"Only the {most:,} devices with the highest peaks are listed.")
         top = min(top or most, most)
@@ -153,17 +162,17 @@ class Outlook:
         devices = devices[np.lexsort((network.id_rank[devices], -peak[devices]))][:top]
         hazard = np.zeros((len(devices), len(self.times_s)))
         for hour, time_s in enumerate(self.times_s):
-            hazard[:, hour] = projection.hazard(time_s, projection.stress(time_s)[0], devices)
+            hazard[:, hour] = self._hazard(time_s, self._projection.stress(time_s)[0], devices)
             yield
         times = list(map(format_time, self.times_s))
         for device, hazards in zip(devices.tolist(), hazard, strict=True):
-            name, probability = network.devices.ids[device], projection.failure.probability(hazards)
-            risk, failures = probability * projection.impact[device], hazards * self._horizons
+            name, probability = network.devices.ids[device], self._failure.probability(hazards)
+            risk, failures = probability * self._impact[device], hazards * self._horizons
             about = {
                 "kind": KIND_NAMES[network.devices.kind[device]],
                 "feeder": network.feeders[device],
             }
-            loss = failures * projection.customer_minutes[device]
+            loss = failures * self._minutes[device]
             self._devices.append({"device": name} | about | _over_time(times, risk, failures, loss))
             self._device_hours += (
                 {"device": name, "time": time, "probability": chance, "risk": value}
@@ -182,8 +191,8 @@ def _over_time(times: list[str], risk: Any, failures: Any, customer_minutes: Any
     }
 
 
-def look_ahead(monitor: Monitor, hours: int = MOST_HOURS, top: int = 100) -> Study:
-    outlook = Outlook(monitor, hours, top)
+def look_ahead(view: View, hours: int = MOST_HOURS, top: int = 100) -> Study:
+    outlook = Outlook(view, hours, top)
     for _ in outlook.steps():
         pass
     return outlook.study()

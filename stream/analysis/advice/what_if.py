@@ -19,6 +19,7 @@ from riskcore.times import format_time
 from riskcore.wording import listed
 from stream.analysis.advice.moves import propose_moves
 from stream.engine.monitor import Monitor
+from stream.engine.view import View
 from stream.events.batch import Batch
 from stream.events.decoder import Decoder
 from stream.settings import Events, ServiceSettings
@@ -42,13 +43,10 @@ class Situation(NamedTuple):
     is_whole: bool
 
     @classmethod
-    def of(cls, monitor: Monitor, network: Network) -> "Situation":
-        conditions = monitor.conditions
-        reports = [report for report in conditions.reports() if report.time_s <= monitor.now_s]
-        events = Batch(conditions.loading.contents(), reports)
-        return cls(
-            network, monitor.settings.events, monitor.now_s, events, bool(monitor.owned.all())
-        )
+    def of(cls, view: View, network: Network) -> "Situation":
+        reports = [report for report in view.reports() if report.time_s <= view.now_s]
+        events = Batch(view.readings(), reports)
+        return cls(network, view.settings.events, view.now_s, events, bool(view.owned.all()))
 
     def monitor(self) -> Monitor:
         tables = {name: getattr(self.network.settings, name) for name in Settings.model_fields}
@@ -62,6 +60,8 @@ class Situation(NamedTuple):
 
 
 class Request(msgspec.Struct, forbid_unknown_fields=True):
+    """The changes to try, and how many devices and feeders to report on."""
+
     changes: list[dict[str, Any]] = []
     top: Annotated[int, msgspec.Meta(ge=0)] = 20
     feeders: Annotated[int, msgspec.Meta(ge=0, le=100)] = 3
@@ -80,40 +80,36 @@ def answer_request(body: bytes, situation: Situation) -> dict[str, Any]:
     }
 
 
-class _Standing(NamedTuple):
+class _Figures(NamedTuple):
+    """What is compared before and after the changes: four arrays by device, two by load."""
+
     risk: Floats
     probability: Floats
-    customer_minutes: Floats
     kwh: Floats
+    customer_minutes: Floats
     supplied: Flags
     backed: Flags
 
     @classmethod
-    def of(cls, monitor: Monitor) -> "_Standing":
-        network, live, failure = monitor.network, monitor.scorer.outage, monitor.scorer.failure
-        total = failure.total(failure.ageing_term(monitor.now_s), monitor.conditions.stress)
-        chance = failure.probability(total) * live.indicators.scored
+    def of(cls, view: View) -> "_Figures":
+        network, failure = view.network, view.failure
+        total = failure.total(failure.ageing_term(view.now_s), view.stress)
+        chance = failure.probability(total) * view.indicators.scored
         return cls(
-            chance * live.impact,
+            chance * view.impact,
             chance,
-            chance * live.indicators.customer_hours * 60,
-            chance * live.indicators.lost_energy_kwh,
-            live.feeding.node_energised[network.loads.node],
-            has_backup(network, live.state, live.closed_at_s),
+            *view.indicators.expected_loss(chance),
+            view.supply.feeding.node_energised[network.loads.node],
+            has_backup(network, view.state, view.closed_at_s),
         )
 
 
 def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders: int = 3) -> Study:
     """Applies `changes`, which are events without a time, to a monitor that is the caller's own."""
-    network, time = monitor.network, format_time(monitor.now_s)
-    batch, last_s = _decode(monitor, changes)
-    before = _Standing.of(monitor)
-    # What holds now must not expire in the instant that the changes take.
-    monitor.conditions.loading.hold_s += 1
-    monitor.conditions.weather.hold_s += 1
-    monitor.offer(batch)
-    monitor.jump(last_s)
-    after, live = _Standing.of(monitor), monitor.scorer.outage
+    view, network, time = monitor.view, monitor.network, format_time(monitor.now_s)
+    before = _Figures.of(view)
+    monitor.assume(_decode(monitor, changes))
+    after = _Figures.of(view)
 
     cut_off, unbacked = (
         before.supplied & ~after.supplied,
@@ -125,9 +121,9 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
         *(
             f"{network.devices.ids[tie]} would carry {kw:,.0f} kW, past its capacity of "
             f"{network.devices.transfer_kw[tie]:,.0f} kW."
-            for tie, kw in overloaded_ties(network, live.state, live.closed_at_s).items()
+            for tie, kw in overloaded_ties(network, view.state, view.closed_at_s).items()
         ),
-        *(text for text in monitor.warnings if "open tie" in text),
+        *(finding.message for finding in view.findings if finding.code == "loop"),
     ]
     feeder_rows = _feeder_rows(network, before, after)
     sides = {"before": _totals(network, before), "after": _totals(network, after)}
@@ -171,7 +167,7 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
     )
 
 
-def _decode(monitor: Monitor, changes: Sequence[Change]) -> tuple[Batch, float]:
+def _decode(monitor: Monitor, changes: Sequence[Change]) -> Batch:
     if len(changes) > MOST_CHANGES:
         raise InputError(Problem(f"There are over {MOST_CHANGES:,} changes", "Give fewer"))
     zones, problems = monitor.network.devices.weather_zone.names, []
@@ -191,7 +187,7 @@ def _decode(monitor: Monitor, changes: Sequence[Change]) -> tuple[Batch, float]:
     problems += (Problem(why, file="changes", row=numbers[at]) for at, _, why in batch.rejections)
     if problems:
         raise InputError(dict.fromkeys(problems))
-    return batch, time_s
+    return batch
 
 
 def _name_loads(network: Network, which: Flags, fate: str) -> Iterator[str]:
@@ -202,29 +198,29 @@ def _name_loads(network: Network, which: Flags, fate: str) -> Iterator[str]:
         yield f"{loads.customers[which].sum():,} customers ({critical:,} critical) {fate}: {names}."
 
 
-def _totals(network: Network, standing: _Standing) -> dict[str, Any]:
+def _totals(network: Network, figures: _Figures) -> dict[str, Any]:
     customers = network.loads.customers
     return {
-        "total_risk": float(standing.risk.sum()),
-        "expected_failures": float(standing.probability.sum()),
-        "expected_kwh": float(standing.kwh.sum()),
-        "expected_customer_minutes": float(standing.customer_minutes.sum()),
-        "unsupplied_customers": int(customers[~standing.supplied].sum()),
-        "customers_without_backup": int(customers[standing.supplied & ~standing.backed].sum()),
+        "total_risk": float(figures.risk.sum()),
+        "expected_failures": float(figures.probability.sum()),
+        "expected_kwh": float(figures.kwh.sum()),
+        "expected_customer_minutes": float(figures.customer_minutes.sum()),
+        "unsupplied_customers": int(customers[~figures.supplied].sum()),
+        "customers_without_backup": int(customers[figures.supplied & ~figures.backed].sum()),
     }
 
 
 def _moved(before: Floats, after: Floats) -> Flags:
-    """More than the ageing of the instant between the two."""
+    """Whether they differ by more than rounding."""
     moved: Flags = np.abs(after - before) > 1e-7 * np.maximum(before, after)
     return moved
 
 
-def _feeder_rows(network: Network, before: _Standing, after: _Standing) -> list[dict[str, Any]]:
+def _feeder_rows(network: Network, before: _Figures, after: _Figures) -> list[dict[str, Any]]:
     sums = {
-        f"{name}_{side}": np.bincount(network.feeders.codes, getattr(standing, name))
+        f"{name}_{side}": np.bincount(network.feeders.codes, getattr(figures, name))
         for name in ("risk", "customer_minutes")
-        for side, standing in (("before", before), ("after", after))
+        for side, figures in (("before", before), ("after", after))
     }
     touched = _moved(before.risk, after.risk) | _moved(
         before.customer_minutes, after.customer_minutes
@@ -238,7 +234,7 @@ def _feeder_rows(network: Network, before: _Standing, after: _Standing) -> list[
 
 
 def _device_rows(
-    network: Network, before: _Standing, after: _Standing, top: int
+    network: Network, before: _Figures, after: _Figures, top: int
 ) -> list[dict[str, Any]]:
     change = after.risk - before.risk
     devices = np.flatnonzero(_moved(before.risk, after.risk))

@@ -10,7 +10,8 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
-from riskcore.failure.model import CAUSES
+from riskcore.failure.model import sum_of
+from riskcore.hazards import AGEING, CAUSE_NAMES
 from riskcore.network.kinds import IS_LINE, KIND_NAMES
 from riskcore.reports.study import Chart, Study
 from riskcore.times import HOUR_S, format_time
@@ -31,7 +32,7 @@ Rows = list[dict[str, Any]]
 
 class Backtest:
     def __init__(self, monitor: Monitor, outages: Sequence[Outage]) -> None:
-        if not monitor.scorer.failure.is_hazard:
+        if not monitor.view.failure.is_hazard:
             raise InputError(
                 Problem("The published model gives no probability to test", "Use --model hazard")
             )
@@ -47,7 +48,7 @@ class Backtest:
         )
         self._expected_by_device, self._expected_by_cause = (
             np.zeros(network.size),
-            np.zeros(len(CAUSES)),
+            np.zeros(len(CAUSE_NAMES)),
         )
         self._bins = np.zeros((3, _BINS))  # device-periods, expected and observed
         self._sums, self._log_sums = np.zeros((2, len(PREDICTORS)))
@@ -56,7 +57,7 @@ class Backtest:
         self._tested: list[int] = []
         self._alerts: defaultdict[tuple[int, int], list[list[float]]] = defaultdict(list)
         self._alerts_raised = 0
-        monitor.alerts.on_events.append(self._hear)
+        monitor.on_alert_events(self._hear)
 
     def run(
         self,
@@ -85,25 +86,23 @@ class Backtest:
 
     def _score(self, start_s: float, end_s: float) -> None:
         """The monitor has seen nothing after `start_s`."""
-        monitor, scores = self._monitor, self._monitor.scores
-        share = scores.scored * ((end_s - start_s) / HOUR_S / monitor.settings.horizon_h)
-        terms = (
-            np.array(monitor.scorer.failure.terms(scores.ageing, monitor.conditions.stress)) * share
-        )
-        expected = terms.sum(axis=0)
-        predictions = np.stack([expected, terms[0], self._length * share])
+        view = self._monitor.view
+        share = view.scored * ((end_s - start_s) / HOUR_S / view.settings.horizon_h)
+        terms = {name: term * share for name, term in view.terms().items()}
+        expected = sum_of(terms)
+        predictions = np.stack([expected, terms[AGEING.name], self._length * share])
         self._expected_by_device += expected
-        self._expected_by_cause += terms.sum(axis=1)
+        self._expected_by_cause += [terms[name].sum() for name in CAUSE_NAMES]
         self._sums += predictions.sum(axis=1)
         decades = np.log10(np.maximum(expected, _LEAST_EXPECTATION)) - _LEAST_DECADE
         bins = np.clip(2 * decades, 0, _BINS - 1).astype(np.int64)
-        self._bins[0] += np.bincount(bins, scores.scored, _BINS)
+        self._bins[0] += np.bincount(bins, view.scored, _BINS)
         self._bins[1] += np.bincount(bins, expected, _BINS)
         for outage in range(
             bisect_right(self._times_s, start_s), bisect_right(self._times_s, end_s)
         ):
             device = int(self._failed[outage])
-            if not scores.scored[device]:
+            if not view.scored[device]:
                 self._unscored += 1
                 continue
             self._tested.append(outage)
@@ -112,13 +111,13 @@ class Backtest:
             self._rank(device, predictions)
 
     def _rank(self, device: int, predictions: Floats) -> None:
-        outage, scored = self._monitor.scorer.outage, self._monitor.scores.scored
-        minutes = float(outage.indicators.customer_hours[device]) * 60
+        view, scored = self._monitor.view, self._monitor.view.scored
+        minutes = view.indicators.expected_loss(np.ones(1), np.array([device])).customer_minutes[0]
         places = np.array(TOP_PERCENTS) / 100 * np.count_nonzero(scored)
         self._minutes += minutes
         for predictor, chance in enumerate(predictions):
             for measure, (order, worth) in enumerate(
-                ((chance, 1.0), (chance * outage.impact, minutes))
+                ((chance, 1.0), (chance * view.impact, minutes))
             ):
                 above, equal = (
                     (test(order, order[device]) & scored).sum() for test in (np.greater, np.equal)
@@ -132,7 +131,7 @@ class Backtest:
         expected_by_kind = np.bincount(kinds, self._expected_by_device, len(KIND_NAMES))
         observed_by_kind = np.bincount(kinds[self._failed[self._tested]], minlength=len(KIND_NAMES))
         causes = Counter(self._outages[outage].cause for outage in self._tested)
-        by_cause = dict(zip(CAUSES, self._expected_by_cause.tolist(), strict=True)) | {
+        by_cause = dict(zip(CAUSE_NAMES, self._expected_by_cause.tolist(), strict=True)) | {
             "unknown": None
         }
         calibration, predictors = self._calibration(), self._predictors()

@@ -10,7 +10,8 @@ from riskcore.arrays import Floats, Ints
 from riskcore.failure import parameters
 from riskcore.failure.bathtub import age_years, bathtub_factor
 from riskcore.failure.model import ALL, Selection
-from riskcore.failure.stress import is_storm, overload_factor
+from riskcore.failure.stress import overload_factor
+from riskcore.hazards import WEATHER_HAZARDS
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.times import DAY_S, HOUR_S, HOURS_PER_YEAR
 from stream.engine.monitor import Monitor
@@ -46,7 +47,7 @@ class ExposureCounter:
 
     def __init__(self, monitor: Monitor, start_s: float, end_s: float) -> None:
         network = monitor.network
-        self._monitor, self._conditions, self._table = monitor, monitor.conditions, network.devices
+        self._monitor, self._view, self._table = monitor, monitor.view, network.devices
         self._settings, self._now_s = network.settings, start_s
         self.record = Record(start_s, end_s)
         self._units = parameters.exposure(network)
@@ -68,10 +69,10 @@ class ExposureCounter:
     def run(
         self, blocks: Iterator[tuple[float, Batch]], on_progress: Callable[[int], None]
     ) -> Record:
-        record, conditions, upcoming = self.record, self._conditions, next(blocks, None)
+        record, view, upcoming = self.record, self._view, next(blocks, None)
         outages: list[Outage] = []
         folded_s = self._now_s
-        conditions.move_to(self._now_s)
+        self._monitor.skip_to(self._now_s)
         while True:
             day_end_s = min((self._now_s // DAY_S + 1) * DAY_S, record.end_s)
             first = self._now_s == record.start_s
@@ -82,10 +83,10 @@ class ExposureCounter:
                 while outages and outages[-1].time_s <= record.end_s:
                     self._note(outages.pop())
                 return record
-            until_s = min(conditions.next_change_s, day_end_s)
+            until_s = min(view.next_change_s, day_end_s)
             while upcoming and upcoming[0] <= until_s:
                 upcoming = self._offer(upcoming[1], outages, blocks)
-                until_s = min(conditions.next_change_s, day_end_s)
+                until_s = min(view.next_change_s, day_end_s)
             until_s = max(until_s, self._now_s)
             while outages and outages[-1].time_s < until_s:
                 self._note(outages.pop())
@@ -106,28 +107,26 @@ class ExposureCounter:
         others: list[Report] = [
             report for report in batch.reports if not isinstance(report, Outage)
         ]
-        self._conditions.offer(Batch(batch.readings, others))
+        self._monitor.offer(Batch(batch.readings, others))
         return next(blocks, None)
 
     def _take_changes(self, everything: bool) -> None:
-        changes, stress = self._conditions.move_to(self._now_s), self._conditions.stress
-        if changes.switching:
-            changes.touch(self._monitor.apply_switching(changes.switching))
+        changes, stress = self._monitor.skip_to(self._now_s), self._view.stress
         if everything or changes.devices:
             self._settle(ALL if everything else np.unique(np.concatenate(changes.devices)))
         if changes.weather or everything:
             self._zone_rates = np.stack(
-                [self._monitor.scorer.failure.zone_severity(stress), stress.lightning]
+                list(self._view.failure.severities(stress.weather).values())
             )
             self._count_spells()
 
     def _count_spells(self) -> None:
         """Reports of a storm are one storm until they have stopped for its typical length."""
-        stress, limits = self._conditions.stress, self._settings.environment
-        lengths_s = np.array([[limits.storm_duration_h], [limits.lightning_duration_h]]) * HOUR_S
+        stress, limits = self._view.stress, self._settings.environment
+        lengths_s = np.array([[hazard.hours(limits) * HOUR_S] for hazard in WEATHER_HAZARDS])
         self._spell_until_s = np.where(self._stormy, self._now_s + lengths_s, self._spell_until_s)
         self._stormy = np.stack(
-            [is_storm(stress.wind_ms, stress.rain_mm_h, limits), stress.lightning]
+            [hazard.occurs(stress.weather, limits) for hazard in WEATHER_HAZARDS]
         )
         for cause, new in enumerate(self._stormy & (self._now_s > self._spell_until_s), 1):
             if new.any():
@@ -135,17 +134,15 @@ class ExposureCounter:
                 self.record.occasions[:, cause] += np.bincount(self._table.kind, units, KINDS)
 
     def _pass(self, until_s: float) -> None:
-        weather, record = self._conditions.weather, self.record
+        record = self.record
         self._zone_hours += self._zone_rates * (until_s - self._now_s) / HOUR_S
-        covered = np.count_nonzero(weather.time_s + weather.hold_s >= self._now_s) / len(
-            weather.time_s
-        )
+        covered = float(self._view.has_weather().mean())
         record.weather_cover += covered * (until_s - self._now_s) / (record.end_s - record.start_s)
         self._now_s = until_s
 
     def _settle(self, which: Selection) -> None:
         """Books these devices' hours at the conditions that they had, and takes up the new ones."""
-        stress, table = self._conditions.stress, self._table
+        stress, table = self._view.stress, self._table
         marks = np.vstack([np.full(self._zone_hours.shape[1], self._now_s), self._zone_hours])
         marks = marks[:, table.weather_zone.codes[which]]
         seconds, severity_h, lightning_h = marks - self._marks[:, which]
@@ -154,7 +151,7 @@ class ExposureCounter:
         self._gathered[:, which] += live * np.stack(
             [loaded * hours, severity_h, lightning_h, works * hours, hours]
         )
-        now_live = self._monitor.scorer.outage.indicators.scored[which] & ~(
+        now_live = self._view.indicators.scored[which] & ~(
             table.commissioned_s[which] > self._now_s
         )
         begun = np.maximum(stress.works[which] - works, 0) * now_live
@@ -164,7 +161,7 @@ class ExposureCounter:
         self._in_force[:, which] = self._loading(which), stress.works[which], now_live
 
     def _loading(self, which: Selection) -> Floats:
-        ratio = self._conditions.stress.load_ratio[which]
+        ratio = self._view.stress.load_ratio[which]
         return 1 + overload_factor(ratio, self._settings.overload.onset_ratio)
 
     def _age_point(self, time_s: float, which: Selection) -> Floats:
@@ -211,7 +208,7 @@ class ExposureCounter:
                     [self._table.kind[device], *self._age_point(outage.time_s, one)],
                     self._per_year[:, device] * self._loading(one) / HOURS_PER_YEAR,
                     self._units[device] * self._zone_rates[:, zone],
-                    self._conditions.stress.works[one],
+                    self._view.stress.works[one],
                 ]
             )
         )

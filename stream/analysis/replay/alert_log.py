@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from typing import IO
 
-from stream.engine.alerts.rows import RAISE, AlertEvents, Row
+from stream.engine.alerts.rows import RAISE, AlertEvent, AlertEvents
 from stream.views.counts import Counts
 
 # ISA-18.2 calls more than ten alarms in ten minutes a flood.
@@ -31,7 +31,7 @@ class AlertLog:
             self._recent_s.popleft()
         self._busiest = max(self._busiest, len(self._recent_s))
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[AlertEvent]:
         self._spool.seek(0)
         return (pickle.load(self._spool) for _ in range(self.counts.alert_events.sum()))
 

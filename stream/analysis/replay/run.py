@@ -1,19 +1,16 @@
 """Driving a monitor through past events."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from riskcore.arrays import Ints
 from riskcore.errors import InputError, Problem
 from riskcore.times import format_time
-from stream.engine.monitor import Monitor
+from stream.engine.monitor import Monitor, OnStep
 from stream.events.batch import Batch
 
 MAX_STEPS = 2_000_000
-
-# Called after each scoring with the devices rescored, or None for all.
-Observer = Callable[[Ints | None], None]
 
 
 def replay_to(monitor: Monitor, batches: Iterable[Batch], time_s: float) -> None:
@@ -61,7 +58,7 @@ def replay_steps(
     monitor: Monitor,
     blocks: Iterator[tuple[float, Batch]],
     steps: Steps,
-    observers: Sequence[Observer] = (),
+    observers: Sequence[OnStep] = (),
 ) -> Iterator[float]:
     """Move a new monitor through `History.blocks`, yielding once it stands at each step."""
 

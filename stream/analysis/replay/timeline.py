@@ -2,14 +2,15 @@
 
 import pickle
 from collections.abc import Iterator
-from typing import IO, Any, TypedDict, cast
+from typing import IO, Any, TypedDict
 
 import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.times import format_time
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
+from stream.views.totals import LevelCounts, count_levels
 
 
 class StepRow(TypedDict):
@@ -20,26 +21,26 @@ class StepRow(TypedDict):
     total_risk: float
     expected_kwh: float
     expected_customer_minutes: float
-    levels: dict[str, int]
+    levels: LevelCounts
 
 
 class Timeline:
     """Steps go to `spool`, a private temporary file, so that a long replay takes no more memory."""
 
-    def __init__(self, monitor: Monitor, spool: IO[bytes]) -> None:
-        self._monitor = monitor
+    def __init__(self, view: View, spool: IO[bytes]) -> None:
+        self._view = view
         self._spool = spool
         self._count = 0
-        self._peak_risk = np.full(monitor.network.size, -1.0)  # -1: never scored
-        self._peak_s = np.zeros(monitor.network.size)
+        self._peak_risk = np.full(view.network.size, -1.0)  # -1: never scored
+        self._peak_s = np.zeros(view.network.size)
 
     def watch(self, rescored: Ints | None) -> None:
         """Call after every scoring, so that no peak between two steps is missed."""
-        scores = self._monitor.scores
+        view = self._view
         which = slice(None) if rescored is None else rescored
-        higher = scores.scored[which] & (scores.risk[which] > self._peak_risk[which])
+        higher = view.scored[which] & (view.risk[which] > self._peak_risk[which])
         devices = np.flatnonzero(higher) if rescored is None else rescored[higher]
-        self._peak_risk[devices], self._peak_s[devices] = scores.risk[devices], self._monitor.now_s
+        self._peak_risk[devices], self._peak_s[devices] = view.risk[devices], self._view.now_s
 
     def record(self) -> None:
         """Take the monitor's present state as the next step."""
@@ -61,7 +62,7 @@ class Timeline:
 
     def peaks(self) -> Iterator[dict[str, Any]]:
         """Each device ever scored, with its highest risk and when it first had it, worst first."""
-        network = self._monitor.network
+        network = self._view.network
         order = np.lexsort((network.id_rank, -self._peak_risk))
         for device in order[self._peak_risk[order] >= 0].tolist():
             yield {
@@ -73,22 +74,17 @@ class Timeline:
             }
 
     def _summary(self) -> StepRow:
-        scores = self._monitor.scores
-        indicators = self._monitor.scorer.outage.indicators
-        top = next(iter(self._monitor.ranking(1)), None)
-        causes = cast(dict[str, float], top["causes"]) if top else {}
-        normal, warning, critical = np.bincount(scores.level[scores.scored], minlength=3).tolist()
-        kwh, customer_hours = (
-            float((scores.probability * loss).sum())
-            for loss in (indicators.lost_energy_kwh, indicators.customer_hours)
-        )
+        view = self._view
+        top = next(iter(self._view.ranking(1)), None)
+        causes = top["causes"] if top else {}
+        loss = view.indicators.expected_loss(view.probability)
         return {
-            "time": format_time(self._monitor.now_s),
+            "time": format_time(self._view.now_s),
             "device": top["device"] if top else None,
             "risk": top["risk"] if top else 0.0,
             "cause": max(causes, key=causes.__getitem__) if any(causes.values()) else None,
-            "total_risk": float(scores.risk.sum()),
-            "expected_kwh": kwh,
-            "expected_customer_minutes": 60 * customer_hours,
-            "levels": {"normal": normal, "warning": warning, "critical": critical},
+            "total_risk": float(view.risk.sum()),
+            "expected_kwh": float(loss.kwh.sum()),
+            "expected_customer_minutes": float(loss.customer_minutes.sum()),
+            "levels": count_levels(view),
         }

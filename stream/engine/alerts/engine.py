@@ -1,4 +1,4 @@
-"""Raises, escalates and clears alerts as the scores moves.
+"""Raises, escalates and clears alerts as the scores move.
 
 Alerts are judged only on whole seconds at which a condition has changed, a delay has ended or a
 UTC day has begun. Those times follow from the events alone, so a replay and a live worker agree
@@ -7,17 +7,18 @@ however often each one scores.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
+from riskcore import hazards
 from riskcore.arrays import Codes, Flags, Floats, Ints
-from riskcore.failure.model import CAUSES, Stress
+from riskcore.failure.model import sum_of
+from riskcore.failure.stress import Stress
 from riskcore.scoring import Scorer, Thresholds
 from riskcore.times import DAY_S
 from stream.engine.alerts import rows
 from stream.engine.alerts.latches import Latches, Limits
-from stream.engine.alerts.rows import OVERLOAD, RISK, AlertEvents, AlertFacts
+from stream.engine.alerts.rows import OVERLOAD, RISK, AlertEvents, AlertFacts, AlertState
 from stream.engine.scores import Scores
 from stream.engine.state.conditions import Conditions
 from stream.settings import AlertRules
@@ -26,21 +27,9 @@ _MOST_UNSEEN_PARTS = 64
 _BLOCK = 1 << 15
 
 
-class AlertState(NamedTuple):
-    """All that is needed to carry on some devices' alerts; see `Latches`."""
-
-    devices: Ints
-    high: Flags
-    active: Flags
-    flipped_s: Floats
-    since_s: Floats  # [type, device]
-    told_until_s: Floats
-
-    def only(self, items: Ints | Flags) -> "AlertState":
-        return AlertState._make(column[..., items] for column in self)
-
-
 class Alerts:
+    """The open alerts of every device. The monitor and its view describe the methods."""
+
     def __init__(
         self, scorer: Scorer, conditions: Conditions, scores: Scores, rules: AlertRules
     ) -> None:
@@ -60,7 +49,7 @@ class Alerts:
         self._limits: tuple[Thresholds, Limits] | None = None
         self._frozen: list[tuple[float, Flags]] = []
         self.revision = 0
-        self.on_events: list[Callable[[AlertEvents], None]] = []
+        self.listeners: list[Callable[[AlertEvents], None]] = []
 
     @property
     def next_due_s(self) -> float:
@@ -101,16 +90,13 @@ class Alerts:
             self._announce(devices[items], types, before[types, items], after[types, items], limits)
 
     def counts(self) -> Ints:
-        """Open alerts by type and level, warning first."""
         counts: Ints = self._open[:, 1:].sum(axis=2)
         return counts
 
     def feeder_levels(self) -> Ints:
-        """The worst open level, by type and feeder."""
         return np.where(self._open[:, 2] > 0, 2, self._open[:, 1] > 0)
 
     def open(self, limit: int | None = None, among: Flags | None = None) -> AlertFacts:
-        """Worst first."""
         engaged = self._latches.engaged
         devices = np.flatnonzero(engaged if among is None else engaged & among)
         levels = self._latches.levels(devices)
@@ -126,13 +112,13 @@ class Alerts:
 
     def state(self, among: Flags) -> AlertState:
         latches = self._latches
-        told_ahead = latches.told_until_s > self._conditions.now_s
-        devices = np.flatnonzero((latches.engaged | told_ahead) & among)
+        sent_ahead = latches.sent_until_s > self._conditions.now_s
+        devices = np.flatnonzero((latches.engaged | sent_ahead) & among)
         by_device = latches.high, latches.active, latches.flipped_s, self._since_s
         return AlertState._make(
             [
                 devices,
-                *(array.take(devices, axis=-1) for array in (*by_device, latches.told_until_s)),
+                *(array.take(devices, axis=-1) for array in (*by_device, latches.sent_until_s)),
             ]
         )
 
@@ -141,12 +127,11 @@ class Alerts:
         self._count(devices, -1)
         self._latches.put(devices, state.high, state.active, state.flipped_s)
         self._since_s[:, devices] = state.since_s
-        self._latches.told_until_s[devices] = state.told_until_s
+        self._latches.sent_until_s[devices] = state.sent_until_s
         self._count(devices, +1)
         self.notice(None, True)
 
     def adopt(self, devices: Ints, type_: int, levels: Ints, since_s: Floats, at_s: Floats) -> None:
-        """Takes over the last events that an earlier worker sent, one a device."""
         latches = self._latches
         self._count(devices, -1)
         active = np.stack([levels >= 1, levels >= 2])
@@ -155,17 +140,15 @@ class Alerts:
         from_s = np.maximum(at_s, self._conditions.now_s)
         flipped_s[:, devices] = np.where(high != active, from_s, flipped_s[:, devices])
         latches.engaged[devices] = True
-        latches.told_until_s[devices] = np.maximum(latches.told_until_s[devices], at_s)
+        latches.sent_until_s[devices] = np.maximum(latches.sent_until_s[devices], at_s)
         self._since_s[type_, devices] = since_s
         self._count(devices, +1)
         self.notice(None, True)
 
     def open_since_s(self, devices: Ints) -> Floats:
-        """By type and device; NaN with no open alert."""
         return np.where(self._latches.levels(devices) > 0, self._since_s[:, devices], np.nan)
 
     def freeze(self, among: Flags, until_s: float) -> None:
-        """These devices' state is that of a later time: leave it until then."""
         self._frozen.append((until_s, among))
 
     def frozen_until_s(self, device: int) -> float:
@@ -195,16 +178,16 @@ class Alerts:
             self._unseen = None
         pending = self._latches.take_pending(now_s)
         which = slice(None) if self._unseen is None else np.concatenate([pending, *self._unseen])
-        stirring = (
+        near_limit = (
             self._latches.engaged[which]
             | (self._scores.risk[which] >= limits.on[RISK, 0])
             | (self._conditions.stress.load_ratio[which] >= limits.on[OVERLOAD, 0])
         )
         for _, among in self._frozen:
-            stirring &= ~among[which]
+            near_limit &= ~among[which]
         if isinstance(which, slice):
-            return np.flatnonzero(stirring)
-        devices = np.sort(which[stirring])
+            return np.flatnonzero(near_limit)
+        devices = np.sort(which[near_limit])
         distinct: Ints = devices[np.diff(devices, prepend=-1) > 0]
         return distinct
 
@@ -240,7 +223,7 @@ class Alerts:
                 rows.RECOVERED,
             )
         events = AlertEvents(self._facts(devices, types, after), action, reason, notify)
-        for listener in self.on_events:
+        for listener in self.listeners:
             listener(events)
 
     def _but_for_expiry(self, devices: Ints, types: Ints) -> Floats:
@@ -249,13 +232,11 @@ class Alerts:
         loading, weather, stress = conditions.loading, conditions.weather, conditions.stress
         since_s = self._since_s[types, devices]
         zone = self._network.devices.weather_zone.codes[devices]
-        read = loading.time_s[devices] + loading.hold_s >= since_s
-        reported = weather.time_s[zone] + weather.hold_s >= since_s
-        last = Stress(loading.load_ratio, stress.works, *weather.last_known())
-        ageing, overload, storm, lightning, works = failure.terms(
-            self._scores.ageing[devices], last, devices
-        )
-        total = ageing + overload * read + (storm + lightning) * reported + works
+        read, reported = loading.holds(since_s, devices), weather.holds(since_s, zone)
+        last = Stress(loading.load_ratio, stress.works, weather.last_known)
+        counts = {hazards.OVERLOAD.name: read} | {h.name: reported for h in hazards.WEATHER_HAZARDS}
+        terms = failure.terms(self._scores.ageing[devices], last, devices)
+        total = sum_of({name: term * counts.get(name, 1) for name, term in terms.items()})
         risk = failure.probability(total) * self._scorer.outage.impact[devices]
         return np.where(types == RISK, risk, loading.load_ratio[devices] * read)
 
@@ -266,10 +247,10 @@ class Alerts:
         for start in range(0, len(devices), _BLOCK):
             part = slice(start, start + _BLOCK)
             terms = failure.terms(self._scores.ageing[devices[part]], stress, devices[part])
-            probability[part] = failure.probability(sum(terms[1:], terms[0]))
-            cause[part] = np.argmax(terms, axis=0)
+            probability[part] = failure.probability(sum_of(terms))
+            cause[part] = np.argmax([terms[name] for name in hazards.CAUSE_NAMES], axis=0)
         probability *= self._scores.scored[devices]
-        cause[types == OVERLOAD] = CAUSES.index("overload")
+        cause[types == OVERLOAD] = hazards.CAUSES.index(hazards.OVERLOAD)
         read = loading.holds(now_s, devices)
         return AlertFacts(
             network=self._network,

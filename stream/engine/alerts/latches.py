@@ -12,6 +12,8 @@ from riskcore.arrays import Codes, Flags, Floats, Ints
 
 
 class Limits(NamedTuple):
+    """The values at which alerts start and stop, and the delays before they do."""
+
     on: Floats  # [type, threshold, 1]
     off: Floats
     on_delay_s: tuple[float, float]  # by type
@@ -19,13 +21,15 @@ class Limits(NamedTuple):
 
 
 class Latches:
+    """The on or off state of each device's thresholds, and the delays that are running."""
+
     def __init__(self, size: int) -> None:
         self.high = np.zeros((2, 2, size), dtype=np.bool_)  # the value, with its deadband
         self.active = np.zeros((2, 2, size), dtype=np.bool_)  # `high`, once its delay has run
         self.flipped_s = np.zeros((2, 2, size))  # when `high` last changed
         self.engaged = np.zeros(size, dtype=np.bool_)  # anything is high or active
         # Up to this time, a device's events are already sent, by this worker or by an earlier one.
-        self.told_until_s = np.zeros(size)
+        self.sent_until_s = np.zeros(size)
         self.next_due_s = math.inf  # never later than the end of any delay
 
     def levels(self, devices: Ints) -> Codes:
@@ -54,7 +58,7 @@ class Latches:
             rows, now_high = devices[items], high[latch][items]
             self.flipped_s[latch][rows[now_high != was_high[latch][items]]] = now_s
             delay_s = np.where(now_high, limits.on_delay_s[type_], limits.off_delay_s)
-            due_s = np.maximum(self.flipped_s[latch][rows] + delay_s, self.told_until_s[rows] + 1)
+            due_s = np.maximum(self.flipped_s[latch][rows] + delay_s, self.sent_until_s[rows] + 1)
             now_active = np.where(due_s <= now_s, now_high, active[latch][items])
             self.next_due_s = float(due_s[now_high != now_active].min(initial=self.next_due_s))
             self.high[latch][rows], self.active[latch][rows] = now_high, now_active

@@ -4,33 +4,80 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Literal, NamedTuple, TypedDict, get_args
 
 import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Ints
-from riskcore.failure.model import CAUSES
+from riskcore.hazards import CAUSE_NAMES
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
-from riskcore.rows import LEVELS
+from riskcore.rows import LEVELS, Level, Time
 from riskcore.times import format_time
 
-TYPES = ("risk", "overload")
+AlertType = Literal["risk", "overload"]
+Action = Literal["raise", "escalate", "downgrade", "clear"]
+Reason = Literal["recovered", "data_expired", "not_scored"]
+TYPES: tuple[AlertType, ...] = get_args(AlertType)
 RISK, OVERLOAD = range(2)
-ACTIONS = ("raise", "escalate", "downgrade", "clear")
+ACTIONS: tuple[Action, ...] = get_args(Action)
 RAISE, ESCALATE, DOWNGRADE, CLEAR = range(4)
-REASONS = (None, "recovered", "data_expired", "not_scored")
+REASONS: tuple[Reason | None, ...] = (None, *get_args(Reason))
 NO_REASON, RECOVERED, DATA_EXPIRED, NOT_SCORED = range(4)
-
-Row = dict[str, Any]
 
 _BLOCK = 2000
 _time_text = lru_cache(maxsize=4096)(format_time)
 
 
+class _Identity(TypedDict):
+    """The fields that name an alert."""
+
+    id: str
+    time: Time
+    since: Time
+    type: AlertType
+    level: Level
+    device: str
+
+
+class Alert(_Identity):
+    """An open alert. Kind, feeder and cause are null only when a removed device's alert ends."""
+
+    kind: str | None
+    feeder: str | None
+    risk: float
+    probability: float
+    load_ratio: float | None
+    cause: str | None
+    customers: int
+    critical_customers: int
+
+
+class AlertEvent(Alert):
+    """A change of an alert, as sent to Kafka."""
+
+    action: Action
+    reason: Reason | None
+    notify: bool
+
+
+class AlertState(NamedTuple):
+    """All that is needed to continue some devices' alerts; see `Latches`."""
+
+    devices: Ints
+    high: Flags
+    active: Flags
+    flipped_s: Floats
+    since_s: Floats  # [type, device]
+    sent_until_s: Floats
+
+    def only(self, items: Ints | Flags) -> "AlertState":
+        return AlertState._make(column[..., items] for column in self)
+
+
 @dataclass(frozen=True, eq=False)
 class AlertFacts:
-    """Some alerts at one time, an item each."""
+    """Some alerts at one time, as columns."""
 
     network: Network
     time_s: float
@@ -45,7 +92,7 @@ class AlertFacts:
     customers: Floats
     critical_customers: Floats
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[Alert]:
         network, table = self.network, self.network.devices
         columns = (
             *(self.device, self.type, self.level, self.since_s, self.risk, self.probability),
@@ -56,13 +103,14 @@ class AlertFacts:
                 *(column[start : start + _BLOCK].tolist() for column in columns), strict=True
             )
             for device, type_, level, since_s, risk, chance, load, cause, hit, critical in block:
-                yield identify(table.ids[device], type_, level, since_s, self.time_s) | {
+                yield {
+                    **_identify(table.ids[device], type_, level, since_s, self.time_s),
                     "kind": KIND_NAMES[table.kind[device]],
                     "feeder": network.feeders[device],
                     "risk": risk,
                     "probability": chance,
                     "load_ratio": None if math.isnan(load) else load,
-                    "cause": CAUSES[cause],
+                    "cause": CAUSE_NAMES[cause],
                     "customers": int(hit),
                     "critical_customers": int(critical),
                 }
@@ -80,17 +128,17 @@ class AlertEvents:
     def __len__(self) -> int:
         return len(self.action)
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[AlertEvent]:
         columns = self.action.tolist(), self.reason.tolist(), self.notify.tolist()
         for row, action, reason, notify in zip(self.facts.rows(), *columns, strict=True):
-            yield row | {"action": ACTIONS[action], "reason": REASONS[reason], "notify": notify}
+            yield {**row, "action": ACTIONS[action], "reason": REASONS[reason], "notify": notify}
 
     def counts(self) -> Ints:
         """By type and action."""
         return np.bincount(self.facts.type * 4 + self.action, minlength=8).reshape(2, 4)
 
 
-def identify(device: str, type_: int, level: int, since_s: float, time_s: float) -> Row:
+def _identify(device: str, type_: int, level: int, since_s: float, time_s: float) -> _Identity:
     since = _time_text(since_s)
     return {
         "id": f"{TYPES[type_]}:{device}:{since}",
@@ -102,9 +150,19 @@ def identify(device: str, type_: int, level: int, since_s: float, time_s: float)
     }
 
 
-def clear_of_absent(device: str, type_: int, since_s: float, time_s: float) -> Row:
-    """Ends an alert that cannot be carried on, such as that of a device that has been removed."""
-    unknown = dict.fromkeys(("kind", "feeder", "load_ratio", "cause"))
-    nothing = dict.fromkeys(("risk", "probability", "customers", "critical_customers"), 0)
-    ending = {"action": ACTIONS[CLEAR], "reason": REASONS[NOT_SCORED], "notify": False}
-    return identify(device, type_, 0, since_s, time_s) | unknown | nothing | ending
+def clear_of_absent(device: str, type_: int, since_s: float, time_s: float) -> AlertEvent:
+    """Ends an alert that cannot be continued, such as that of a device that has been removed."""
+    return AlertEvent(
+        **_identify(device, type_, 0, since_s, time_s),
+        kind=None,
+        feeder=None,
+        load_ratio=None,
+        cause=None,
+        risk=0,
+        probability=0,
+        customers=0,
+        critical_customers=0,
+        action="clear",
+        reason="not_scored",
+        notify=False,
+    )

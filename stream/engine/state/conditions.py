@@ -6,11 +6,12 @@ batching cannot change the state, and two saved states merge by applying one to 
 
 import math
 from dataclasses import dataclass, field
+from typing import assert_never
 
 import numpy as np
 
 from riskcore.arrays import Ints
-from riskcore.failure.model import Stress
+from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
 from stream.engine.state.forecasts import ForecastState
@@ -19,7 +20,7 @@ from stream.engine.state.switching import SwitchingState
 from stream.engine.state.waiting import Waiting
 from stream.engine.state.weather import WeatherState
 from stream.engine.state.works import WorksState
-from stream.events.batch import Batch, Forecast, Readings, Report, Switching, Weather, Work
+from stream.events.batch import Batch, Forecast, Outage, Readings, Report, Switching, Weather, Work
 from stream.settings import Events
 
 
@@ -40,13 +41,15 @@ class Changes:
 
 
 class Conditions:
+    """The loading, weather, works and switch states in force, and the events still to come."""
+
     def __init__(self, network: Network, limits: Events) -> None:
         self._size = network.size
         self.now_s = -math.inf
         self.stress = Stress.calm(network)
         self.loading = LoadingState(self.stress.load_ratio, limits.loading_hold_h * HOUR_S)
         self.weather = WeatherState(
-            network.devices.weather_zone.names, self.stress, limits.weather_hold_h * HOUR_S
+            network.devices.weather_zone.names, self.stress.weather, limits.weather_hold_h * HOUR_S
         )
         self.works = WorksState(network, self.stress.works)
         self.switching = SwitchingState()
@@ -56,7 +59,7 @@ class Conditions:
 
     @property
     def next_change_s(self) -> float:
-        """When an event next falls due, expires, starts or ends; it may err on the early side."""
+        """When an event next falls due, expires, starts or ends, or some time before that."""
         return min(
             self.waiting.first_s,
             self.loading.next_expiry_s,
@@ -68,10 +71,11 @@ class Conditions:
     def has_changes(self) -> bool:
         return bool(self._changes)
 
-    def offer(self, batch: Batch) -> None:
-        readings = batch.readings
+    def offer(self, batch: Batch, due_s: float = -math.inf) -> None:
+        """Applies the events dated up to now, or up to `due_s` if that is later. The rest wait."""
+        readings, due_s = batch.readings, max(due_s, self.now_s)
         if len(readings):
-            due = readings.time_s <= self.now_s
+            due = readings.time_s <= due_s
             if due.all():
                 self._apply_readings(readings)
             elif not due.any():
@@ -80,7 +84,7 @@ class Conditions:
                 self._apply_readings(readings[due])
                 self.waiting.add_readings(readings[~due])
         for report in batch.reports:
-            if report.time_s <= self.now_s:
+            if report.time_s <= due_s:
                 self._apply_report(report)
             else:
                 self.waiting.add_report(report)
@@ -109,14 +113,20 @@ class Conditions:
         self._note(self.loading.apply(readings, self.now_s))
 
     def _apply_report(self, report: Report) -> None:
-        if isinstance(report, Weather):
-            self.weather.apply(report)
-        elif isinstance(report, Work):
-            self._note(self.works.apply(report, self.now_s))
-        elif isinstance(report, Forecast):
-            self.forecasts.apply(report, self.now_s)
-        elif isinstance(report, Switching) and self.switching.apply(report):
-            self._changes.switching.add(report.device)
+        match report:
+            case Weather():
+                self.weather.apply(report)
+            case Work():
+                self._note(self.works.apply(report, self.now_s))
+            case Forecast():
+                self.forecasts.apply(report, self.now_s)
+            case Switching():
+                if self.switching.apply(report):
+                    self._changes.switching.add(report.device)
+            case Outage():
+                pass  # only calibration and backtests use past failures
+            case _:
+                assert_never(report)
 
     def _note(self, devices: Ints | list[int]) -> None:
         self._changes.touch(devices)

@@ -2,15 +2,18 @@
 
 import math
 
+from stream.engine.findings import Finding
 from stream.events.batch import Forecast
 
 # A zone's weather counts as ten values, and a device's load as one.
 MOST_VALUES = 1_000_000
-TOO_MANY_FORECASTS = "Too many forecasts are held, so the oldest were dropped. Send longer periods."
+_TOO_MANY = "Too many forecasts are held, so the oldest were dropped. Send longer periods."
 _WEATHER_VALUES, _SWEEP_EVERY = 10, 1000
 
 
 class ForecastState:
+    """The latest forecast for each period and place, up to a limit on memory."""
+
     def __init__(self) -> None:
         self._latest: dict[tuple[object, ...], Forecast] = {}
         self._values, self._sweep_at = 0, _SWEEP_EVERY
@@ -31,8 +34,8 @@ class ForecastState:
         """Oldest first, so that where periods overlap the later one overrides."""
         return sorted(forecast for forecast in self._latest.values() if forecast.end_s > now_s)
 
-    def is_cut(self, now_s: float) -> bool:
-        return now_s < self._cut_until_s
+    def findings(self, now_s: float) -> list[Finding]:
+        return [Finding("forecasts_dropped", _TOO_MANY)] if now_s < self._cut_until_s else []
 
     def _sweep(self, now_s: float) -> None:
         kept = self.contents(now_s)[::-1]

@@ -4,29 +4,24 @@ import math
 
 import numpy as np
 
-from riskcore.arrays import Flags, Floats, Ints
-from riskcore.failure.model import ALL, Selection
+from riskcore.arrays import Floats, Ints
+from stream.engine.state.hold import Observed
 from stream.events.batch import Readings
 
 
-class LoadingState:
+class LoadingState(Observed):
+    """Keeps `in_force` at each device's load ratio, or 0 without a reading that holds."""
+
     def __init__(self, in_force: Floats, hold_s: float) -> None:
-        """Keeps `in_force` at each device's load ratio, or 0 without a reading that holds."""
+        super().__init__(len(in_force), hold_s)
         self._in_force = in_force
-        self.hold_s = hold_s
-        self.time_s = np.full(len(in_force), -np.inf)
         self.load_ratio = np.zeros(len(in_force))
         self.newest_s = -math.inf
         self._oldest_held_s = math.inf  # never later than the oldest reading in force
 
     @property
     def next_expiry_s(self) -> float:
-        return math.nextafter(self._oldest_held_s + self.hold_s, math.inf)
-
-    def holds(self, now_s: float, which: Selection = ALL) -> Flags:
-        """Whether these devices have a reading that is in force."""
-        held: Flags = self.time_s[which] + self.hold_s >= now_s
-        return held
+        return self.expiry_s(self._oldest_held_s)
 
     def apply(self, readings: Readings, now_s: float) -> Ints:
         """Keeps the latest reading, and the higher of two for one instant. Returns the devices."""
@@ -40,7 +35,7 @@ class LoadingState:
             readings = readings[latest]
             device, time_s = readings.device, readings.time_s
         np.maximum.at(self.load_ratio, device, readings.load_ratio)
-        holds = time_s + self.hold_s >= now_s
+        holds = self.would_hold(time_s, now_s)
         self._in_force[device] = self.load_ratio[device] * holds
         self._oldest_held_s = float(time_s.min(where=holds, initial=self._oldest_held_s))
         return readings.device
@@ -54,7 +49,3 @@ class LoadingState:
         self._in_force[expired] = 0.0
         self._oldest_held_s = float(self.time_s.min(where=holds, initial=math.inf))
         return expired
-
-    def contents(self) -> Readings:
-        device = np.flatnonzero(np.isfinite(self.time_s))
-        return Readings(device, self.time_s[device], self.load_ratio[device])

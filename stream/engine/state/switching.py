@@ -10,6 +10,8 @@ _REPORTS_KEPT = 4
 
 
 class SwitchingState:
+    """The few latest reports of each device that has been switched."""
+
     def __init__(self) -> None:
         # By device, oldest first: the latest report of not being closed, and the latest after it.
         self._reports: dict[str, list[Switching]] = {}

@@ -10,6 +10,8 @@ from stream.events.batch import Batch, Readings, Report
 
 
 class Waiting:
+    """A queue of readings and reports, in order of event time."""
+
     def __init__(self) -> None:
         self._sorted = Readings.none()
         self._unsorted: list[Readings] = []

@@ -15,6 +15,8 @@ MOST_FINISHED_WORKS = 20_000
 
 
 class WorksState:
+    """Keeps `active_counts` at the number of works under way near each device."""
+
     def __init__(self, network: Network, active_counts: Floats) -> None:
         self._network = network
         self._locator = Locator(network)

@@ -14,6 +14,7 @@ from riskcore.tables.cell_errors import CellError
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
 from riskcore.times import MINUTE_S
+from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
 from stream.events.files.cell_values import CellReader
 from stream.events.files.fields import FIELDS, Kind, inferred_type
@@ -21,7 +22,7 @@ from stream.events.files.layout import Feed, Layout
 from stream.events.files.mapping import Source, TableMapping
 from stream.events.files.rain import counted_hours
 from stream.events.files.units import UNITS, factor_of
-from stream.events.schemas import FRAME_FIELDS, SINGLE_FIELDS, WEATHER_FIELDS
+from stream.events.schemas import FRAME_FIELDS, SINGLE_FIELDS
 from stream.settings import service_settings
 
 _FRAME_DEVICES = 1000  # keeps a message under 1 MiB with the longest ids

@@ -13,7 +13,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from riskcore.errors import InputError, Problem
-from riskcore.settings import Section, Settings
+from riskcore.section import Section
+from riskcore.settings import Settings
 from riskcore.wording import quoted, suggestion
 from stream.events.files.fields import FIELDS, Kind
 from stream.events.files.units import RAIN_DEPTH, UNITS, factor_of, unit_names

@@ -4,7 +4,7 @@ import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.network.kinds import State
-from stream.engine.monitor import Monitor
+from stream.engine.view import View
 from stream.web.page.scene import Scene
 
 QUIET, RAISED, WARNING, CRITICAL, OPEN, OUT_OF_SERVICE, DEAD, UNKNOWN = range(8)
@@ -12,22 +12,21 @@ QUIET, RAISED, WARNING, CRITICAL, OPEN, OUT_OF_SERVICE, DEAD, UNKNOWN = range(8)
 UNSUPPLIED = 5
 
 
-def device_marks(monitor: Monitor, scene: Scene, has_risk: bool) -> bytes:
-    scores, live, rows = monitor.scores, monitor.scorer.outage, scene.devices
-    level, state = scores.level[rows], live.state[rows]
+def device_marks(view: View, scene: Scene, has_risk: bool) -> bytes:
+    rows = scene.devices
+    level, state = view.level[rows], view.state[rows]
     cases = {
         OUT_OF_SERVICE: state == State.OUT_OF_SERVICE.value,
         OPEN: state == State.OPEN.value,
-        DEAD: ~live.feeding.node_energised[monitor.network.devices.from_node[rows]],
-        UNKNOWN: ~monitor.owned[rows] | (not has_risk),
+        DEAD: ~view.supply.feeding.node_energised[view.network.devices.from_node[rows]],
+        UNKNOWN: ~view.owned[rows] | (not has_risk),
         CRITICAL: level == 2,
         WARNING: level == 1,
-        RAISED: scores.risk[rows] > scores.thresholds.warning / 2,
+        RAISED: view.risk[rows] > view.thresholds.warning / 2,
     }
     return np.select(list(cases.values()), list(cases), QUIET).astype(np.uint8).tobytes()
 
 
-def node_marks(monitor: Monitor, scene: Scene, failed: int | None) -> Ints:
-    live = monitor.scorer.outage
-    outcome = 0 if failed is None else live.node_outcomes(failed, scene.nodes)[0]
-    return np.where(live.feeding.node_energised[scene.nodes], outcome, UNSUPPLIED)
+def node_marks(view: View, scene: Scene, failed: int | None) -> Ints:
+    outcome = 0 if failed is None else view.node_outcomes(failed, scene.nodes)[0]
+    return np.where(view.supply.feeding.node_energised[scene.nodes], outcome, UNSUPPLIED)

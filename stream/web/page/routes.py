@@ -39,7 +39,7 @@ def add_page(app: web.Application) -> None:
 
 
 def _cache(request: web.Request) -> NetworkCache:
-    shelf, network = request.app[_SHELF], request.app[SERVICE].monitor.network
+    shelf, network = request.app[_SHELF], request.app[SERVICE].view.network
     if shelf.cached is None or shelf.cached.network is not network:
         shelf.cached = NetworkCache(network)
     return shelf.cached

@@ -6,14 +6,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from riskcore.arrays import Flags
-from riskcore.failure.model import CAUSES
+from riskcore.hazards import CAUSE_NAMES
 from riskcore.network.kinds import State
-from riskcore.network.topology import Feeding
 from riskcore.rows import LEVELS
-from stream.engine.monitor import Monitor
+from stream.engine.supply import Supply
+from stream.engine.view import View
 from stream.runtime.service import Service
 from stream.runtime.status import describe_service
-from stream.views.device import conditions_of, describe_device
+from stream.views.device import Outage, describe_device, describe_outage
 from stream.views.totals import feeder_totals
 from stream.web.page.marks import device_marks, node_marks
 from stream.web.page.network_cache import NetworkCache
@@ -25,21 +25,21 @@ MOST_LOADS = 100
 _MOST_DEVICES_KEPT = 32
 
 # Listing an outage is slow, and only switching changes it.
-_described: WeakKeyDictionary[Feeding, dict[int, dict[str, Any]]] = WeakKeyDictionary()
+_outages: WeakKeyDictionary[Supply, dict[int, Outage]] = WeakKeyDictionary()
 
 
 def snapshot(
     service: Service, cached: NetworkCache, feeder_name: str | None, device_id: str | None
 ) -> dict[str, Any]:
     """`feeder_name` narrows the lists and the drawing; `device_id` is the chosen device."""
-    monitor, network = service.monitor, cached.network
+    view, network = service.view, cached.network
     status = describe_service(service)
     shown: dict[str, Any] = {
         "edition": cached.edition,
         "is_large": cached.is_large,
         "status": status,
     }
-    if not service.link.complete:
+    if not service.consumer.complete:
         return shown | {"complete": False}
 
     feeder = None if feeder_name is None else cached.feeder_codes.get(feeder_name)
@@ -49,60 +49,58 @@ def snapshot(
     if device is not None and (cached.is_large if among is None else not among[device]):
         drawn = int(network.feeders.codes[device])
     has_risk = status["total_risk"] is not None
-    ranking = _ranking(monitor, MOST_RANKED, among)
-    failed = device if device is not None and monitor.scores.scored[device] else None
+    ranking = _ranking(view, MOST_RANKED, among)
+    failed = device if device is not None and view.scored[device] else None
     shown |= {
         "complete": True,
         "feeder": None if feeder is None else feeder_name,
-        "worst": next(iter(ranking if among is None else _ranking(monitor, 1, None)), None),
+        "worst": next(iter(ranking if among is None else _ranking(view, 1, None)), None),
         "ranking": ranking,
-        "alerts": monitor.open_alerts(MOST_ALERTS, among),
-        "device": None if device is None else _device(monitor, device),
+        "alerts": list(view.open_alerts(MOST_ALERTS, among).rows()),
+        "device": None if device is None else _device(view, device),
         "scene": None,
-        **_feeders(monitor, cached),
+        **_feeders(view, cached),
     }
     if drawn is not None or not cached.is_large:
         scene = cached.scene(drawn)
         shown["scene"] = {
             "feeder": None if drawn is None else network.feeders.names[drawn],
-            "devices": device_marks(monitor, scene, has_risk),
-            "nodes": node_marks(monitor, scene, failed).astype(np.uint8).tobytes(),
+            "devices": device_marks(view, scene, has_risk),
+            "nodes": node_marks(view, scene, failed).astype(np.uint8).tobytes(),
         }
     return shown
 
 
-def _ranking(monitor: Monitor, limit: int, among: Flags | None) -> list[dict[str, Any]]:
-    devices, indicators = monitor.ranked(limit, among), monitor.scorer.outage.indicators
+def _ranking(view: View, limit: int, among: Flags | None) -> list[dict[str, Any]]:
+    devices, indicators = view.ranked(limit, among), view.indicators
     return [
         {
             **row,
             "customers": int(indicators.customers_interrupted[device]),
             "critical_customers": int(indicators.critical_customers_interrupted[device]),
         }
-        for device, row in zip(devices.tolist(), monitor.rows(devices), strict=True)
+        for device, row in zip(devices.tolist(), view.rows(devices), strict=True)
     ]
 
 
-def _device(monitor: Monitor, device: int) -> dict[str, Any]:
-    live, node = monitor.scorer.outage, monitor.network.devices.from_node[device]
-    energised = live.state[device] == State.CLOSED and live.feeding.node_energised[node]
-    standing = {"owned": bool(monitor.owned[device]), "energised": bool(energised)}
-    if not monitor.scores.scored[device]:
-        return describe_device(monitor, device) | standing
-    kept = _described.setdefault(live.feeding, {})
-    if device not in kept:
+def _device(view: View, device: int) -> dict[str, Any]:
+    fed = view.supply.feeding.node_energised[view.network.devices.from_node[device]]
+    kept = _outages.setdefault(view.supply, {})
+    if view.scored[device] and device not in kept:
         if len(kept) >= _MOST_DEVICES_KEPT:
             kept.clear()
-        kept[device] = describe_device(monitor, device)
-        del kept[device]["outage"]["loads"][MOST_LOADS:]
-    row = monitor.rows(np.array([device]))[0]
-    return {**kept[device], **row, **standing, "conditions": conditions_of(monitor, device)}
+        kept[device] = describe_outage(view, device, MOST_LOADS)
+    return {
+        **describe_device(view, device, kept.get(device)),
+        "owned": bool(view.owned[device]),
+        "energised": bool(view.state[device] == State.CLOSED and fed),
+    }
 
 
-def _feeders(monitor: Monitor, cached: NetworkCache) -> dict[str, Any]:
+def _feeders(view: View, cached: NetworkCache) -> dict[str, Any]:
     """The worst feeders first: by level, then by total risk."""
-    feeders, totals = cached.network.feeders, feeder_totals(monitor)
-    owned = monitor.owned_feeders
+    feeders, totals = cached.network.feeders, feeder_totals(view)
+    owned = view.owned_feeders
     level = np.where(totals.devices[2] > 0, 2, totals.devices[1] > 0)
     order = np.lexsort((-totals.risk, -level, ~owned))[:MOST_FEEDERS]
     return {
@@ -114,7 +112,7 @@ def _feeders(monitor: Monitor, cached: NetworkCache) -> dict[str, Any]:
                 "owned": bool(owned[code]),
                 "level": LEVELS[level[code]],
                 "risk": float(totals.risk[code]),
-                "causes": dict(zip(CAUSES, totals.failures[:, code].tolist(), strict=True)),
+                "causes": dict(zip(CAUSE_NAMES, totals.failures[:, code].tolist(), strict=True)),
                 "warning": int(totals.devices[1, code]),
                 "critical": int(totals.devices[2, code]),
                 "customers": int(cached.feeder_customers[code]),

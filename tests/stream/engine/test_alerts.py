@@ -12,7 +12,7 @@ from tests.support.monitors import NOON_S, feed, loading, service_of, switching,
 
 def watched(device=None, **settings):
     service, events = service_of(**settings), []
-    service.monitor.alerts.on_events.append(
+    service.monitor.on_alert_events(
         lambda new: events.extend(row for row in new.rows() if device in (None, row["device"]))
     )
     feed(service, at=0)
@@ -107,12 +107,14 @@ def test_absolute_thresholds_replace_the_scaled_ones():
 def test_a_storm_is_one_notification_a_feeder_led_by_its_worst_device():
     service, events = watched()
     feed(service, weather(0, gust_ms=30), weather(0, "south", gust_ms=30), at=100)
-    worst = {row["feeder"]: row["device"] for row in reversed(service.monitor.ranking())}
+    worst = {row["feeder"]: row["device"] for row in reversed(service.view.ranking())}
     assert len(events) > 10
     assert {e["feeder"]: e["device"] for e in events if e["notify"]} == worst
     assert service.counts.notifications == 2
-    assert [row["id"] for row in service.monitor.open_alerts()] == [e["id"] for e in events]
-    assert service.monitor.open_alerts(3) == service.monitor.open_alerts()[:3]
+    assert [row["id"] for row in list(service.view.open_alerts().rows())] == [
+        e["id"] for e in events
+    ]
+    assert list(service.view.open_alerts(3).rows()) == list(service.view.open_alerts().rows())[:3]
 
 
 def plain_levels(loads, seconds, on_delay_s, off_delay_s):

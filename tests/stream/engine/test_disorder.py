@@ -79,7 +79,7 @@ def test_shuffling_duplicating_and_rebatching_never_change_the_risk(history, ran
         batch, left = left[:count], left[count:]
         feed(jumbled, *(in_frames(batch) if random.random() < 0.5 else batch), at=at)
     feed(jumbled, at=0)
-    assert jumbled.monitor.ranking() == orderly.monitor.ranking()
+    assert jumbled.view.ranking() == orderly.view.ranking()
 
 
 @pytest.mark.parametrize("ahead_s", [30 * 86_400, 100 * 365 * 86_400])

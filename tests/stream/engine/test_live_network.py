@@ -34,7 +34,7 @@ def test_a_planned_outage_reports_the_customers_cut_off_until_they_are_fed_again
     assert all(words in " ".join(status["warnings"]) for words in ("L11", "P12, P13", "T13"))
     assert row_of(service, "T13") is None
     feed(service, switching(1, "TIE", "closed"), at=1)
-    assert (describe_service(service)["unsupplied_customers"], service.warnings) == (0, [])
+    assert (describe_service(service)["unsupplied_customers"], service.findings) == (0, [])
     assert lost_kwh(service, "T13") == pytest.approx(270 * 5.5)
 
 
@@ -72,13 +72,13 @@ def two_sources(*more, nodes=None):
 def test_a_loop_is_named_and_every_device_in_it_stays_scored(extra, closed, words):
     service = two_sources(*extra)
     feed(service, switching(0, closed, "closed"), at=0)
-    assert service.warnings[0].startswith(words)
-    assert {row["device"] for row in service.monitor.ranking()} == {"BA", "CA", "CB", "BB", closed}
+    assert service.findings[0].message.startswith(words)
+    assert {row["device"] for row in service.view.ranking()} == {"BA", "CA", "CB", "BB", closed}
     assert lost_kwh(service, "CA") == pytest.approx(100 * 8)
 
 
 def near_works(service):
-    return {row["device"] for row in service.monitor.ranking() if row["causes"]["construction"]}
+    return {row["device"] for row in service.view.ranking() if row["causes"]["construction"]}
 
 
 def test_a_point_reaches_the_middle_of_a_cable_and_can_move_away():

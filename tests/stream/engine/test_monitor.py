@@ -61,7 +61,7 @@ def test_works_start_add_up_end_and_stay_cancelled():
 
     def active(at, *events):
         feed(service, *events, at=at)
-        return service.monitor.conditions.stress.works[service.monitor.network.device_index["C21"]]
+        return service.view.stress.works[service.monitor.network.device_index["C21"]]
 
     assert active(9, work(0, "a", ["C21"], 10, 50), work(0, "b", ["C21", "C21"], 20)) == 0
     assert [active(10), active(20), active(49), active(50)] == [1, 2, 2, 1]
@@ -74,12 +74,10 @@ def test_the_board_follows_the_exact_rows_but_for_a_minutes_ageing():
     feed(service, at=0)
     feed(service, loading(1, "T13", 1.5), weather(2, "south", gust_ms=25), at=30)
     feed(service, switching(31, "TIE", "closed"), switching(32, "K12", "open"), at=59)
-    monitor = service.monitor
-    rows = monitor.rows(np.flatnonzero(monitor.scores.scored))
-    assert monitor.scores.risk[monitor.scores.scored] == pytest.approx(
-        [row["risk"] for row in rows], rel=1e-5
-    )
-    assert monitor.ranking(3) == sorted(rows, key=lambda row: -row["risk"])[:3]
+    view = service.view
+    rows = view.rows(np.flatnonzero(view.scored))
+    assert view.risk[view.scored] == pytest.approx([row["risk"] for row in rows], rel=1e-5)
+    assert view.ranking(3) == sorted(rows, key=lambda row: -row["risk"])[:3]
 
 
 def test_the_event_clock_leaps_only_when_others_bear_it_out():
@@ -104,10 +102,10 @@ def test_repeating_a_switchs_state_changes_nothing():
     service = service_of()
     feed(service, switching(0, "K21", "open"), switching(1, "K21", "closed"), at=1)
     feed(service, switching(2, "TIE", "closed"), at=30)
-    before = service.monitor.ranking()
+    before = service.view.ranking()
     feed(service, switching(9, "B1", "closed"), switching(9, "K21", "closed"), at=30)
-    assert service.monitor.ranking() == before
-    assert service.monitor.warnings[0].startswith("TIE closes a loop")
+    assert service.view.ranking() == before
+    assert service.findings[0].message.startswith("TIE closes a loop")
 
 
 def test_events_that_arrive_expired_draw_a_warning():
@@ -115,4 +113,4 @@ def test_events_that_arrive_expired_draw_a_warning():
     feed(service, loading(86_400 * 365, "T11", 1))
     feed(service, loading(0, "T12", 1), weather(0, gust_ms=30))
     assert service.counts.flagged["expired"] == 2
-    assert "already expired" in service.warnings[0]
+    assert "already expired" in service.findings[0].message

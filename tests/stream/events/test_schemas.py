@@ -5,9 +5,8 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from riskcore.network.reader import read_network
-from stream.events.batch import EVENT_TYPES
 from stream.events.decoder import REJECTION_CODES, Decoder
-from stream.events.schemas import json_schema
+from stream.events.schemas import EVENT_TYPES, json_schema
 from tests.support.processes import ROOT
 
 PAGE = ROOT / "docs" / "events.md"

@@ -4,11 +4,12 @@ import msgspec
 import pytest
 
 from riskcore import InputError
+from stream.events.batch import Forecast
 from stream.kafka import formats
 from stream.kafka.outbox import Outbox
 from stream.kafka.partition_state import PartitionState
 from stream.kafka.topics import WORKER_TOPICS, Layout
-from tests.support.monitors import NOON_S, feed, row_of, service_of
+from tests.support.monitors import feed, row_of, service_of
 from tests.support.processes import ROOT
 
 VERSION_1 = (ROOT / "tests" / "cases" / "state" / "snapshot-1.msgpack").read_bytes()
@@ -30,9 +31,12 @@ def test_version_1_opens_whole():
         assert row_of(service, device)["causes"][cause] > 0
     assert row_of(service, "R22") is None
     assert [
-        forecast.wind_ms for forecast in service.monitor.conditions.forecasts.contents(NOON_S)
+        forecast.wind_ms
+        for forecast in [r for r in service.view.reports() if isinstance(r, Forecast)]
     ] == [30]
-    [alert] = [alert for alert in service.monitor.open_alerts() if alert["device"] == "L11"]
+    [alert] = [
+        alert for alert in list(service.view.open_alerts().rows()) if alert["device"] == "L11"
+    ]
     assert (alert["id"], alert["level"]) == ("risk:L11:2025-07-15T11:50:15Z", "critical")
 
 

@@ -7,7 +7,7 @@ from tests.support.monitors import feed, loading, service_of, switching, weather
 def started(**publish):
     service = service_of(publish=publish)
     feed(service, at=0)
-    changes = RowChanges(service.monitor, topic_is_empty=True)
+    changes = RowChanges(service.view, topic_is_empty=True)
     ids = service.monitor.network.devices.ids
 
     def take():
@@ -30,7 +30,7 @@ def test_only_changed_rows_are_due():
 def test_the_riskiest_go_first_and_the_rest_follow():
     service, take = started(rows_per_tick=4)
     feed(service, weather(1, gust_ms=30), weather(1, "south", gust_ms=30), at=1)
-    ranking = [row["device"] for row in service.monitor.ranking()]
+    ranking = [row["device"] for row in service.view.ranking()]
     assert [device for _ in range(5) for device in take()] == ranking
 
 

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from riskcore import build_network
 from stream.metrics.scrape import Scrape
-from stream.runtime.service import Link, Service
+from stream.runtime.service import Service
 from stream.settings import ServiceSettings
 from tests.support.monitors import NOON_S, TWO_FEEDERS, feed, service_of, switching, weather
 from tests.support.processes import ROOT
@@ -36,7 +36,7 @@ def in_the_storm():
     service = service_of(metrics={"top_devices": 3})
     service.ingest((TWO_FEEDERS / "events.jsonl").read_bytes().splitlines())
     service.tick(NOON_S + 7200)
-    service.link.lag = {"loading": 0}
+    service.report_progress({"loading": 0})
     return service
 
 
@@ -63,7 +63,7 @@ def test_every_metric_is_in_the_manual():
 def test_totals_are_the_sums_of_the_rows():
     service = in_the_storm()
     feed(service, switching(7200, "R22", "open"), at=7200)
-    found, rows = scraped(service), service.monitor.ranking()
+    found, rows = scraped(service), service.view.ranking()
     area = ("area", "default")
     for scope, labels in {
         "network": (),
@@ -87,7 +87,7 @@ def test_totals_are_the_sums_of_the_rows():
 
 def test_no_risk_is_exported_from_a_half_read_state():
     service = in_the_storm()
-    service.link = Link("catching up", complete=False)
+    service.suspend("catching up")
     found = scraped(service)
     assert found["gridrisk_ready",] == 0
     assert not [key for key in found if "_risk" in key[0]]

@@ -10,7 +10,7 @@ from aiohttp import web
 from playwright.sync_api import expect
 
 from riskcore import build_network
-from stream.runtime.service import Link, Service
+from stream.runtime.service import ConsumerState, Service
 from stream.settings import ServiceSettings
 from stream.web.server import build_app
 from tests.support.browser import CHROMIUM, Served, chromium, tab
@@ -75,7 +75,7 @@ def test_it_shows_the_danger_and_follows_events(browser):
         expect(page.locator(".headline")).to_contain_text(
             re.compile(r"Critical.*L11.*mainly from storm.*208 customers, ★ 3 critical")
         )
-        ranking = [row["device"] for row in served.do(lambda service: service.monitor.ranking())]
+        ranking = [row["device"] for row in served.do(lambda service: service.view.ranking())]
         expect(page.locator("#ranking .name")).to_have_text(ranking)
         expect(page.locator("#alerts .row").first).to_contain_text(re.compile("L11.*Critical"))
         expect(page.locator("#weather .row").first).to_contain_text(re.compile("north.*30 m/s"))
@@ -219,13 +219,13 @@ def test_each_kind_of_doubt_has_a_banner(browser):
         page.clock.fast_forward(61_000)
         says("The event clock is not moving", True)
 
-        served.do(setattr, "link", Link("cut off from Kafka"))
+        served.do(setattr, "consumer", ConsumerState("cut off from Kafka"))
         says("may be out of date: cut off from Kafka", True)
-        served.do(setattr, "link", Link("catching up", complete=False))
+        served.do(setattr, "consumer", ConsumerState("catching up", complete=False))
         says("no results yet: catching up", True)
         expect(page.locator("#ranking a")).to_have_count(0)
 
-        served.do(setattr, "link", Link(partitions=(1,), partition_count=4))
+        served.do(setattr, "consumer", ConsumerState(partitions=(1,), partition_count=4))
         served.do(Service.start_over, np.array([False, True]))
         served.do(feed, *STORM, at=0)
         says("This worker holds 1 of 4 partitions", False)

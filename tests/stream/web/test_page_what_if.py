@@ -11,7 +11,7 @@ def test_it_advises_and_leaves_the_live_state_alone(tmp_path):
     needs(CHROMIUM, "Chromium is not on PATH")
     service = service_of(server={"clock": "event", "port": 0, "token": "s3cret"})
     feed(service, weather(0, gust_ms=30), at=60)
-    before = service.monitor.ranking()
+    before = service.view.ranking()
     with chromium() as browser, Served(service) as served, tab(browser) as page:
         page.goto(f"{served.url}/#device=L11")
         page.get_by_role("button", name="What if").click()
@@ -26,4 +26,4 @@ def test_it_advises_and_leaves_the_live_state_alone(tmp_path):
         page.locator("#what-if-switch input").fill("<b>x</b>")
         page.get_by_role("button", name="Add switching").click()
         expect(answer).to_contain_text("unknown device '<b>x</b>'", timeout=30_000)
-    assert service.monitor.ranking() == before
+    assert service.view.ranking() == before

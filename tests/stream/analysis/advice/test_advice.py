@@ -12,6 +12,7 @@ from stream.analysis.advice.outlook import look_ahead
 from stream.analysis.advice.what_if import Situation, what_if
 from stream.demo.storm import Storm
 from stream.engine.state import forecasts
+from stream.events.batch import Forecast
 from tests.support.monitors import (
     NOON_S,
     TWO_FEEDERS,
@@ -56,11 +57,11 @@ def test_a_perfect_forecast_gives_the_later_risk():
     outdated = as_forecast(weather(0, gust_ms=50), issued=-99, hours=72)
     feed(ahead, *known, outdated, *map(as_forecast, later), at=0)
     feed(actual, *known, *later, at=0)
-    study = look_ahead(ahead.monitor, top=0)
+    study = look_ahead(ahead.view, top=0)
     assert len(study["hours"]) == 72
     for hour, totals in enumerate(study["hours"]):
         feed(actual, at=hour * 3600)
-        rows = actual.monitor.ranking()
+        rows = actual.view.ranking()
         found = {
             r["device"]: r["risk"] for r in study["device_hours"] if r["time"] == totals["time"]
         }
@@ -75,10 +76,10 @@ def test_a_perfect_forecast_gives_the_later_risk():
 def test_the_first_hour_counts_only_what_is_left_of_it():
     service = service_of(horizon_h=2)
     feed(service, at=2700)
-    first, second = look_ahead(service.monitor, hours=2)["hours"]
+    first, second = look_ahead(service.view, hours=2)["hours"]
     assert second["time"] == "2025-07-15T13:00:00Z"
     assert first["expected_failures"] == pytest.approx(second["expected_failures"] / 4, rel=1e-4)
-    in_two_hours = sum(row["probability"] for row in service.monitor.ranking())
+    in_two_hours = sum(row["probability"] for row in service.view.ranking())
     assert second["expected_failures"] == pytest.approx(in_two_hours / 2, rel=1e-3)
 
 
@@ -95,12 +96,12 @@ def test_forecasts_are_checked_and_bounded(monkeypatch):
     assert codes == ["bad_field", "bad_field", "implausible_load", "unknown_field"]
     monkeypatch.setattr(forecasts, "MOST_VALUES", 2000)
     feed(service, *(as_forecast(weather(at, gust_ms=9)) for at in range(999)), at=0)
-    assert len(service.monitor.conditions.forecasts.contents(NOON_S)) <= 210
-    assert service.warnings == [forecasts.TOO_MANY_FORECASTS]
+    assert len([r for r in service.view.reports() if isinstance(r, Forecast)]) <= 210
+    assert [finding.code for finding in service.findings] == ["forecasts_dropped"]
 
 
 def asked(service, *changes, **options):
-    copy = Situation.of(service.monitor, service.monitor.network).monitor()
+    copy = Situation.of(service.view, service.monitor.network).monitor()
     return what_if(copy, changes, **options)
 
 
@@ -126,9 +127,9 @@ def test_a_what_if_equals_applying_its_events(seed):
         for name in rng.sample(table.ids, 2)
     ]
     changes += [weather(0, rng.choice(table.weather_zone.names), gust_ms=rng.uniform(0, 30))]
-    before = service.monitor.ranking()
+    before = service.view.ranking()
     study = asked(service, *changes, top=0, feeders=0)
-    assert service.monitor.ranking() == before
+    assert service.view.ranking() == before
 
     feed(
         service, *(c | {"time": service.monitor.now_s + n / 100} for n, c in enumerate(changes, 1))
@@ -136,7 +137,7 @@ def test_a_what_if_equals_applying_its_events(seed):
     risks = {row["device"]: row["risk"] for row in before} | {
         r["device"]: r["risk_after"] for r in study["devices"]
     }
-    really = service.monitor.ranking()
+    really = service.view.ranking()
     assert {k: v for k, v in risks.items() if v} == pytest.approx(
         {r["device"]: r["risk"] for r in really if r["risk"]}
     )
@@ -257,4 +258,4 @@ def test_a_period_between_two_hours_is_warned_of():
     service = service_of()
     short, whole = as_forecast(weather(4000, gust_ms=35), hours=0.5), as_forecast(weather(3600))
     feed(service, short, whole, work(0, "dig", ["C21"], 100, 200), at=0)
-    assert look_ahead(service.monitor, hours=3).warnings[1].startswith("2 forecasts or works")
+    assert look_ahead(service.view, hours=3).warnings[1].startswith("2 forecasts or works")

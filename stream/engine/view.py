@@ -1,0 +1,236 @@
+"""The one way to read a monitor. Nothing here changes it, and the arrays refuse to be written."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Final, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.failure.model import ALL, Selection, Terms
+from riskcore.failure.stress import Stress
+from riskcore.impact.indicators import Indicators
+from riskcore.rows import RiskRow
+from riskcore.scoring import Scorer, Thresholds
+from stream.engine.alerts.engine import Alerts
+from stream.engine.alerts.rows import AlertFacts, AlertState
+from stream.engine.findings import Finding
+from stream.engine.projection import Projection
+from stream.engine.scores import Scores
+from stream.engine.state.conditions import Conditions
+from stream.engine.supply import Supply, assess_supply
+from stream.events.batch import Batch, Readings, Report, Weather
+from stream.settings import service_settings
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def _read_only(array: Array) -> Array:
+    """It still follows the original."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+class Revisions(NamedTuple):
+    """Each count grows whenever that part of the state changes."""
+
+    scores: int  # also with the switch state
+    alerts: int
+    forecasts: int
+
+
+class View:
+    """A monitor's live state, until the monitor is reset. Arrays are by device unless noted."""
+
+    def __init__(
+        self,
+        scorer: Scorer,
+        conditions: Conditions,
+        scores: Scores,
+        alerts: Alerts,
+        owned_feeders: Flags,
+    ) -> None:
+        self._scorer, self._conditions = scorer, conditions
+        self._scores, self._alerts = scores, alerts
+        self._supply: tuple[object, Supply] | None = None
+        outage, stress = scorer.outage, conditions.stress
+        self.network: Final = scorer.network
+        self.settings: Final = service_settings(scorer.network.settings)
+        self.failure: Final = scorer.failure
+        # This worker's part of the network.
+        self.owned_feeders: Final = _read_only(owned_feeders)
+        self.owned: Final = _read_only(scores.owned)
+        # Scores, with ageing as at the start of the minute.
+        self.scored: Final = _read_only(scores.scored)
+        self.probability: Final = _read_only(scores.probability)
+        self.risk: Final = _read_only(scores.risk)
+        self.level: Final = _read_only(scores.level)
+        # The switch state, and what a failure would cost in it.
+        self.state: Final = _read_only(outage.state)
+        self.closed_at_s: Final = _read_only(outage.closed_at_s)
+        self.impact: Final = _read_only(outage.impact)
+        self.indicators: Final = Indicators._make(map(_read_only, outage.indicators))
+        self.repair_h: Final = _read_only(outage.repair_h)
+        # The conditions in force, and the time of each device's and zone's last observation.
+        weather = {name: _read_only(values) for name, values in stress.weather.items()}
+        load_ratio, works = _read_only(stress.load_ratio), _read_only(stress.works)
+        self.stress: Final = Stress(load_ratio, works, weather)
+        self.reading_time_s: Final = _read_only(conditions.loading.time_s)
+        self.weather_time_s: Final = _read_only(conditions.weather.time_s)
+
+    @property
+    def now_s(self) -> float:
+        """-inf until the clock is first moved."""
+        return self._conditions.now_s
+
+    @property
+    def next_change_s(self) -> float:
+        """No later than the next moment at which the conditions change without a new event."""
+        return self._conditions.next_change_s
+
+    @property
+    def revisions(self) -> Revisions:
+        forecasts = self._conditions.forecasts
+        return Revisions(self._scores.revision, self._alerts.revision, forecasts.revision)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [*self.supply.findings, *self._conditions.forecasts.findings(self.now_s)]
+
+    # Risk
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return self._scores.thresholds
+
+    def terms(self, which: Selection = ALL) -> Terms:
+        """Each cause's term of the probability."""
+        return self.failure.terms(self._scores.ageing[which], self.stress, which)
+
+    def top(self, limit: int) -> Ints:
+        """The scored devices of highest risk, in no order."""
+        return self._scores.top(limit)
+
+    def ranked(self, limit: int | None = None, among: Flags | None = None) -> Ints:
+        """The scored devices, highest risk first."""
+        # The scores' ageing is up to a minute old, so some spare devices are ranked exactly too.
+        devices = self._scores.top(None if limit is None else 2 * limit + 16, among)
+        if not len(devices):
+            return devices
+        risk = self._scorer.risk(self.now_s, self.stress, devices)
+        return self._scorer.ranked(devices, risk)[:limit]
+
+    def row_blocks(self, devices: Ints) -> Iterator[list[RiskRow]]:
+        if not len(devices):
+            return iter(())
+        return self._scorer.risk_blocks(self.now_s, self.stress, devices)
+
+    def rows(self, devices: Ints) -> list[RiskRow]:
+        return [row for block in self.row_blocks(devices) for row in block]
+
+    def ranking(self, limit: int | None = None) -> list[RiskRow]:
+        return self.rows(self.ranked(limit))
+
+    # Supply
+
+    @property
+    def supply(self) -> Supply:
+        """A new object after each change of the switch state."""
+        feeding = self._scorer.outage.feeding
+        if self._supply is None or self._supply[0] is not feeding:
+            energised, feed = _read_only(feeding.node_energised), _read_only(feeding.node_feed)
+            guarded = replace(feeding, node_energised=energised, node_feed=feed)
+            self._supply = feeding, assess_supply(self.network, guarded)
+        return self._supply[1]
+
+    def node_outcomes(self, device: int, nodes: Ints) -> tuple[Ints, Ints]:
+        """Each node's outcome if a scored device fails, and the tie that restores it or -1."""
+        return self._scorer.outage.node_outcomes(device, nodes)
+
+    # Conditions
+
+    def has_reading(self, which: Selection = ALL) -> Flags:
+        return self._conditions.loading.holds(self.now_s, which)
+
+    def has_weather(self) -> Flags:
+        """By zone."""
+        return self._conditions.weather.holds(self.now_s)
+
+    def feeds(self) -> dict[str, tuple[float | None, bool]]:
+        """The age of each feed's newest event, or None before its first, and whether it holds."""
+        loading, weather = self._conditions.loading, self._conditions.weather
+        return {
+            name: (self.now_s - at_s, self.now_s < state.expiry_s(at_s))
+            if math.isfinite(at_s)
+            else (None, False)
+            for name, state, at_s in (
+                ("loading", loading, loading.newest_s),
+                ("weather", weather, float(weather.time_s.max(initial=-math.inf))),
+            )
+        }
+
+    def is_current(self, reading_time_s: Floats) -> Flags:
+        """Whether readings of these times would still hold."""
+        return self._conditions.loading.would_hold(reading_time_s, self.now_s)
+
+    def count_expired(self, batch: Batch) -> int:
+        """How many of a batch's readings and weather reports are already too old to count."""
+        times_s = np.array([each.time_s for each in batch.reports if isinstance(each, Weather)])
+        reports = ~self._conditions.weather.would_hold(times_s, self.now_s)
+        return int(reports.sum() + np.count_nonzero(~self.is_current(batch.readings.time_s)))
+
+    def active_works(self, near: int | None = None) -> list[str]:
+        """The ids of all works under way, or of those near one device."""
+        active = self._conditions.works.active
+        return [name for name, devices in active.items() if near is None or near in devices]
+
+    def projection(self) -> Projection:
+        return Projection(self.network, self._conditions)
+
+    # What is needed to rebuild the state
+
+    def readings(self, devices: Ints | None = None) -> Readings:
+        """These devices' last readings, dated -inf if none. By default, all that there are."""
+        loading = self._conditions.loading
+        devices = np.flatnonzero(np.isfinite(loading.time_s)) if devices is None else devices
+        return Readings(devices, loading.time_s[devices], loading.load_ratio[devices])
+
+    def reports(self) -> list[Report]:
+        """Those in force, and those dated after now."""
+        return self._conditions.reports()
+
+    def waiting_readings(self) -> Readings:
+        """Those dated after now."""
+        return self._conditions.waiting.contents().readings
+
+    def waiting_counts(self) -> tuple[int, int]:
+        """How many readings and how many reports are dated after now."""
+        return self._conditions.waiting.readings, self._conditions.waiting.reports
+
+    # Alerts
+
+    def open_alerts(self, limit: int | None = None, among: Flags | None = None) -> AlertFacts:
+        """Worst first."""
+        return self._alerts.open(limit, among)
+
+    def alert_counts(self) -> Ints:
+        """Open alerts by type and level, warning first."""
+        return self._alerts.counts()
+
+    def feeder_alert_levels(self) -> Ints:
+        """The worst open level, by type and feeder."""
+        return self._alerts.feeder_levels()
+
+    def alert_since_s(self, devices: Ints) -> Floats:
+        """When each open alert was raised, by type and device; NaN with none."""
+        return self._alerts.open_since_s(devices)
+
+    def alert_state(self, among: Flags) -> AlertState:
+        return self._alerts.state(among)
+
+    def alerts_time_s(self, device: int) -> float:
+        """The time that a device's alerts stand at: now, or later while they are frozen."""
+        return max(self.now_s, self._alerts.frozen_until_s(device))
