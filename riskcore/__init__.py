@@ -7,42 +7,32 @@ from typing import TYPE_CHECKING
 
 from riskcore.lazy import lazy_getattr
 
-if TYPE_CHECKING:
-    from riskcore.api import Weather, assess_impact, score
-    from riskcore.errors import InputError, Problem
-    from riskcore.network.builder import build_network
-    from riskcore.network.model import Network
-    from riskcore.network.reader import read_network
-    from riskcore.rows import ImpactRow, RiskRow
-    from riskcore.settings import Settings
-else:
-    # Imported on first use, so that the command line starts without NumPy.
-    __getattr__ = lazy_getattr(
-        __name__,
-        {
-            "riskcore.api": ["Weather", "assess_impact", "score"],
-            "riskcore.errors": ["InputError", "Problem"],
-            "riskcore.network.builder": ["build_network"],
-            "riskcore.network.model": ["Network"],
-            "riskcore.network.reader": ["read_network"],
-            "riskcore.rows": ["ImpactRow", "RiskRow"],
-            "riskcore.settings": ["Settings"],
-        },
-    )
+# Imported on first use, so that the command line starts without NumPy.
+_EXPORTS = {
+    "riskcore.api": ["Weather", "assess_impact", "score"],
+    "riskcore.errors": ["InputError", "Problem"],
+    "riskcore.network.builder": ["build_network"],
+    "riskcore.network.model": ["Network"],
+    "riskcore.network.reader": ["read_network"],
+    "riskcore.rows": ["ImpactRow", "RiskRow"],
+    "riskcore.settings": ["Settings"],
+}
+__all__ = sorted(name for names in _EXPORTS.values() for name in names)
 
-__all__ = [
-    "ImpactRow",
-    "InputError",
-    "Network",
-    "Problem",
-    "RiskRow",
-    "Settings",
-    "Weather",
-    "assess_impact",
-    "build_network",
-    "read_network",
-    "score",
-]
+if TYPE_CHECKING:
+    from riskcore.api import Weather as Weather
+    from riskcore.api import assess_impact as assess_impact
+    from riskcore.api import score as score
+    from riskcore.errors import InputError as InputError
+    from riskcore.errors import Problem as Problem
+    from riskcore.network.builder import build_network as build_network
+    from riskcore.network.model import Network as Network
+    from riskcore.network.reader import read_network as read_network
+    from riskcore.rows import ImpactRow as ImpactRow
+    from riskcore.rows import RiskRow as RiskRow
+    from riskcore.settings import Settings as Settings
+else:
+    __getattr__ = lazy_getattr(__name__, _EXPORTS)
 
 
 def __dir__() -> list[str]:

@@ -21,6 +21,8 @@ RECIPROCAL_TOLERANCE = 0.025
 
 
 class AhpWeights(NamedTuple):
+    """The weights of the criteria, and how consistent the judgements are (0 is perfect)."""
+
     weights: Floats
     consistency_index: float
     consistency_ratio: float
@@ -31,6 +33,9 @@ def ahp_weights(judgements: Sequence[Sequence[float]]) -> AhpWeights:
 
     Entry (i, j) says how many times criterion i outweighs criterion j. Raises `ValueError` for
     a matrix that is not reciprocal or whose consistency ratio is above 0.1.
+
+    >>> ahp_weights([[1, 2, 2], [1 / 2, 1, 1], [1 / 2, 1, 1]]).weights.round(2).tolist()
+    [0.5, 0.25, 0.25]
     """
     matrix = np.array(judgements, dtype=np.float64)
     size = len(matrix)

@@ -1,18 +1,17 @@
 """Loops that arrays cannot express: plain Python on small inputs, Numba on large ones.
 
-Importing Numba takes half a second and the first compilation far longer, which a small network
-would never earn back. Both forms run the same source.
+Importing Numba takes half a second and the first compilation far longer, which is more than
+it would save on a small network. Both forms run the same source.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any, Generic, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
-_compile_from_size = 4000
+COMPILE_FROM_SIZE = 4000
 _unregistered: list[tuple[Callable[..., Any], dict[str, bool]]] = []
 
 
@@ -23,7 +22,7 @@ def subroutine(function: F) -> F:
 
 
 def lean_subroutine(function: F) -> F:
-    """One that makes no array or list, and so is spared counting references to its arguments."""
+    """Marks a subroutine that creates no array or list, so Numba need not count references."""
     _unregistered.append((function, {"_nrt": False}))
     return function
 
@@ -40,7 +39,7 @@ class kernel(Generic[P, R]):
         self._compiled: Callable[P, R] | None = None
 
     def sized(self, size: int) -> Callable[P, R]:
-        if size < _compile_from_size:
+        if size < COMPILE_FROM_SIZE:
             return self._plain
         if self._compiled is None:
             self._compiled = _compile(self._plain)
@@ -58,14 +57,3 @@ def _compile(function: Callable[P, R]) -> Callable[P, R]:
         return numba.njit(cache=True, nogil=True)(function)
     except RuntimeError:  # nowhere to write the cache
         return numba.njit(nogil=True)(function)
-
-
-@contextmanager
-def always() -> Iterator[None]:
-    """Compiles whatever the size."""
-    global _compile_from_size
-    before, _compile_from_size = _compile_from_size, 0
-    try:
-        yield
-    finally:
-        _compile_from_size = before

@@ -54,5 +54,7 @@ def file_errors(file: object, verb: str = "read", mend: str = "") -> Iterator[No
     """Report an OSError in the block as an InputError about `file`."""
     try:
         yield
+    except BrokenPipeError:  # the reader of our output has stopped, and the file is not the cause
+        raise
     except OSError as error:
         raise InputError(Problem(f"Cannot {verb} it: {error.strerror}", mend, str(file))) from None

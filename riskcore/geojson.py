@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -34,7 +33,7 @@ def placement_warning(nodes: Nodes) -> str | None:
     return "The nodes have x and y, not lon and lat: tell your GIS their coordinate system."
 
 
-def _feature(network: Network, row: RiskRow) -> dict[str, Any]:
+def _feature(network: Network, row: RiskRow) -> dict[str, object]:
     # A GIS styles by flat attributes.
     properties = {key: value for key, value in row.items() if key != "causes"}
     properties |= {f"causes_{cause}": share for cause, share in row["causes"].items()}
@@ -42,7 +41,7 @@ def _feature(network: Network, row: RiskRow) -> dict[str, Any]:
     return {"type": "Feature", "id": row["device"], "geometry": geometry, "properties": properties}
 
 
-def _geometry(network: Network, device: int) -> dict[str, Any] | None:
+def _geometry(network: Network, device: int) -> dict[str, object] | None:
     nodes, devices = network.nodes, network.devices
     places: list[list[float]] = []
     for node in (devices.from_node[device], devices.to_node[device]):

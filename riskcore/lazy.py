@@ -1,10 +1,10 @@
 """Public names that a package imports on first use, so that importing the package is quick."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 
 
-def lazy_getattr(package: str, exports: dict[str, Sequence[str]]) -> Callable[[str], object]:
+def lazy_getattr(package: str, exports: Mapping[str, Sequence[str]]) -> Callable[[str], object]:
     """The `__getattr__` of a package. `exports` lists the names that each module provides."""
     modules = {name: module for module, names in exports.items() for name in names}
 

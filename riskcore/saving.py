@@ -5,24 +5,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from riskcore.errors import InputError, Problem
+from riskcore.errors import InputError, Problem, file_errors
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a new empty file that takes the place of `path` if the block ends well."""
+    """Yields a new empty file, which replaces `path` if the block raises no error."""
     partial = path.parent / f".{path.name}.{os.getpid()}"
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(Problem("This is not a file", "Name a file to write", str(path)))
-        partial.touch()
-        yield partial
-        partial.replace(path)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        problem = Problem(f"Cannot write it: {error.strerror}", "Check the path", str(path))
-        raise InputError(problem) from None
+        with file_errors(path, "write", "Check the path"):
+            if path.exists() and not path.is_file():
+                raise InputError(Problem("This is not a file", "Name a file to write", str(path)))
+            partial.touch()
+            yield partial
+            partial.replace(path)
     finally:
         with suppress(OSError):
             partial.unlink()

@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from riskcore.errors import InputError, Problem
 from riskcore.wording import suggestion
 
-# A network's settings.toml may hold these; a model that lacks them passes over them.
+# A network's settings.toml may hold these; a model without such fields ignores them.
 SERVICE_TABLES = ("events", "server", "kafka", "publish", "alerts", "metrics")
 LARGEST_FILE_BYTES = 1 << 20
 _PREFIX = "GRIDRISK_"
@@ -49,7 +49,7 @@ def load_settings(
     for key, value, origin in entries:
         if key[0] in SERVICE_TABLES and key[0] not in cls.model_fields:
             continue
-        if problem := _misfit(cls, key, value, origin):
+        if problem := _check_entry(cls, key, value, origin):
             problems.append(problem)
         else:
             _put(merged, key, value)
@@ -64,7 +64,7 @@ def load_settings(
     return settings
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, object]:
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_FILE_BYTES + 1)
@@ -136,7 +136,7 @@ def _all_keys(cls: type[BaseModel]) -> Iterator[Key]:
             yield from ((name, *key) for key in _all_keys(section))
 
 
-def _misfit(cls: type[BaseModel], key: Key, value: Any, origin: str) -> Problem | None:
+def _check_entry(cls: type[BaseModel], key: Key, value: Any, origin: str) -> Problem | None:
     depth, annotation = _resolve(cls, key)
     section = _section(annotation)
     if section and depth < len(key):

@@ -10,7 +10,7 @@ DAY_S = 86400.0
 YEAR_S = 365.25 * DAY_S
 HOURS_PER_YEAR = 8760.0
 
-# 1973 to 5138. As Unix seconds, a bare year or 20250715 falls below and milliseconds above.
+# 1973 to 5138. This excludes numbers that are a year, a date like 20250715, or milliseconds.
 EARLIEST_UNIX_S = 1e8
 LATEST_UNIX_S = 1e11
 _MEND = "write ISO 8601, such as 2025-07-15T14:00:00Z, or Unix seconds"
@@ -42,9 +42,9 @@ def _local_time_s(local: datetime, timezone: str) -> float:
     zone = ZoneInfo(timezone)
     first_s, second_s = (local.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
     if first_s != second_s:
-        fault = "happens twice" if first_s < second_s else "never happens"
+        problem = "happens twice" if first_s < second_s else "never happens"
         raise ValueError(
-            f"{local.isoformat()} {fault} in {timezone}, where the clocks change for daylight "
+            f"{local.isoformat()} {problem} in {timezone}, where the clocks change for daylight "
             'saving; write its offset, or set timezone to a fixed one such as "Etc/GMT+5"'
         )
     return first_s

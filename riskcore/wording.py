@@ -16,7 +16,8 @@ def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     return f"Did you mean {quoted(by_folded[nearest[0]])}? " if nearest else ""
 
 
-def listed(ids: Sequence[str], rows: Sequence[int], most: int = 10) -> str:
-    """The ids at `rows`, for a sentence: the first few and a count of the rest."""
+def listed(ids: Sequence[str], rows: Sequence[int] | None = None, most: int = 10) -> str:
+    """The ids, or those at `rows`, for a sentence: the first few and a count of the rest."""
+    rows = range(len(ids)) if rows is None else rows
     shown = ", ".join(ids[row] for row in rows[:most])
     return shown if len(rows) <= most else f"{shown} and {len(rows) - most:,} more"

@@ -1,4 +1,4 @@
-"""What a switch state leaves in reserve: who could be fed another way, and what ties carry."""
+"""Which loads have a backup supply in a switch state, and which closed ties are overloaded."""
 
 import numpy as np
 
@@ -17,8 +17,8 @@ def has_backup(network: Network, state: Codes, closed_at_s: Floats) -> Flags:
     steps, faults = traversal.steps, traversal.faults
     zone, fault = steps[:, ZONE], steps[:, FAULT]
     picked_up = (steps[:, TIE] >= 0) & (steps[:, BEFORE] == REPAIR)
-    killed = (zone == faults.dead[fault]) | (zone == faults.second_dead[fault])
-    left_behind = (steps[:, AFTER] == REPAIR) & ~killed
+    faulted = (zone == faults.dead[fault]) | (zone == faults.second_dead[fault])
+    left_behind = (steps[:, AFTER] == REPAIR) & ~faulted
     change, count = picked_up.astype(np.int64) - left_behind, len(topology.zone_end) + 1
     edges = np.bincount(zone, change, count) - np.bincount(topology.zone_end[zone], change, count)
     backed: Flags = np.cumsum(edges)[topology.node_zone[network.loads.node]] > 0

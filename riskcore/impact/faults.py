@@ -1,4 +1,4 @@
-"""The distinct faults of a topology: what each one kills and trips.
+"""The distinct faults of a topology: the zones that each one de-energises.
 
 Most devices of a zone fail alike, so there are far fewer faults than devices. Fault z, for each
 energised zone z, is the loss of that zone alone.
@@ -14,7 +14,7 @@ from riskcore.network.topology import Topology, head_is, nearest_marked
 
 
 class FaultZones(NamedTuple):
-    """A row a fault. -1 stands for no zone; a second dead zone is numbered after the first."""
+    """The faulted (dead) and tripped zones of each fault, or -1. `second_dead` is the later one."""
 
     dead: Ints
     second_dead: Ints
@@ -26,7 +26,7 @@ class FaultZones(NamedTuple):
 def list_faults(
     topology: Topology, tied: Flags, fuses_clear: bool = True
 ) -> tuple[FaultZones, Ints]:
-    """The faults, and each device's fault: -1 for those open, dead or links."""
+    """The faults, and each device's fault: -1 if it is open, de-energised or a link."""
     graph, parent, count = topology.graph, topology.zone_parent, topology.energised_zones
     protected = head_is(topology, IS_PROTECTIVE[graph.kind])
     trip = nearest_marked(topology, protected)
@@ -35,8 +35,8 @@ def list_faults(
         trip = np.where(by_fuse, trip[parent[trip]], trip)
     device_fault = topology.node_zone[graph.from_node]
 
-    # A switching device takes both its zones with it. Unless a tie could save the lower one,
-    # that is no different from losing the upper one alone.
+    # A failed switching device de-energises the zones on both of its sides. Unless a tie could
+    # supply the lower one, that is the same as losing the upper one alone.
     lower = np.flatnonzero(parent[:count] >= 0)
     upper = parent[lower]
     at_source = parent[upper] < 0

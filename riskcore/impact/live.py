@@ -17,7 +17,7 @@ from riskcore.network.topology import Feeding, build_topology
 
 
 class LiveImpact:
-    """The TOPSIS scale is that of the normal state, so switching moves only what it touches."""
+    """Each device's impact as switches change. The TOPSIS scale stays that of the normal state."""
 
     def __init__(self, network: Network) -> None:
         self._network = network

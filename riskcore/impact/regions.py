@@ -1,4 +1,4 @@
-"""The least part of a network that must be traversed again after switching.
+"""The smallest part of a network that must be traversed again after switching.
 
 A *region* is a feeder of the normal state, or an island. Where a fault can trip a source itself,
 all of that source's feeders are one region. A fault's outcome depends on another region only
@@ -28,6 +28,8 @@ class Patch(NamedTuple):
 
 
 class Regions:
+    """Finds the regions that must be traversed together."""
+
     def __init__(self, normal: Topology) -> None:
         self._graph = graph = normal.graph
         self._node_region, self._count = _label_nodes(normal)

@@ -1,4 +1,4 @@
-"""Who is restored how after each fault: the search at the heart of the traversal.
+"""How each zone is restored after each fault.
 
 The result is a list of steps. A step says that everything at and below a zone moves from one
 outcome to another; steps further down override it. So a fault costs a few steps, not a visit to
@@ -32,6 +32,8 @@ Step = tuple[int, int, int, int, int]
 
 
 class _Fault(NamedTuple):
+    """One row of `FaultZones`, and the outcome for the tripped zones above the fault."""
+
     number: int
     dead: int
     second_dead: int
@@ -94,7 +96,7 @@ def restore(zones: Zones, ties: Ties, faults: FaultZones) -> Ints:
             if second >= 0 and work.counts[_CUT_OFF] > 1:
                 work.pieces[: work.counts[_CUT_OFF]].sort()
             searched, topmost, first, last = searches[upstream]
-            if _is_like(zones, ties, work, fault, searched, topmost):
+            if _repeats_search(zones, ties, work, fault, searched, topmost):
                 steps.extend([(number, s[1], s[2], s[3], s[4]) for s in steps[first:last]])
                 continue
             before = len(steps)
@@ -123,7 +125,7 @@ def _list_pieces(zones: Zones, ties: Ties, work: _Work, fault: _Fault) -> None:
 
 
 @lean_subroutine
-def _is_like(
+def _repeats_search(
     zones: Zones, ties: Ties, work: _Work, fault: _Fault, earlier: _Fault, topmost: int
 ) -> bool:
     """Whether a search would repeat that of a fault further up, which never came this far.
@@ -249,8 +251,8 @@ def _feed_directly(zones: Zones, ties: Ties, work: _Work, fault: _Fault) -> bool
 def _can_feed(zones: Zones, ties: Ties, piece: int, tie_end: int, outcome: int) -> bool:
     if ties.capacity[tie_end] < NO_LIMIT:
         return False
-    parts_itself = zones.head_automated[piece] or piece >= zones.energised
-    return outcome != AUTOMATED or bool(ties.automated[tie_end] and parts_itself)
+    separates_automatically = zones.head_automated[piece] or piece >= zones.energised
+    return outcome != AUTOMATED or bool(ties.automated[tie_end] and separates_automatically)
 
 
 @lean_subroutine

@@ -10,7 +10,15 @@ from riskcore.arrays import Flags, Floats
 
 @dataclass(frozen=True, eq=False)
 class TopsisScale:
-    """Norms and reference points. They are fitted once, so that later scores stay comparable."""
+    """Norms and reference points. They are fitted once, so that later scores stay comparable.
+
+    `criteria` holds one array for each criterion, in any unit, with one value for each device.
+
+    >>> criteria = [np.array([10.0, 20.0, 40.0]), np.array([1.0, 2.0, 4.0])]
+    >>> scale = TopsisScale.fit(criteria, np.full(3, True), np.array([0.5, 0.5]), from_zero=True)
+    >>> scale.closeness(criteria).round(2).tolist()
+    [0.25, 0.5, 1.0]
+    """
 
     factor: Floats  # weight / norm, by criterion
     ideal: Floats
@@ -20,7 +28,7 @@ class TopsisScale:
     def fit(
         cls, criteria: Sequence[Floats], among: Flags, weights: Floats, *, from_zero: bool
     ) -> "TopsisScale":
-        """`from_zero` puts the anti-ideal at no outage at all, not at the least one."""
+        """Fit to the devices flagged in `among`. `from_zero` puts the anti-ideal at no outage."""
         norm, ideal, anti_ideal = np.zeros((3, len(criteria)))
         for index, criterion in enumerate(criteria if among.any() else ()):
             values = criterion[among]

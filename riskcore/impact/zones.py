@@ -11,7 +11,7 @@ from riskcore.network.topology import LOAD, NO_LIMIT, Topology, head_is, nearest
 
 
 class Zones(NamedTuple):
-    """A section is a set of zones joined by closed fuses, named by its topmost zone."""
+    """Arrays by zone. A section is a set of zones joined by closed fuses, named by its top zone."""
 
     parent: Ints
     end: Ints
@@ -27,7 +27,7 @@ class Zones(NamedTuple):
 
 
 class Ties(NamedTuple):
-    """Each tie has two ends. Ends are sorted by zone, so a subtree's ends are a range."""
+    """Arrays by tie end. The ends are sorted by zone, so a subtree's ends are a range."""
 
     start: Ints  # by zone
     near: Ints
@@ -50,7 +50,7 @@ class Ties(NamedTuple):
 
 
 def demand_below(topology: Topology) -> Ints:
-    """Load and customers at and below each zone, a row a zone."""
+    """Load and customers at and below each zone, one row for each zone."""
     graph = topology.graph
     return _sum_below.sized(graph.whole_size)(
         topology.zone_parent, topology.node_zone[graph.load_node], graph.load_demand
@@ -156,7 +156,7 @@ def _reach(parent: Ints, end: Ints, near: Ints, far: Ints, among: Flags) -> tupl
     """Per subtree: the ends that reach lowest and highest, and whether either leaves it."""
     extremes = np.full((len(parent), 2), -1)
     leaves = np.zeros(len(parent), dtype=np.bool_)
-    # Ends in order of reach stop climbing at the first zone that an earlier one has claimed.
+    # In order of far zone, each end marks the zones above it that no earlier end has marked.
     order = np.argsort(far, kind="mergesort")
     for side in range(2):
         for tie_end in order if side == 0 else order[::-1]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from riskcore.arrays import Ints
+from riskcore.arrays import Ints, look_up
 from riskcore.errors import InputError, Problem
 from riskcore.network import validation
 from riskcore.network.generators import Generators, check_generators, generators_from
@@ -27,7 +27,16 @@ def build_network(
     settings: Settings | None = None,
     generators: Records | None = None,
 ) -> Network:
-    """A network from records keyed by the tables' column names, checked as files are."""
+    """Build a network from records. Raises `InputError` with every problem found.
+
+    Each table is a list of dictionaries whose keys are the columns in docs/network.md. A key
+    ends in its unit, as `length_km` does. Without `settings`, the defaults apply.
+
+    >>> line = {"id": "L1", "kind": "cable", "from_node": "a", "to_node": "b", "length_km": 2}
+    >>> load = {"id": "P1", "node": "b", "customers": 40, "average_kw": 120}
+    >>> build_network([line], [load], [{"id": "S1", "node": "a"}])
+    <Network 'network': 1 devices, 1 loads>
+    """
     settings = settings or Settings()
     columns = network_columns(settings.timezone)
     given = {
@@ -60,7 +69,7 @@ def assemble(
     if devices is not None:
         validation.check_devices(devices)
         ends = _number_nodes(devices, node_index)
-        # With devices unread, sound nodes would be reported as unknown.
+        # If some devices could not be read, valid nodes would be reported as unknown.
         if devices.complete and len(devices) and {"from_node", "to_node"} <= set(devices.header):
             for attached in (loads, sources, sites):
                 if attached is not None:
@@ -82,17 +91,16 @@ def assemble(
     if found or devices is None or loads is None or sources is None:
         raise InputError(found)
 
-    load_nodes = validation.node_numbers(loads["node"], node_index)
     network = Network(
         _from_table(Devices, devices, **ends, commissioned_s=devices["commissioned"]),
-        _from_table(Loads, loads, node=load_nodes, average_kw=average_kw),
-        Sources(sources["id"], validation.node_numbers(sources["node"], node_index)),
+        _from_table(Loads, loads, node=look_up(loads["node"], node_index), average_kw=average_kw),
+        Sources(sources["id"], look_up(sources["node"], node_index)),
         _place_nodes(tables.get("nodes"), node_index),
         settings,
         name=name,
         generators=Generators.none() if sites is None else generators_from(sites, node_index),
     )
-    del node_index  # large, and the review builds the topology
+    del node_index  # frees memory before the review builds the topology
     review(network, devices, loads, sources)
     network.warnings.extend(warning for table in tables.values() for warning in table.warnings)
     return network
@@ -121,7 +129,7 @@ def _place_nodes(table: Table | None, node_index: Mapping[str, int]) -> Nodes:
         return Nodes(list(node_index), x, y)
     geographic = bool(np.isfinite(table["lon"]).any())
     east, north = ("lon", "lat") if geographic else ("x", "y")
-    nodes = validation.node_numbers(table["id"], node_index)
+    nodes = look_up(table["id"], node_index)
     known = nodes >= 0
     x[nodes[known]], y[nodes[known]] = table[east][known], table[north][known]
     table.warn(~known, "id", "No device ends at these nodes, so they are ignored", "Check the ids")

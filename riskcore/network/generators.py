@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Floats, Ints, look_up
 from riskcore.tables import Column, Number, Table, Text, table_from_records
 
 CAPACITIES = ("wind_kw", "solar_kw", "firm_kw", "battery_kwh")
@@ -14,6 +13,8 @@ CAPACITIES = ("wind_kw", "solar_kw", "firm_kw", "battery_kwh")
 
 @dataclass(frozen=True, eq=False)
 class Generators:
+    """The table of sites with wind, solar or firm generation, or a battery."""
+
     ids: list[str]
     node: Ints
     wind_kw: Floats
@@ -44,25 +45,21 @@ class Generators:
         return Generators(self.ids + other.ids, *arrays)
 
 
-def _above_zero(name: str, most: float) -> Number:
-    return Number(name, least=0, most=most, exclusive=True)
-
-
 # Each column with its default. The failure figures are Shi et al.'s; the rest are assumed.
 _DEFAULTS: dict[Number, float] = {
     **{Number(name, least=0, most=1e9): 0.0 for name in CAPACITIES},
     Number("battery_kw", least=0, most=1e9): np.nan,
-    _above_zero("battery_efficiency", 1): 0.85,
+    Number.positive("battery_efficiency", 1): 0.85,
     Number("battery_min_charge", least=0, most=1): 0.2,
     Number("battery_initial_charge", least=0, most=1): 1.0,
-    _above_zero("battery_available_share", 1): 0.5,
+    Number.positive("battery_available_share", 1): 0.5,
     Number("battery_rate_per_h", least=0.001, most=1000): 1.0,
-    _above_zero("hub_height_m", 300): 50.0,
+    Number.positive("hub_height_m", 300): 50.0,
     Number("cut_in_ms", least=0, most=100): 3.0,
-    _above_zero("rated_ms", 100): 12.0,
-    _above_zero("cut_out_ms", 100): 25.0,
+    Number.positive("rated_ms", 100): 12.0,
+    Number.positive("cut_out_ms", 100): 25.0,
     Number("failure_rate", least=0, most=1000): 2.0,
-    _above_zero("repair_h", 1e6): 48.0,
+    Number.positive("repair_h", 1e6): 48.0,
 }
 BATTERY_HOURS = 2.0  # at full power, where battery_kw is not given
 GENERATOR_COLUMNS: tuple[Column, ...] = (
@@ -72,7 +69,7 @@ GENERATOR_COLUMNS: tuple[Column, ...] = (
 )
 
 
-def _filled(table: Table) -> dict[str, Any]:
+def _filled(table: Table) -> dict[str, Floats]:
     values = {c.name: np.nan_to_num(table[c.name], nan=default) for c, default in _DEFAULTS.items()}
     power = values["battery_kw"]
     return values | {
@@ -84,12 +81,8 @@ def check_generators(table: Table) -> None:
     values = _filled(table)
     for lower, higher in (("cut_in_ms", "rated_ms"), ("rated_ms", "cut_out_ms")):
         wrong = (values[lower] >= values[higher]) & table.sound(lower) & table.sound(higher)
-        table.reject(
-            wrong,
-            higher,
-            lambda _: "The wind speeds do not rise",
-            f"Make {lower} less than {higher}",
-        )
+        mend = f"Make {lower} less than {higher}"
+        table.reject(wrong, higher, lambda _: "The wind speeds do not rise", mend)
     table.reject(
         values["battery_initial_charge"] < values["battery_min_charge"],
         "battery_initial_charge",
@@ -105,5 +98,4 @@ def check_generators(table: Table) -> None:
 
 
 def generators_from(table: Table, node_index: Mapping[str, int]) -> Generators:
-    nodes = np.array([node_index[name] for name in table["node"]], dtype=np.int64)
-    return Generators(ids=table["id"], node=nodes, **_filled(table))
+    return Generators(ids=table["id"], node=look_up(table["node"], node_index), **_filled(table))

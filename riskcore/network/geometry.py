@@ -8,11 +8,11 @@ import numpy as np
 from riskcore.arrays import Floats, Ints
 from riskcore.network.model import Network
 
-_METRES_PER_DEGREE = 111_195.0  # on a sphere of the Earth's mean radius
+METRES_PER_DEGREE = 111_195.0  # on a sphere of the Earth's mean radius
 
 
 class Locator:
-    """A device runs straight between its nodes. With one node placed, it is a point."""
+    """Finds devices by position. Each is a straight line, or a point if one end is unknown."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -20,7 +20,7 @@ class Locator:
     def devices_near(self, x: float, y: float, radius_m: float) -> Ints:
         """`x` and `y` are in the network's coordinates: degrees, or else metres."""
         nodes = self._network.nodes
-        scale_y = _METRES_PER_DEGREE if nodes.geographic else 1.0
+        scale_y = METRES_PER_DEGREE if nodes.geographic else 1.0
         low, high = self._spans_y
         devices = np.flatnonzero((low <= y + radius_m / scale_y) & (high >= y - radius_m / scale_y))
         one, other = self._ends(devices)

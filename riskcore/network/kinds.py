@@ -8,6 +8,8 @@ from riskcore.arrays import Flags
 
 
 class Kind(IntEnum):
+    """What a device is. SOP is a soft open point; a link is a connection that never fails."""
+
     BREAKER = 0
     RECLOSER = 1
     FUSE = 2
@@ -20,7 +22,7 @@ class Kind(IntEnum):
 
 
 class State(IntEnum):
-    """Of two reports for the same instant, the higher (more cautious) one holds."""
+    """A device's switch state. If two reports have the same time, the higher state is used."""
 
     CLOSED = 0
     OPEN = 1

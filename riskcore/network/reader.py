@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from riskcore.errors import InputError, Problem
+from riskcore.errors import InputError, Problem, file_errors
 from riskcore.network.builder import assemble
 from riskcore.network.model import Network
 from riskcore.network.schema import REQUIRED_TABLES, network_columns
@@ -22,12 +22,10 @@ _EXAMPLES = Path(__file__).parent.parent / "examples"
 def locate(folder_or_name: str | os.PathLike[str]) -> Path:
     """The folder or workbook at that path, or else the bundled example of that name."""
     path = Path(folder_or_name)
-    try:
+    with file_errors(path):
         if path.is_dir() or (path.suffix.lower() in SUFFIXES and path.is_file()):
             return path
         is_file = path.exists()
-    except OSError as error:
-        raise InputError(Problem(f"Cannot read it: {error.strerror}", file=str(path))) from None
     mend = "Give the folder that holds devices.csv, loads.csv and sources.csv, or an xlsx workbook"
     examples = {table.parent.name: table.parent for table in _EXAMPLES.glob("*/devices.csv")}
     if str(path) in examples and not is_file:
@@ -40,7 +38,7 @@ def locate(folder_or_name: str | os.PathLike[str]) -> Path:
 def settings_files_in(folder: Path) -> list[Path]:
     """The network's own settings file, if it has one."""
     path = folder / "settings.toml"
-    # A dangling link counts, so that it is reported and not passed over.
+    # A dangling link counts, so that it is reported.
     return [path] if os.path.lexists(path) else []
 
 
@@ -65,9 +63,13 @@ def _unread_sheets(book: Workbook) -> list[Problem]:
 
 
 def read_network(folder: str | os.PathLike[str], settings: Settings | None = None) -> Network:
-    """Read and check a network. Raises InputError with every problem found.
+    """Read and check a network. Raises `InputError` with every problem found.
 
-    Without `settings`, the defaults and the folder's settings.toml apply.
+    `folder` is a folder of the tables in docs/network.md, an xlsx workbook, or the name of a
+    bundled example. Without `settings`, the defaults and the folder's settings.toml apply.
+
+    >>> read_network("rbts-bus2")
+    <Network 'rbts-bus2': 94 devices, 22 loads>
     """
     path = locate(folder)
     problems: list[Problem] = []

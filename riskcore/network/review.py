@@ -63,13 +63,13 @@ def _review_loops(network: Network, table: Table) -> None:
         names = listed(devices.ids, members)
         if (visits == 1).any():
             joined = np.flatnonzero(np.isin(network.sources.node, nodes[visits == 1])).tolist()
-            fault = f"A closed loop through {names} joins the sources "
-            fault += listed(network.sources.ids, joined)
+            finding = f"A closed loop through {names} joins the sources "
+            finding += listed(network.sources.ids, joined)
         elif len(members) == 2:
-            fault = f"The parallel devices {names} form a closed loop"
+            finding = f"The parallel devices {names} form a closed loop"
         else:
-            fault = f"The devices {names} form a closed loop"
-        message = f"{fault}; {devices.ids[closer]} is taken as an open tie"
+            finding = f"The devices {names} form a closed loop"
+        message = f"{finding}; {devices.ids[closer]} is taken as an open tie"
         table.warnings.append(table.problem(closer, "normally_open", message, mend))
     rest = np.zeros(network.size, dtype=np.bool_)
     rest[closers[MOST_LOOPS_DESCRIBED:]] = True
@@ -137,6 +137,6 @@ def _review_protection(network: Network, table: Table) -> None:
     table.warn(
         (can_fail & ~protected)[part[network.sources.node]],
         "node",
-        "These sources have no protective device, so any fault interrupts all that they supply",
+        "These sources have no protective device, so any finding interrupts all that they supply",
         "Add the breaker at the head of each feeder",
     )

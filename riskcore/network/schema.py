@@ -10,10 +10,6 @@ MOST_CUSTOMERS = 2_000_000_000
 REQUIRED_TABLES = ("devices", "loads", "sources")
 
 
-def _positive(name: str, most: float) -> Number:
-    return Number(name, least=0, most=most, exclusive=True)
-
-
 def network_columns(timezone: str) -> dict[str, tuple[Column, ...]]:
     identity = Text("id", required=True)
     node = Text("node", required=True)
@@ -25,17 +21,17 @@ def network_columns(timezone: str) -> dict[str, tuple[Column, ...]]:
             Text("to_node", required=True),
             Number("length_km", least=0, most=1e6),
             Date("commissioned", timezone),
-            _positive("rating_a", 1e9),
-            _positive("rating_kva", 1e9),
+            Number.positive("rating_a", 1e9),
+            Number.positive("rating_kva", 1e9),
             Flag("normally_open"),
             Flag("automated"),
             Number("transfer_kw", least=0, most=MOST_TOTAL_KW),
             Label("weather_zone", "default"),
             Number("failure_rate", least=0, most=1e6),
-            _positive("repair_h", 1e6),
+            Number.positive("repair_h", 1e6),
             Number("r_ohm_km", least=0, most=1e6),
             Number("x_ohm_km", least=0, most=1e6),
-            _positive("voltage_kv", 1e4),
+            Number.positive("voltage_kv", 1e4),
             Label("feeder"),
             Label("area"),
         ),
@@ -50,7 +46,7 @@ def network_columns(timezone: str) -> dict[str, tuple[Column, ...]]:
             Count("class2_customers", most=MOST_CUSTOMERS),
             Label("sector"),
             Number("shedding_weight", least=0, most=1e9),
-            _positive("power_factor", 1),
+            Number.positive("power_factor", 1),
         ),
         "sources": (identity, node),
         "generators": GENERATOR_COLUMNS,

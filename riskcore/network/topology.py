@@ -210,15 +210,8 @@ def _number_zones(
     for zone in range(zones - 1, -1, -1):
         if parent[zone] >= 0:
             end[parent[zone]] = max(end[parent[zone]], end[zone])
-    return (
-        node_zone,
-        node_feed,
-        parent[:zones].copy(),
-        head[:zones].copy(),
-        root[:zones].copy(),
-        end,
-        energised_zones,
-    )
+    parent, head, root = parent[:zones].copy(), head[:zones].copy(), root[:zones].copy()
+    return node_zone, node_feed, parent, head, root, end, energised_zones
 
 
 def nearest_marked(topology: Topology, marked: Flags) -> Ints:

@@ -1,11 +1,11 @@
-"""Faults that span cells, rows or tables. Each check adds to its table's `problems`."""
+"""Errors that involve several cells, rows or tables. Each check adds to its table's `problems`."""
 
 from collections.abc import Mapping
-from itertools import islice, repeat
+from itertools import islice
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Floats, look_up
 from riskcore.errors import Problem
 from riskcore.network.kinds import IS_LINE, KIND_NAMES
 from riskcore.network.schema import MOST_CUSTOMERS, MOST_TOTAL_KW
@@ -95,11 +95,6 @@ def check_coordinates(nodes: Table) -> None:
         )
 
 
-def node_numbers(names: list[str], node_index: Mapping[str, int]) -> Ints:
-    """The number of each named node; -1 where no device ends there."""
-    return np.fromiter(map(node_index.get, names, repeat(-1)), np.int64, len(names))
-
-
 def check_nodes_exist(table: Table, node_index: Mapping[str, int]) -> None:
     names = table["node"]
     candidates = list(islice(node_index, _MOST_NODES_SEARCHED))
@@ -107,7 +102,7 @@ def check_nodes_exist(table: Table, node_index: Mapping[str, int]) -> None:
     if len(candidates) < len(node_index):
         candidates = []
     table.reject(
-        (node_numbers(names, node_index) < 0) & table.sound("node"),
+        (look_up(names, node_index) < 0) & table.sound("node"),
         "node",
         lambda row: (
             f"Unknown node {quoted(names[row])}. {suggestion(names[row], candidates)}".strip()

@@ -6,25 +6,22 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from io import StringIO
 from pathlib import Path
-from typing import Any
 
-from riskcore.errors import InputError, Problem
+from riskcore.errors import InputError, Problem, file_errors
 from riskcore.network.schema import REQUIRED_TABLES, network_columns
 from riskcore.reports.cells import write_csv_rows
 from riskcore.saving import replacing
 
-Tables = dict[str, list[dict[str, Any]]]
+Tables = dict[str, list[dict[str, object]]]
 
 
 def check_target(folder: Path, overwrite: bool) -> None:
-    try:
+    with file_errors(folder, "use"):
         if os.path.lexists(folder) and not folder.is_dir():
             raise InputError(Problem("This is not a folder", "Name a new folder", str(folder)))
         if not overwrite and folder.is_dir() and any(folder.iterdir()):
             mend = "Name a new one, or give --force to replace the network in it"
             raise InputError(Problem("The folder is not empty", mend, str(folder)))
-    except OSError as error:
-        raise InputError(Problem(f"Cannot use it: {error.strerror}", file=str(folder))) from None
 
 
 def as_csv_files(tables: Tables) -> dict[str, str]:
@@ -55,7 +52,7 @@ def _cell(value: object) -> object:
 def write_folder(folder: Path, files: Mapping[str, str], overwrite: bool = False) -> None:
     """Write the files, and remove the CSV tables of an earlier network. Other files stay."""
     check_target(folder, overwrite)
-    try:
+    with file_errors(folder, "write", "Check the path"):
         folder.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             for name, text in files.items():
@@ -63,6 +60,3 @@ def write_folder(folder: Path, files: Mapping[str, str], overwrite: bool = False
                 partial.write_text(text, encoding="utf-8", newline="")
         for name in {f"{table}.csv" for table in network_columns("UTC")} - set(files):
             (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        problem = Problem(f"Cannot write it: {error.strerror}", "Check the path", str(folder))
-        raise InputError(problem) from None

@@ -2,7 +2,7 @@
 
 from riskcore.wording import quoted
 
-# A workbook's cells that have no usable value read as these, much as Excel's errors do.
+# These texts stand for a workbook's cells that have no usable value, like Excel's errors.
 NOT_CALCULATED = "#NOT CALCULATED!"
 MERGED = "#MERGED!"
 YEAR_OR_DATE = "#YEAR OR DATE!"
@@ -22,20 +22,22 @@ NO_VALUE = {
         "Format it as Text and type it again",
     ),
     **{
-        text: (f"{quoted(text)} is a spreadsheet error", "Mend the formula, or type the value")
+        text: (f"{quoted(text)} is a spreadsheet error", "Correct the formula, or type the value")
         for text in _EXCEL_ERRORS
     },
 }
 
 
 class CellError(ValueError):
+    """A cell whose text gives no value. The caller knows its file, row and column."""
+
     def __init__(self, message: str, mend: str) -> None:
         super().__init__(message)
         self.message, self.mend = message, mend
 
 
 class AmbiguityError(CellError):
-    """The cell has two readings. Its mend names a setting, and no other advice replaces it."""
+    """The cell can be read in two ways. Its advice is kept even if the column has its own."""
 
 
 def check_has_value(text: str) -> None:
@@ -43,7 +45,7 @@ def check_has_value(text: str) -> None:
         raise CellError(*NO_VALUE[text])
 
 
-def turned_by_spreadsheet(text: str) -> CellError:
+def converted_by_spreadsheet(text: str) -> CellError:
     return CellError(
         f"A spreadsheet has turned this name into the number or date {quoted(text)}",
         "Format the column as Text and type the name again",

@@ -1,4 +1,4 @@
-"""Files and records as columns of text. Encodings, delimiters and headers are settled here."""
+"""Files and records as columns of text. Encodings, delimiters and headers are found here."""
 
 import csv
 import gzip
@@ -16,7 +16,7 @@ from riskcore.tables.cell_errors import MERGED
 from riskcore.tables.decoding import LONGEST_LINE, text_lines
 from riskcore.tables.layout import ROWS_SEARCHED, find_delimiter, find_header
 from riskcore.tables.vocabulary import header_of, names_table, squashed
-from riskcore.tables.workbook import Workbook
+from riskcore.tables.workbook import WORKBOOK_MAGIC, Workbook
 from riskcore.wording import listed, quoted
 
 CHUNK_ROWS = 1024  # small enough to stay in the processor's cache
@@ -25,8 +25,8 @@ MOST_EMPTY_ROWS = 2_000_000  # more than a whole sheet saved as CSV
 
 
 @dataclass(frozen=True)
-class Origin:
-    """What the chunks of one table share, for `Notation` to settle its numbers and dates."""
+class TableFormat:
+    """How a table is stored. `Notation` needs this to read its numbers and dates."""
 
     settings: TableSettings = field(default_factory=TableSettings)
     delimiter: str = ","  # "" in a workbook
@@ -48,7 +48,7 @@ class Cells:
     warnings: list[Problem] = field(default_factory=list)  # of the whole table, in every chunk
     # By column, a workbook's numbers and dates that may have been typed as other text.
     not_text: Mapping[int, Collection[str]] = field(default_factory=dict)
-    origin: Origin = field(default_factory=Origin)
+    origin: TableFormat = field(default_factory=TableFormat)
 
 
 def read_cells(
@@ -71,20 +71,20 @@ def read_cells(
         name = _find_sheet(path, sheet, table, expected)
         yield from _sheet_cells(path, name, chunk_rows, options, expected)
         return
+    read = partial(read_cells, settings=options, expected=expected)
     try:
         with path.open("rb") as stored:
             start = stored.peek(4)
-            if start[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-                book = Workbook(path)
-                name = _find_sheet(book, sheet, table, expected)
-                yield from _sheet_cells(book, name, chunk_rows, options, expected)
+            if start.startswith(WORKBOOK_MAGIC):
+                yield from read(Workbook(path), chunk_rows, sheet=sheet, table=table)
                 if on_progress:
                     on_progress(path.stat().st_size)
                 return
             content = gzip.GzipFile(fileobj=stored) if start[:2] == b"\x1f\x8b" else stored
             lines = text_lines(content, content.peek(200), str(path), options.encoding)
-            again = partial(read_cells, path, settings=options, expected=expected)
-            origin = Origin(options, read_again=again if stored.seekable() else None)
+            origin = TableFormat(
+                options, read_again=partial(read, path) if stored.seekable() else None
+            )
             for cells in _text_cells(lines, str(path), chunk_rows, origin, expected):
                 if on_progress and origin.read_again:
                     on_progress(path.stat().st_size if stored.closed else stored.tell())
@@ -107,10 +107,9 @@ def cells_from_records(
     columns = [[_as_text(row.get(key)) for row in rows] for key in keys]
     headings = [str(key) for key in keys]
     lines = list(range(1, len(rows) + 1))
-    origin = Origin(TableSettings(decimal_mark="point"))
-    return Cells(
-        name, header_of(headings, expected), columns, lines, headings=headings, origin=origin
-    )
+    origin = TableFormat(TableSettings(decimal_mark="point"))
+    header = header_of(headings, expected)
+    return Cells(name, header, columns, lines, headings=headings, origin=origin)
 
 
 def _as_text(value: object) -> str:
@@ -118,7 +117,7 @@ def _as_text(value: object) -> str:
 
 
 def _start(
-    file: str, row: Sequence[str], line: int, origin: Origin, expected: Collection[str]
+    file: str, row: Sequence[str], line: int, origin: TableFormat, expected: Collection[str]
 ) -> Cells:
     """A table with its header and no rows."""
     if not "".join(row).strip():
@@ -131,7 +130,7 @@ def _start(
 
 
 def _text_cells(
-    text: Iterator[str], file: str, chunk_rows: int, origin: Origin, expected: Collection[str]
+    text: Iterator[str], file: str, chunk_rows: int, origin: TableFormat, expected: Collection[str]
 ) -> Iterator[Cells]:
     first: list[str] = []
     filled = size = 0
@@ -144,7 +143,7 @@ def _text_cells(
     reader = csv.reader(
         chain(first[above:], text), delimiter=delimiter, strict=True, skipinitialspace=True
     )
-    # One flat list, sliced into columns: a list kept per row would busy the garbage collector.
+    # One flat list, sliced into columns: a list kept per row would slow the garbage collector.
     flat: list[str] = []
     lines: list[int] = []
     problems: list[Problem] = []
@@ -186,11 +185,10 @@ def _text_cells(
 def _ragged(row: list[str], width: int, file: str, line: int) -> Problem:
     if len(row) == 1:
         message = f"The row holds only {quoted(row[0])}, and the header has {width} cells"
-        return Problem(
-            message, "Delete it if it is a note, or give every column a cell", file, line
-        )
-    message = f"The row has {len(row)} cells and the header has {width}"
-    mend = "Give every column a cell, and quote any text or number that holds the separator"
+        mend = "Delete it if it is a note, or give every column a cell"
+    else:
+        message = f"The row has {len(row)} cells and the header has {width}"
+        mend = "Give every column a cell, and quote any text or number that holds the separator"
     return Problem(message, mend, file, line)
 
 
@@ -210,7 +208,7 @@ def _find_sheet(book: Workbook, sheet: str | None, table: str, expected: Collect
         message = "It is not clear which sheet holds the table"
         mend = f"Name that sheet {table}" if table else "Keep only that sheet"
     if len(found) != 1:
-        mend += f". The sheets are {listed([quoted(name) for name in every], range(len(every)))}"
+        mend += f". The sheets are {listed([quoted(name) for name in every])}"
         raise InputError(Problem(message, mend, str(book.path)))
     return found[0]
 
@@ -235,9 +233,9 @@ def _sheet_cells(
             columns = [[row[column] for row in some] for column in range(width)]
             yield replace(start, columns=columns, lines=lines[first : first + chunk_rows])
 
-    origin = Origin(options, "", book.counts_from_1904, chunks)
+    origin = TableFormat(options, "", book.counts_from_1904, chunks)
     start = replace(_start(file, rows[top], lines[top], origin, expected), not_text=sheet.not_text)
     if hidden := [str(line) for line in sheet.hidden_lines if line > lines[top]]:
-        message = f"Hidden rows are read like the others: {listed(hidden, range(len(hidden)))}"
+        message = f"Hidden rows are read like the others: {listed(hidden)}"
         start.warnings.append(Problem(message, "Delete those that should not count", file))
     return chunks()

@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from riskcore.arrays import Labels
-from riskcore.tables.cell_errors import NO_VALUE, check_has_value, turned_by_spreadsheet
+from riskcore.arrays import Labels, look_up
+from riskcore.tables.cell_errors import NO_VALUE, check_has_value, converted_by_spreadsheet
 from riskcore.tables.cell_errors import CellError as CellError
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import CHOICE_OF, TRUTH, UNIT_NAMES, squashed, unit_of
@@ -27,15 +27,16 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udff
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u2060")
 _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 # What Excel writes back for a long code, or for a name such as 1-2.
-_TURNED = re.compile(rf"\d(?:[.,]\d+)?E\+\d\d|\d\d?-{_MONTH}|\d\d?月\d\d?日")
+_CONVERTED = re.compile(rf"\d(?:[.,]\d+)?E\+\d\d|\d\d?-{_MONTH}|\d\d?月\d\d?日")
 _DAY_AND_MONTH = re.compile(f"-{_MONTH}")
 # The two ways to keep a spreadsheet from reading text as a number or a formula.
 _GUARDED = re.compile(r"""="([^"]+)"|'([-=+@].*)""")
+_Errors = dict[str, CellError]  # by the text of the cell
 
 
 @dataclass(frozen=True)
 class Column(ABC):
-    """A required column must be there with every cell filled. `mend` replaces the usual advice."""
+    """What one column may hold. If `required`, each cell is filled. `mend` is its own advice."""
 
     name: str
     _: KW_ONLY
@@ -44,14 +45,14 @@ class Column(ABC):
     notation: Notation = field(default_factory=Notation, compare=False, repr=False)
 
     dtype: ClassVar[type] = np.float64
-    empty: ClassVar[Any] = math.nan  # also stands in for a faulty cell
+    empty: ClassVar[Any] = math.nan  # also stands in for an invalid cell
 
     @abstractmethod
     def parse(self, text: str) -> Any:
         """The value of a stripped cell that is not empty. Raises CellError."""
 
-    def convert(self, cells: list[str], values: dict[str, Any]) -> tuple[Any, dict[str, CellError]]:
-        """One chunk's values, and what is wrong with each faulty text.
+    def convert(self, cells: list[str], values: dict[str, object]) -> tuple[Any, _Errors]:
+        """One chunk's values, and what is wrong with each invalid text.
 
         `values` remembers parsed texts from one chunk of a column to the next.
         """
@@ -59,7 +60,7 @@ class Column(ABC):
             return np.fromiter(map(values.__getitem__, cells), self.dtype, len(cells)), {}
         if len(values) > _MOST_REMEMBERED:
             values.clear()
-        faults: dict[str, CellError] = {}
+        errors: _Errors = {}
         for cell in set(cells).difference(values):
             try:
                 if (text := cell.strip()) and (self.dtype is object or text not in _DASHES):
@@ -68,12 +69,12 @@ class Column(ABC):
                     raise CellError("The cell is empty", "Fill it in")
                 else:
                     values[cell] = self.empty
-            except CellError as fault:
-                values[cell], faults[cell] = self.empty, fault.with_traceback(None)
+            except CellError as error:
+                values[cell], errors[cell] = self.empty, error.with_traceback(None)
         converted: Any = np.fromiter(map(values.__getitem__, cells), self.dtype, len(cells))
-        for cell in faults:
+        for cell in errors:
             del values[cell]
-        return converted, faults
+        return converted, errors
 
     def absent(self, count: int) -> Any:
         """The whole column where the table lacks it."""
@@ -95,8 +96,8 @@ class Text(Column):
 
     def parse(self, text: str) -> str:
         check_has_value(text)
-        if _TURNED.fullmatch(text):
-            raise turned_by_spreadsheet(text)
+        if _CONVERTED.fullmatch(text):
+            raise converted_by_spreadsheet(text)
         if guarded := _GUARDED.fullmatch(text):
             text = guarded[1] or guarded[2]
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
@@ -108,7 +109,7 @@ class Text(Column):
             raise CellError(f"{quoted(text)} holds a control character", "Remove it")
         return text
 
-    def convert(self, cells: list[str], values: dict[str, Any]) -> tuple[Any, dict[str, CellError]]:
+    def convert(self, cells: list[str], values: dict[str, object]) -> tuple[Any, _Errors]:
         texts = list(map(str.strip, cells))
         if (
             (not self.required or all(texts))
@@ -116,8 +117,8 @@ class Text(Column):
             and _need_no_parsing(texts)
         ):
             return texts, {}
-        converted, faults = super().convert(cells, values)
-        return converted.tolist(), faults
+        converted, errors = super().convert(cells, values)
+        return converted.tolist(), errors
 
     def absent(self, count: int) -> Any:
         return [""] * count
@@ -146,26 +147,20 @@ class Label(Text):
     def parse(self, text: str) -> str:
         return super().parse(re.sub("[\t\r\n]+", " ", text))
 
-    def convert(self, cells: list[str], values: dict[str, Any]) -> tuple[Any, dict[str, CellError]]:
+    def convert(self, cells: list[str], values: dict[str, object]) -> tuple[Any, _Errors]:
         distinct = list(dict.fromkeys(cells))
-        texts, faults = super().convert(distinct, values)
+        texts, errors = super().convert(distinct, values)
         labels = Labels.of(text or self.default for text in texts)
         code_of = dict(zip(distinct, labels.codes.tolist(), strict=True))
-        codes = np.fromiter(map(code_of.__getitem__, cells), np.int64, len(cells))
-        return Labels(labels.names, codes), faults
+        return Labels(labels.names, look_up(cells, code_of)), errors
 
     def absent(self, count: int) -> Labels:
         return Labels.constant(self.default, count)
 
     def join(self, chunks: Sequence[Labels]) -> Labels:
-        seen: dict[str, int] = {}
-        codes = [
-            np.array([seen.setdefault(name, len(seen)) for name in part.names], np.int64)[
-                part.codes
-            ]
-            for part in chunks
-        ]
-        return Labels(list(seen), np.concatenate(codes))
+        merged = Labels.of(name for part in chunks for name in part.names)
+        codes = [look_up(part.names, merged.code_of)[part.codes] for part in chunks]
+        return Labels(merged.names, np.concatenate(codes))
 
 
 @dataclass(frozen=True)
@@ -176,22 +171,26 @@ class Number(Column):
     most: float = math.inf
     exclusive: bool = False
 
+    @classmethod
+    def positive(cls, name: str, most: float) -> "Number":
+        return cls(name, least=0, most=most, exclusive=True)
+
     def parse(self, text: str) -> float:
         try:
             value = self.notation.number(text)
         except CellError:
             value = self._with_unit(text)
         if not self.least <= value <= self.most or (self.exclusive and value == self.least):
-            fault = "negative" if value < 0 <= self.least else "out of range"
+            problem = "negative" if value < 0 <= self.least else "out of range"
             low = f"{'above' if self.exclusive else 'at least'} {self.least:,.12g}"
             high = f" and at most {self.most:,.12g}" if self.most < math.inf else ""
-            raise CellError(f"{quoted(text)} is {fault}", f"It must be {low}{high}")
+            raise CellError(f"{quoted(text)} is {problem}", f"It must be {low}{high}")
         return value
 
     def _with_unit(self, text: str) -> float:
         """A percentage, or a number followed by the column's own unit."""
         if text.endswith(("%", "\uff05")) and text[:-1].strip() and not unit_of(self.name):
-            if self.most > 10:  # such a column is no share, and 80% might mean 80
+            if self.most > 10:  # the column does not hold a share, so 80% might mean 80
                 raise CellError(f"{quoted(text)} is a percentage", "Write a plain number")
             return self.notation.number(text[:-1].strip()) / 100
         for unit in UNIT_NAMES.get(unit_of(self.name), ()):

@@ -1,4 +1,4 @@
-"""Bytes as lines of text. An encoding is taken only on evidence, or from the settings."""
+"""Bytes as lines of text. The encoding comes from clear evidence or from the settings."""
 
 import codecs
 import io

@@ -36,7 +36,7 @@ def find_delimiter(lines: Sequence[str], expected: Collection[str]) -> tuple[str
 def _split(lines: Sequence[str], delimiter: str) -> tuple[Rows, list[int]]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows, starts = [], [0]
-    with suppress(csv.Error):  # the reading proper reports it
+    with suppress(csv.Error):  # it is reported when the whole file is read
         for row in reader:
             rows.append(row)
             starts.append(reader.line_num)

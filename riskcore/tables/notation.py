@@ -1,4 +1,4 @@
-"""How one table writes its numbers and dates, settled by its own cells or by the settings."""
+"""How one table writes its numbers and dates, as its own cells or the settings show."""
 
 import math
 import re
@@ -32,8 +32,8 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 class Notation:
     """Parsers for the cells of one table. Each takes stripped text and raises CellError.
 
-    Make one from the first chunk and keep it. `numbers` and `dates` are the places of the
-    columns that count as evidence. The file is read again only while that falls short.
+    Make one from the first chunk and keep it. `numbers` and `dates` are the positions of the
+    columns that show the notation. If the first chunk does not show it, the file is read again.
     """
 
     def __init__(
@@ -116,7 +116,7 @@ class Notation:
         return self._origin.delimiter in (",", "")
 
     def _shows_a_mark(self, text: str, found: dict[str, float]) -> bool:
-        """A workbook's own numbers have points, however its users write them."""
+        """Whether the text depends on the decimal mark. A workbook's numbers always use a point."""
         if len(found) == 2:
             return found["point"] != found["comma"]
         return bool(self._origin.delimiter) or "," in text or "comma" in found

@@ -1,7 +1,7 @@
 """Tables of typed columns that remember their lines and collect their problems."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from riskcore.arrays import Flags, Ints
-from riskcore.errors import InputError, Problem
+from riskcore.errors import InputError, Problem, file_errors
 from riskcore.settings import Settings
-from riskcore.tables.cell_errors import NO_VALUE, AmbiguityError, turned_by_spreadsheet
-from riskcore.tables.cells import CHUNK_ROWS, Cells, cells_from_records, read_cells
+from riskcore.tables.cell_errors import NO_VALUE, AmbiguityError, converted_by_spreadsheet
+from riskcore.tables.cells import Cells, cells_from_records, read_cells
 from riskcore.tables.columns import Column, Date, Number, Text
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import (
@@ -43,7 +43,7 @@ class Table:
     columns: dict[str, Any] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
-    faulty_rows: dict[str, Ints] = field(default_factory=dict)
+    invalid_rows: dict[str, Ints] = field(default_factory=dict)
     complete: bool = True  # no row was left out
 
     def __len__(self) -> int:
@@ -55,8 +55,8 @@ class Table:
     def sound(self, name: str) -> Flags:
         """The rows whose cell in this column has no problem yet."""
         sound = np.ones(len(self), dtype=np.bool_)
-        if name in self.faulty_rows:
-            sound[self.faulty_rows[name]] = False
+        if name in self.invalid_rows:
+            sound[self.invalid_rows[name]] = False
         return sound
 
     def problem(self, row: int, name: str, message: str, mend: str) -> Problem:
@@ -78,18 +78,16 @@ class Table:
 
 def find_table(folder: Path, name: str) -> Path | None:
     """The file in `folder` that holds the table `name`, whatever its case or language."""
-    try:
+    with file_errors(folder):
         found = sorted(
             path
             for path in folder.iterdir()
             for suffix in _SUFFIXES
-            # Lock files and hidden copies start with a sign.
+            # The names of lock files and hidden copies do not start with a letter.
             if path.name.lower().endswith(suffix)
             and path.name[0].isalpha()
             and names_table(path.name[: -len(suffix)], name)
         )
-    except OSError as error:
-        raise InputError(Problem(f"Cannot read it: {error.strerror}", file=str(folder))) from None
     if len(found) > 1:
         message = f"{' and '.join(path.name for path in found)} both hold the {name}"
         raise InputError(Problem(message, "Keep one", str(folder)))
@@ -102,40 +100,21 @@ def read_table(
     settings: Settings | None = None,
     name: str = "",
 ) -> Table:
-    """A whole file. InputError if it is no table at all; other faults go to `problems`.
+    """Read a whole file. Raises InputError if it is not a table; other errors go to `problems`.
 
     Of a workbook with several sheets, the one called `name` is read.
     """
     chunks = read_cells(path, settings=settings, expected=_names(columns), table=name)
     first = next(chunks)
-    return _convert(chain([first], chunks), _bound(columns, first), MOST_PROBLEMS_OF_A_KIND)
-
-
-def read_chunks(
-    path: Path,
-    columns: Sequence[Column],
-    chunk_rows: int = CHUNK_ROWS,
-    settings: Settings | None = None,
-) -> Iterator[Table]:
-    """A file of any length, each chunk with all of its problems. A bad header is an InputError."""
-    chunks = read_cells(path, chunk_rows, settings=settings, expected=_names(columns))
-    for number, cells in enumerate(chunks):
-        if number == 0:
-            if problems := _header_problems(cells, columns):
-                raise InputError(problems)
-            columns = _bound(columns, cells)
-        table = _convert([cells], columns, chunk_rows)
-        if number:
-            table.warnings.clear()
-        yield table
+    return _convert(chain([first], chunks), _with_notation(columns, first))
 
 
 def read_plain_rows(
     path: Path | Workbook, columns: Sequence[Column], settings: Settings | None, name: str
 ) -> tuple[list[str], list[dict[str, str]]]:
-    """The header and rows of a sound table, spelled so that they need no setting to be read."""
+    """The header and rows of a valid table, rewritten so that reading them needs no setting."""
     chunks = list(read_cells(path, settings=settings, expected=_names(columns), table=name))
-    known = {column.name: column for column in _bound(columns, chunks[0])}
+    known = {column.name: column for column in _with_notation(columns, chunks[0])}
     rows = [
         {
             key: _plain(known.get(key), text)
@@ -155,7 +134,7 @@ def _plain(column: Column | None, text: str) -> str:
         return column.notation.moment(text).isoformat().removesuffix("T00:00:00")
     if isinstance(column, Number):
         return str(column.parse(text)).removesuffix(".0")
-    # A name that is guarded against spreadsheets stays so.
+    # Keep the = or ' that stops a spreadsheet from changing a name.
     return column.parse(text) if isinstance(column, Text) and text[0] not in "='" else text
 
 
@@ -168,19 +147,19 @@ def table_from_records(
         cells = Cells(name, _names(columns), [[] for _ in columns], [], headings=_names(columns))
     notation = Notation(cells, dates=_places(cells, columns, Date))
     bound = [replace(column, notation=notation) for column in columns]
-    return _convert([cells], bound, MOST_PROBLEMS_OF_A_KIND)
+    return _convert([cells], bound)
 
 
 def _names(columns: Sequence[Column]) -> list[str]:
     return [column.name for column in columns]
 
 
-def _places(cells: Cells, columns: Sequence[Column], sort: type[Column]) -> list[int]:
-    names = {column.name for column in columns if isinstance(column, sort)}
+def _places(cells: Cells, columns: Sequence[Column], column_type: type[Column]) -> list[int]:
+    names = {column.name for column in columns if isinstance(column, column_type)}
     return [place for place, name in enumerate(cells.header) if name in names]
 
 
-def _bound(columns: Sequence[Column], first: Cells) -> list[Column]:
+def _with_notation(columns: Sequence[Column], first: Cells) -> list[Column]:
     """The columns, reading numbers and dates as this table writes them."""
     notation = Notation(first, _places(first, columns, Number), _places(first, columns, Date))
     return [replace(column, notation=notation) for column in columns]
@@ -214,10 +193,10 @@ def _without_totals(cells: Cells, columns: Sequence[Column]) -> Cells:
     )
 
 
-def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: int) -> Table:
+def _convert(chunks: Iterable[Cells], columns: Sequence[Column]) -> Table:
     parts: dict[str, list[Any]] = {column.name: [] for column in columns}
-    parsed: dict[str, dict[str, Any]] = {column.name: {} for column in columns}
-    faulty: dict[str, list[Ints]] = {}
+    parsed: dict[str, dict[str, object]] = {column.name: {} for column in columns}
+    invalid: dict[str, list[Ints]] = {}
     lines: list[Ints] = []
     problems: list[Problem] = []
     counts: Counter[str] = Counter()  # problems by column; "" for whole rows
@@ -225,26 +204,28 @@ def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: 
     size = 0
     for chunk in chunks:
         cells = _without_totals(chunk, columns)
-        problems += cells.problems[: max(0, most_problems - counts[""])]
+        problems += cells.problems[: max(0, MOST_PROBLEMS_OF_A_KIND - counts[""])]
         counts[""] += len(cells.problems)
         for column in columns:
             if column.name not in cells.header:
                 continue
             place = cells.header.index(column.name)
             name, texts = column.name, cells.columns[place]
-            values, faults = column.convert(texts, parsed[name])
-            if isinstance(column, Text) and (turned := cells.not_text.get(place)):
-                faults |= {text: turned_by_spreadsheet(text) for text in texts if text in turned}
+            values, errors = column.convert(texts, parsed[name])
+            if isinstance(column, Text) and (converted := cells.not_text.get(place)):
+                errors |= {
+                    text: converted_by_spreadsheet(text) for text in texts if text in converted
+                }
             parts[name].append(values)
-            if faults:
-                rows = [row for row, text in enumerate(texts) if text in faults]
-                for row in rows[: max(0, most_problems - counts[name])]:
-                    fault, line = faults[texts[row]], cells.lines[row]
-                    specific = isinstance(fault, AmbiguityError) or texts[row] in NO_VALUE
-                    mend = fault.mend if specific else column.mend or fault.mend
-                    problems.append(Problem(fault.message, mend, cells.file, line, name))
+            if errors:
+                rows = [row for row, text in enumerate(texts) if text in errors]
+                for row in rows[: max(0, MOST_PROBLEMS_OF_A_KIND - counts[name])]:
+                    error, line = errors[texts[row]], cells.lines[row]
+                    specific = isinstance(error, AmbiguityError) or texts[row] in NO_VALUE
+                    mend = error.mend if specific else column.mend or error.mend
+                    problems.append(Problem(error.message, mend, cells.file, line, name))
                 counts[name] += len(rows)
-                faulty.setdefault(name, []).append(np.array(rows) + size)
+                invalid.setdefault(name, []).append(np.array(rows) + size)
         unnamed_values |= any(
             not name and "".join(texts).strip()
             for name, texts in zip(cells.header, cells.columns, strict=True)
@@ -258,23 +239,21 @@ def _convert(chunks: Iterable[Cells], columns: Sequence[Column], most_problems: 
     table = Table(cells.file, cells.header, np.concatenate(lines), complete=not counts[""])
     table.problems = _header_problems(cells, columns) + problems
     for name, count in counts.items():
-        table.problems += _overflow(cells.file, name, count, most_problems)
+        table.problems += _overflow(cells.file, name, count)
     table.warnings = _ignored_columns(cells, columns, unnamed_values)
     table.warnings += _assumed_units(cells) + cells.warnings
-    table.faulty_rows = {name: np.concatenate(rows) for name, rows in faulty.items()}
+    table.invalid_rows = {name: np.concatenate(rows) for name, rows in invalid.items()}
     for column in columns:
         found = parts.pop(column.name)
         table.columns[column.name] = column.join(found) if found else column.absent(size)
         if column.required and not found:
-            table.faulty_rows[column.name] = np.arange(size)
+            table.invalid_rows[column.name] = np.arange(size)
     return table
 
 
-def _overflow(
-    file: str, name: str, count: int, shown: int = MOST_PROBLEMS_OF_A_KIND
-) -> list[Problem]:
-    message = f"{count - shown:,} more rows have problems like those above"
-    return [Problem(message, file=file, field=name)] if count > shown else []
+def _overflow(file: str, name: str, count: int) -> list[Problem]:
+    message = f"{count - MOST_PROBLEMS_OF_A_KIND:,} more rows have problems like those above"
+    return [Problem(message, file=file, field=name)] if count > MOST_PROBLEMS_OF_A_KIND else []
 
 
 def _header_problems(cells: Cells, columns: Sequence[Column]) -> list[Problem]:
@@ -321,7 +300,7 @@ def _ignored_columns(cells: Cells, columns: Sequence[Column], unnamed: bool) -> 
         for name in unknown[:MOST_UNKNOWN_COLUMNS]
     ]
     if rest := [quoted(name) for name in unknown[MOST_UNKNOWN_COLUMNS:]]:
-        notices.append((f"Also ignored: {listed(rest, range(len(rest)))}", ""))
+        notices.append((f"Also ignored: {listed(rest)}", ""))
     if unnamed:
         notices.append(("A column with values but no name is ignored", "Name it in the header"))
     return [Problem(message, mend, cells.file, cells.header_line) for message, mend in notices]

@@ -18,6 +18,8 @@ from riskcore.errors import InputError, Problem
 from riskcore.tables.cell_errors import MERGED, NOT_CALCULATED, YEAR_OR_DATE
 
 SUFFIXES = (".xlsx", ".xlsm")
+_XLS_MAGIC = b"\xd0\xcf\x11\xe0"
+WORKBOOK_MAGIC = (b"PK\x03\x04", _XLS_MAGIC)
 MOST_UNPACKED_BYTES = 256 << 20
 MOST_CELLS = 20_000_000
 _MOST_ROWS = 1 << 20  # Excel's own limit
@@ -30,7 +32,7 @@ _YEARS_AS_DATES = (datetime.fromisoformat("1905-02-22"), datetime.fromisoformat(
 
 @dataclass
 class Sheet:
-    """`rows[0]` is row 1. `not_text` holds, by column, what cannot be trusted as a name."""
+    """A sheet's text. `rows[0]` is row 1. `not_text` is described in `Cells`."""
 
     rows: list[list[str]] = field(default_factory=list)
     not_text: dict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
@@ -41,20 +43,23 @@ class Workbook:
     """An opened workbook. `names` are its visible sheets."""
 
     def __init__(self, path: Path) -> None:
-        from openpyxl import load_workbook
+        from openpyxl.reader.excel import ExcelReader
 
         self.path = path
         with self._reading():
             with path.open("rb") as file:
                 content = io.BytesIO(file.read(MOST_UNPACKED_BYTES + 1))
-            if content.read(4) == b"\xd0\xcf\x11\xe0":
+            if content.read(4) == _XLS_MAGIC:
                 message = "This is an xls workbook, or one with a password"
                 raise self._refusal(message, "Save it as xlsx, with no password")
             self._check_size(len(content.getbuffer()))
-            archive = zipfile.ZipFile(content)
+            archive = self._archive = zipfile.ZipFile(content)
             # zipfile never unpacks more than a member declares.
             self._check_size(sum(member.file_size for member in archive.infolist()))
-            self._book = load_workbook(content, read_only=True, data_only=True, keep_links=False)
+            reader = ExcelReader(content, read_only=True, data_only=True, keep_links=False)
+            reader.read()
+            self._book = reader.wb
+            self._parts = [(sheet.name, link.target) for sheet, link in reader.parser.find_sheets()]
             # Libraries that cannot calculate store 0 for every formula, and set this flag.
             self._zeros_are_stale = any(
                 re.search(rb"fullCalcOnLoad=.[1t]", archive.read(name))
@@ -75,10 +80,9 @@ class Workbook:
         sheet = Sheet()
         numbers: set[tuple[int, int]] = set()  # filled only where cells are merged
         with self._reading():
-            marks = _Marks(self._zeros_are_stale)
+            markup = _SheetMarkup(self._zeros_are_stale)
             # openpyxl's streaming reader shows no merged cell, hidden row or missing value.
-            with self._book[name]._get_source() as source:
-                marks.read(source.read())
+            markup.read(self._archive.read(next(xml for n, xml in self._parts if n == name)))
             whole: dict[int, set[str]] = defaultdict(set)
             padded: set[str] = set()
             size = 0
@@ -96,7 +100,7 @@ class Workbook:
                             padded.add(str(int(text)))
                     elif isinstance(cell.value, int | float):
                         whole[column].add(text)
-                        if marks.merged:
+                        if markup.merged:
                             numbers.add((line, column))
                 while row and not row[-1]:
                     row.pop()
@@ -104,14 +108,16 @@ class Workbook:
             # Beside the text 007, the number 7 has probably lost its zeros.
             for column, texts in whole.items():
                 sheet.not_text[column] |= texts & padded
-            self._apply(marks, sheet, numbers, name)
+            self._apply(markup, sheet, numbers, name)
         return sheet
 
     def _apply(
-        self, marks: "_Marks", sheet: Sheet, numbers: set[tuple[int, int]], name: str
+        self, markup: "_SheetMarkup", sheet: Sheet, numbers: set[tuple[int, int]], name: str
     ) -> None:
         rows = sheet.rows
-        width = max([*map(len, rows), *(column + 1 for _, column in marks.uncalculated)], default=0)
+        width = max(
+            [*map(len, rows), *(column + 1 for _, column in markup.uncalculated)], default=0
+        )
         if width * sum(map(bool, rows)) > MOST_CELLS:
             raise self._too_many_cells(name)
 
@@ -119,10 +125,10 @@ class Workbook:
             rows[line] += [""] * (column + 1 - len(rows[line]))
             rows[line][column] = text
 
-        for line, column in marks.uncalculated:
+        for line, column in markup.uncalculated:
             put(line, column, NOT_CALCULATED)
         covered = 0
-        for left, top, right, bottom in marks.merged:
+        for left, top, right, bottom in markup.merged:
             if top >= len(rows) or left >= len(rows[top]) or not (text := rows[top][left]):
                 continue
             lines = [line for line in range(top, min(bottom + 1, len(rows))) if rows[line]]
@@ -134,7 +140,9 @@ class Workbook:
                 put(line, left, MERGED if shared else text)
                 for column in range(left + 1, min(right + 1, width)):
                     put(line, column, MERGED)
-        sheet.hidden_lines = [line for line in marks.hidden if line <= len(rows) and rows[line - 1]]
+        sheet.hidden_lines = [
+            line for line in markup.hidden if line <= len(rows) and rows[line - 1]
+        ]
 
     def _rows(self, name: str) -> Any:
         sheet = self._book[name]
@@ -201,8 +209,8 @@ def _unmistakable(number: str) -> str:
     return number + "0" if number[-4:-3] == "." and number[-3:].isdigit() else number
 
 
-class _Marks:
-    """A sheet's merged ranges and formulas without a value, from 0, and hidden rows, from 1."""
+class _SheetMarkup:
+    """Finds merged ranges and formulas with no value (counted from 0), and hidden rows (from 1)."""
 
     def __init__(self, zeros_are_stale: bool) -> None:
         self.merged: list[tuple[int, ...]] = []

@@ -1,7 +1,7 @@
 """Loading readings into arrays, without a pydantic model for each.
 
-The fast path accepts only what the schema would accept, and explains nothing: whatever it
-cannot take whole, it hands back.
+This fast path accepts only what the schema would accept. It returns every other message to the
+decoder, which explains what is wrong.
 """
 
 import math
@@ -26,6 +26,8 @@ _MOST_EXTRAS = 32
 
 
 class _Single(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """A loading event with one device's reading."""
+
     time: _Time
     device: str
     type: Literal["loading"] | None = None
@@ -35,6 +37,8 @@ class _Single(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 
 class _Frame(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """A loading event with the readings of many devices at one time."""
+
     time: _Time
     devices: Annotated[list[str], msgspec.Meta(min_length=1)]
     type: Literal["loading"] | None = None
@@ -60,6 +64,8 @@ Values = Sequence[float | None] | None
 
 
 class LoadingReader:
+    """Decodes valid loading events into arrays of load ratios."""
+
     def __init__(self, network: Network, max_load_ratio: float) -> None:
         self._network = network
         self._max_load_ratio = max_load_ratio
@@ -81,8 +87,8 @@ class LoadingReader:
     def read(
         self, messages: Sequence[bytes], needs_type: bool, latest_s: float
     ) -> tuple[list[Readings], list[int]]:
-        """The plainly good single readings, then each good frame; and the others' positions."""
-        readings, left = self._singles(messages, needs_type, latest_s)
+        """The valid single readings, then each valid frame; and the other messages' positions."""
+        readings, left = self._singles(messages, needs_type, latest_s, frozenset())
         parts, others = [readings], []
 
         # A sender that adds fields adds them to every reading, so a few show what to expect.
@@ -104,11 +110,7 @@ class LoadingReader:
         return parts, others
 
     def _singles(
-        self,
-        messages: Sequence[bytes],
-        needs_type: bool,
-        latest_s: float,
-        extras: frozenset[str] = frozenset(),
+        self, messages: Sequence[bytes], needs_type: bool, latest_s: float, extras: frozenset[str]
     ) -> tuple[Readings, list[int]]:
         decode = _single_decoder(extras)
         events = []

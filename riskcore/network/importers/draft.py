@@ -10,12 +10,13 @@ from riskcore.wording import listed
 
 # Overhead lines have about 10 nF/km, and cables from 60 upwards.
 LEAST_CABLE_NF_KM = 40.0
-MOST_MODEL_BYTES = 1 << 30
+
+Places = dict[Hashable, tuple[float, float]]  # coordinates, by bus
 
 
 @dataclass(eq=False)
 class Element:
-    """`name` may be empty or shared. `label` is the model's own unique one, such as line.7."""
+    """A part of the model. `name` may be empty or shared; `label` is unique, such as line.7."""
 
     label: str
     name: str
@@ -31,6 +32,8 @@ class Attached(Element):
 
 @dataclass(eq=False, kw_only=True)
 class Branch(Element):
+    """A line, transformer or switch between two buses."""
+
     kind: str
     ends: list[Hashable]
     is_open: bool = False
@@ -39,9 +42,11 @@ class Branch(Element):
 
 @dataclass(eq=False)
 class Draft:
+    """An imported network, with notes on what was assumed or left out."""
+
     file: str
     buses: dict[Hashable, Element] = field(default_factory=dict)
-    places: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
+    places: Places = field(default_factory=dict)
     in_degrees: bool | None = None  # None: the model does not say
     branches: list[Branch] = field(default_factory=list)
     loads: list[Attached] = field(default_factory=list)
@@ -55,9 +60,7 @@ class Draft:
 
     def notes(self) -> list[str]:
         return [
-            f"{finding} ({len(labels):,}): {listed(labels, range(len(labels)), 5)}."
-            if labels
-            else f"{finding}."
+            f"{finding} ({len(labels):,}): {listed(labels, most=5)}." if labels else f"{finding}."
             for finding, labels in self._notes.items()
         ]
 
@@ -76,7 +79,7 @@ class Draft:
         return device
 
     def add_windings(self, transformer: Branch, buses: list[Hashable]) -> list[Branch]:
-        """A branch for each further winding. The whole fails as one, so they are links."""
+        """Add a branch for each further winding. They are links, as a transformer fails whole."""
         transformer.ends[1] = star = self.add_node(f"{transformer.label}:star", buses[0])
         name = transformer.name or transformer.label
         links = [

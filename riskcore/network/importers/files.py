@@ -3,20 +3,19 @@
 import codecs
 from pathlib import Path
 
-from riskcore.errors import InputError, Problem
-from riskcore.network.importers.draft import MOST_MODEL_BYTES
+from riskcore.errors import InputError, Problem, file_errors
+
+MOST_MODEL_BYTES = 1 << 30
 
 
 def read_text(path: Path) -> str:
-    try:
+    with file_errors(path):
         if not path.is_file():
-            fault = "This is not a file" if path.exists() else "No such file"
-            raise InputError(Problem(fault, "Name the model's file", str(path)))
+            message = "This is not a file" if path.exists() else "No such file"
+            raise InputError(Problem(message, "Name the model's file", str(path)))
         if path.stat().st_size > MOST_MODEL_BYTES:
             raise InputError(Problem("It is over 1 GiB", "Import it in parts", str(path)))
         stored = path.read_bytes()
-    except OSError as error:
-        raise InputError(Problem(f"Cannot read it: {error.strerror}", file=str(path))) from None
     is_wide = stored.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return stored.decode("utf-16" if is_wide else "utf-8-sig")

@@ -1,21 +1,14 @@
 """An OpenDSS circuit as a draft."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from riskcore.errors import InputError, Problem
-from riskcore.network.importers.draft import (
-    LEAST_CABLE_NF_KM,
-    Attached,
-    Branch,
-    Draft,
-    Element,
-    library,
-)
+from riskcore.network.importers.draft import LEAST_CABLE_NF_KM, Attached, Branch, Draft, Element
 from riskcore.network.importers.opendss_script import Script
 from riskcore.network.importers.protection import LINES
 
@@ -53,18 +46,20 @@ def read_opendss(path: Path, length_unit: str = "kft") -> Draft:
     reader = _Reader(script, Draft(str(path)), length_unit)
     try:
         reader.read()
-    except library("opendssdirect", "opendss").DSSException as error:
-        fault = f"OpenDSS cannot build the circuit: {' '.join(str(error).split())[:400]}"
-        raise InputError(Problem(fault, file=str(path))) from None
+    except script.engine_error as error:
+        message = f"OpenDSS cannot build the circuit: {' '.join(str(error).split())[:400]}"
+        raise InputError(Problem(message, file=str(path))) from None
     return reader.draft
 
 
 class _Reader:
+    """Fills a draft from the circuit that a script has built in the engine."""
+
     def __init__(self, script: Script, draft: Draft, length_unit: str) -> None:
         self.script, self.dss, self.draft = script, script.engine, draft
         self.length_unit = length_unit
         self.labels: dict[str, list[str]] = defaultdict(list)  # by class
-        self.branches: dict[str, Branch] = {}  # by label; a merged one's is its bank
+        self.branches: dict[str, Branch] = {}  # by label; a merged unit gives its bank
         self.terminals: dict[str, list[Hashable]] = {}  # the bus at each, by label
         self.open_only_at: dict[Branch, Hashable] = {}  # the bus of its one open terminal
         self.phases: dict[Branch, frozenset[str]] = {}  # of those with fewer than three
@@ -225,10 +220,13 @@ class _Reader:
         code = lines.LineCode() or self.script.written[line.label].get("linecode", "").lower()
         if lines.Units() or code not in self.dss.LineCodes.AllNames():
             return None
+        return KM_PER_UNIT.get(self._line_code_unit(code, line))
+
+    def _line_code_unit(self, code: str, line: Branch) -> str:
         self.dss.LineCodes.Name(code)
-        unit = _UNITS[self.dss.LineCodes.Units()]
-        lines.Name(line.name)
-        return KM_PER_UNIT[unit] if unit else None
+        unit: str = _UNITS[self.dss.LineCodes.Units()]
+        self.dss.Lines.Name(line.name)  # makes the line the active element again
+        return unit
 
     def _unit_of(self, line: Branch) -> str:
         lines = self.dss.Lines
@@ -241,12 +239,8 @@ class _Reader:
         if lines.Geometry() or lines.Spacing():
             self.draft.note("Lengths with no unit are in m, as OpenDSS has a geometry's", line.name)
             return "m"
-        if code := lines.LineCode():
-            self.dss.LineCodes.Name(code)
-            unit = _UNITS[self.dss.LineCodes.Units()]
-            lines.Name(line.name)
-            if unit:
-                return str(unit)
+        if (code := lines.LineCode()) and (unit := self._line_code_unit(code, line)):
+            return str(unit)
         finding = f"Lengths with no unit are taken as {self.length_unit}; see --length-unit"
         self.draft.note(finding, line.name)
         return self.length_unit
@@ -254,11 +248,8 @@ class _Reader:
     def _join_open_points(self) -> None:
         """The IEEE feeders draw an open switch as one that ends at a spare bus, X_OPEN."""
         draft = self.draft
-        uses: dict[Hashable, int] = defaultdict(int)
-        for node in (node for branch in draft.branches for node in branch.ends):
-            uses[node] += 1
-        for element in (*draft.loads, *draft.sources, *draft.generators):
-            uses[element.node] += 1
+        uses = Counter(node for branch in draft.branches for node in branch.ends)
+        uses.update(element.node for element in (*draft.loads, *draft.sources, *draft.generators))
         for branch in draft.branches:
             for end, node in enumerate(branch.ends):
                 meant = str(node).removesuffix("_open")

@@ -20,7 +20,7 @@ from riskcore.wording import quoted, suggestion
 _MOST_NESTED = 30
 _MOST_LINES = 20_000_000
 _STATE_COMMANDS = {"open", "close", "enable", "disable"}
-# Passing over these would give another circuit than the script's.
+# These change the circuit, so ignoring them would import a different one.
 _REFUSED = {
     *("allocateloads", "estimate", "distribute", "makeposseq", "reconductor", "reduce"),
     *("remove", "rephase", "setloadandgenkv"),
@@ -42,6 +42,7 @@ class Script:
 
     def __init__(self) -> None:
         self._library = library("opendssdirect", "opendss")
+        self.engine_error: type[Exception] = self._library.DSSException
         self.engine = self._new_engine()
         executive = self.engine.Executive
         self._commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
@@ -75,12 +76,12 @@ class Script:
                 if self._lines_read > _MOST_LINES:
                     raise ValueError(f"The scripts run to over {_MOST_LINES:,} lines")
                 if words := [self._expanded(word) for word in split(line)]:
-                    self._obey(words)
+                    self._execute(words)
             except InputError:
                 raise
-            except (ValueError, OSError, self._library.DSSException) as error:
-                fault = " ".join(str(error).split())[:400]
-                raise InputError(Problem(fault, file=str(path), row=number)) from None
+            except (ValueError, OSError, self.engine_error) as error:
+                message = " ".join(str(error).split())[:400]
+                raise InputError(Problem(message, file=str(path), row=number)) from None
         self._open_files.pop()
 
     def _expanded(self, word: Word) -> Word:
@@ -90,7 +91,7 @@ class Script:
         known = self._variables.get(name.lower())
         return Word(word.key, known.value + dot + rest, known.opener) if known else word
 
-    def _obey(self, words: list[Word]) -> None:
+    def _execute(self, words: list[Word]) -> None:
         first, *rest = words
         if first.key:  # Line.a.length=2, or length=2 for the active element
             element, _, key = first.key.rpartition(".")
@@ -122,15 +123,18 @@ class Script:
                 "OpenDSS, then Save Circuit, and import the Master.dss that it writes"
             )
         else:
-            self._obey_other(command, rest)
+            self._execute_other(command, rest)
 
-    def _obey_other(self, command: str, words: list[Word]) -> None:
+    def _execute_other(self, command: str, words: list[Word]) -> None:
         if command in ("clear", "clearall"):
             self.engine.Text.Command("clear")
             self.written.clear()
             self.places.clear()
-        elif command in ("set", "solve"):
+        elif command == "set":
             self._set(words)
+        elif command == "solve":
+            self._set(words)
+            self.skipped[command] += 1
         elif command == "var":
             self._variables |= {word.key: word for word in words}
         elif command == "cd":
@@ -143,10 +147,7 @@ class Script:
                 spelled_out(w.key, keys) or k: w.value for k, w in zip(keys, words, strict=False)
             }
             self.places[given.get("bus", "").lower()] = _place(given.get("x"), given.get("y"))
-        if command not in (
-            *("clear", "clearall", "set", "var", "cd", "buscoords", "latlongcoords", "setbusxy"),
-            *("calcvoltagebases", "makebuslist"),  # run once, at the end
-        ):
+        elif command not in ("calcvoltagebases", "makebuslist"):  # these run once, at the end
             self.skipped[command] += 1
 
     def _set(self, words: list[Word]) -> None:
@@ -200,7 +201,7 @@ class Script:
                 raise ValueError(f"OpenDSS has no class {quoted(kind)}")
             scratch = self._new_engine()
             scratch.Text.Command("new circuit.scratch")
-            with suppress(self._library.DSSException):  # some complain of being left empty
+            with suppress(self.engine_error):  # some classes refuse an element with no properties
                 scratch.Text.Command(f"new {kind}.scratch")
             self._properties[kind] = [name.lower() for name in scratch.Element.AllPropertyNames()]
         return self._properties[kind]
@@ -219,7 +220,7 @@ class Script:
         for name in (written, written + suffix):
             if (path := find_path(self._folder, name)).is_file():
                 return path
-        raise ValueError(f"There is no file {quoted(written)} in {self._folder}. Mend the path")
+        raise ValueError(f"There is no file {quoted(written)} in {self._folder}. Correct the path")
 
     def _read_places(self, path: Path, latitude_first: bool) -> None:
         self.in_degrees = latitude_first or None

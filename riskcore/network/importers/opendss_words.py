@@ -14,6 +14,8 @@ _WORD = re.compile(rf"\s*(?:(?!{_QUOTED})({_BARE})\s*=\s*)?({_QUOTED}|{_BARE}|)\
 
 
 class Word(NamedTuple):
+    """One value in a command, with its name if it is written as name=value."""
+
     key: str  # in lower case; empty where the value stands by its position
     value: str  # without its quotes
     opener: str = ""

@@ -1,4 +1,4 @@
-"""Loading a pandapower JSON file without letting it name Python code.
+"""Loading a pandapower JSON file without running code that the file names.
 
 pandapower imports the modules that a file names, even with its own checks on. So it is handed
 a copy that holds only the wanted tables, with only plain values in their cells.
@@ -30,19 +30,19 @@ def load_net(path: Path, wanted: Collection[str], draft: Draft) -> tuple[Any, di
         with warnings.catch_warnings(action="ignore"):
             return pandapower.from_json_string(json.dumps(plain), convert=True), protected
     except Exception as error:  # the library raises many types, UserWarning among them
-        fault = f"Cannot read it as a pandapower network: {str(error)[:200]}"
-        raise InputError(Problem(fault, _MEND, str(path))) from None
+        message = f"Cannot read it as a pandapower network: {str(error)[:200]}"
+        raise InputError(Problem(message, _MEND, str(path))) from None
     finally:
         logger.setLevel(level)
 
 
 def _plain_copy(
     document: Any, wanted: Collection[str], draft: Draft
-) -> tuple[dict[str, Any], dict[int, str]]:
+) -> tuple[object, dict[int, str]]:
     content = _unwrapped(document)
     if not isinstance(content, dict) or "bus" not in content:
         raise ValueError("it has no table of buses")
-    plain: dict[str, Any] = {
+    plain: dict[str, object] = {
         key: content[key]
         for key in ("version", "format_version", "sn_mva", "f_hz")
         if isinstance(content.get(key), str | int | float)
@@ -73,7 +73,7 @@ def _unwrapped(entry: Any) -> Any:
     return json.loads(inner) if isinstance(inner, str) else inner
 
 
-def _plain_table(table: dict[str, Any], types: Any) -> dict[str, Any]:
+def _plain_table(table: dict[str, Any], types: object) -> dict[str, object]:
     rows = [[_plain_cell(cell) for cell in row] for row in table["data"]]
     columns, index = list(map(str, table["columns"])), list(map(int, table["index"]))
     if len(set(index)) < len(index):

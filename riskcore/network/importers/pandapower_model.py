@@ -26,6 +26,7 @@ _CAPACITY_BY_TYPE = {
     "wind_kw": r"wind|\bw[pt]\b",
     "firm_kw": r"chp|diesel|fuel|gas|bio|hydro",
 }
+_MEND = "Correct it in pandapower"
 _UNRATED_KA = 100.0  # converted MATPOWER cases write 99999
 
 
@@ -38,12 +39,14 @@ def read_pandapower(path: Path) -> Draft:
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, ArithmeticError) as error:
-        fault = f"{reader.label} has a missing or unusable value ({error})"
-        raise InputError(Problem(fault, "Mend it in pandapower", str(path))) from None
+        message = f"{reader.label} has a missing or unusable value ({error})"
+        raise InputError(Problem(message, _MEND, str(path))) from None
     return draft
 
 
 class _Reader:
+    """Fills a draft from pandapower's tables, one row at a time."""
+
     def __init__(self, net: Any, draft: Draft) -> None:
         self.net, self.draft = net, draft
         self.label = ""  # of the row being read
@@ -88,8 +91,8 @@ class _Reader:
 
     def _known(self, bus: int) -> int:
         if bus not in self.bus_kv:
-            fault = f"{self.label} is on bus {bus}, which does not exist"
-            raise InputError(Problem(fault, "Mend it in pandapower", self.draft.file))
+            message = f"{self.label} is on bus {bus}, which does not exist"
+            raise InputError(Problem(message, _MEND, self.draft.file))
         return bus
 
     def _bus(self, row: Row) -> None:
@@ -171,8 +174,8 @@ class _Reader:
         else:
             element = f"{_SWITCHED[row['et']]}.{int(row['element'])}"
             if (element, row["bus"]) not in self.terminals:
-                fault = f"{self.label} is on bus {row['bus']}, which is no end of {element}"
-                raise InputError(Problem(fault, "Mend it in pandapower", self.draft.file))
+                message = f"{self.label} is on bus {row['bus']}, which is no end of {element}"
+                raise InputError(Problem(message, _MEND, self.draft.file))
             branch, end = self.terminals[element, row["bus"]]
             switch = self.draft.insert(branch, end, kind, self.label, row["name"])
             switch.cells["voltage_kv"] = self.bus_kv[row["bus"]]

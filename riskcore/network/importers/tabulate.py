@@ -4,16 +4,15 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Hashable, Sequence
 from statistics import median
-from typing import Any
 
 from riskcore.errors import InputError, Problem
-from riskcore.network.importers.draft import Attached, Branch, Draft, Element
+from riskcore.network.geometry import METRES_PER_DEGREE
+from riskcore.network.importers.draft import Branch, Draft, Element, Places
 from riskcore.network.importers.protection import LINES
 from riskcore.network.writer import Tables
 
 _LONGEST_ID = 180  # leaves room for a number within the tables' limit
 _NEAR_KM = 0.1
-_KM_PER_DEGREE = 111.195
 
 
 def tabulate(draft: Draft, kw_per_customer: float | None, in_degrees: bool | None) -> Tables:
@@ -46,7 +45,10 @@ def tabulate(draft: Draft, kw_per_customer: float | None, in_degrees: bool | Non
         if branch.is_open and "transfer_kw" not in branch.cells:
             draft.note("Open ties are taken to carry any load; set transfer_kw", name)
     for table, group in attached.items():
-        tables[table] = _attached_rows(draft, group, node_ids)
+        tables[table] = [
+            {"id": name, "node": node_ids[element.node], **element.cells}
+            for element, name in zip(group, _ids(draft, group), strict=True)
+        ]
     tables["nodes"] = _node_rows(draft, node_ids, in_degrees)
     if draft.generators:
         draft.note("Generation is in generators.csv, for simulations; it lowers no load")
@@ -55,15 +57,6 @@ def tabulate(draft: Draft, kw_per_customer: float | None, in_degrees: bool | Non
         "failure rates and repair times are the classes' defaults"
     )
     return tables
-
-
-def _attached_rows(
-    draft: Draft, group: list[Attached], node_ids: dict[Hashable, str]
-) -> list[dict[str, Any]]:
-    return [
-        {"id": name, "node": node_ids[element.node]} | element.cells
-        for element, name in zip(group, _ids(draft, group), strict=True)
-    ]
 
 
 def _ids(draft: Draft, elements: Sequence[Element]) -> list[str]:
@@ -90,7 +83,7 @@ def _ids(draft: Draft, elements: Sequence[Element]) -> list[str]:
 
 
 def _readable(name: str) -> str:
-    """The name as a table gives it back, and as no spreadsheet takes for a formula."""
+    """The name in a form that a table keeps unchanged and that is not a spreadsheet formula."""
     text = "".join(c if c.isprintable() else " " for c in name[:_LONGEST_ID]).strip()
     return f"_{text}" if text.startswith(("=", "+", "-", "@", "'")) else text
 
@@ -115,7 +108,7 @@ def _count_customers(draft: Draft, kw_per_customer: float | None) -> None:
 
 def _node_rows(
     draft: Draft, node_ids: dict[Hashable, str], in_degrees: bool | None
-) -> list[dict[str, Any]]:
+) -> list[dict[str, object]]:
     places = {key: draft.places[key] for key in node_ids if key in draft.places}
     if not places:
         draft.note("The model has no coordinates, so the page shows a diagram and no map")
@@ -140,9 +133,7 @@ def _node_rows(
     return [{"id": node_ids[key], east: x, north: y} for key, (x, y) in (places | borrowed).items()]
 
 
-def _places_nearby(
-    draft: Draft, places: dict[Hashable, tuple[float, float]]
-) -> dict[Hashable, tuple[float, float]]:
+def _places_nearby(draft: Draft, places: Places) -> Places:
     """Models seldom place a transformer's secondary, or the services that hang from it."""
     neighbours: dict[Hashable, list[tuple[Hashable, float]]] = defaultdict(list)
     for branch in draft.branches:
@@ -159,7 +150,7 @@ def _places_nearby(
     return found
 
 
-def _fit_degrees(draft: Draft, places: dict[Hashable, tuple[float, float]]) -> bool:
+def _fit_degrees(draft: Draft, places: Places) -> bool:
     """Sketches also have small coordinates, but as degrees they make lines far too long."""
     if any(abs(x) > 180 or abs(y) > 90 for x, y in places.values()):
         return False
@@ -168,5 +159,5 @@ def _fit_degrees(draft: Draft, places: dict[Hashable, tuple[float, float]]) -> b
         if line.kind in LINES and all(node in places for node in line.ends):
             (x, y), (far_x, far_y) = (places[node] for node in line.ends)
             if apart := math.hypot((far_x - x) * math.cos(math.radians(y)), far_y - y):
-                detours.append((line.cells["length_km"] or 0) / (apart * _KM_PER_DEGREE))
+                detours.append((line.cells["length_km"] or 0) / (apart * METRES_PER_DEGREE / 1000))
     return bool(detours) and 0.3 <= median(detours) <= 10

@@ -6,19 +6,19 @@ from contextlib import suppress
 from datetime import datetime
 
 from riskcore.errors import InputError, Problem
-from riskcore.tables import Cells
 from riskcore.tables.cell_errors import (
     AmbiguityError,
     CellError,
     check_has_value,
-    turned_by_spreadsheet,
+    converted_by_spreadsheet,
 )
+from riskcore.tables.cells import Cells
 from riskcore.tables.dates import unix_seconds
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
 from riskcore.wording import quoted
-from stream.events.files.fields import FIELDS, Kind, choice_of
-from stream.events.files.layout import Feed
+from stream.events.files.fields import FIELDS, FieldType, choice_of
+from stream.events.files.layout import FieldColumns
 from stream.events.files.mapping import TableMapping
 
 # Longer ones are milliseconds or finer, which the decoder refuses by name.
@@ -29,12 +29,12 @@ _LIST_SEPARATOR = re.compile("[;\uff1b、]")
 _PERCENT = ("%", "\uff05")
 
 
-class _UnsettledError(CellError):
-    """The whole table is in doubt, so skipping rows would leave a misleading rest."""
+class _AmbiguousTableError(CellError):
+    """The table's notation is unknown. Skipping only the unclear rows would mislead."""
 
 
 class CellReader:
-    """An empty cell gives None, and a faulty one its CellError."""
+    """Converts cells to values. An empty cell gives None, and an invalid one its CellError."""
 
     def __init__(
         self, notation: Notation, mapping: TableMapping, timezone: str, in_workbook: bool = False
@@ -47,68 +47,70 @@ class CellReader:
             with suppress(ValueError):
                 self._missing_numbers.add(float(text))
 
-    def column(self, cells: Cells, name: str, feed: Feed) -> list[object]:
-        texts = _texts(cells, feed)
-        replacements = feed.conversion.replacements
-        turned = cells.not_text.get(feed.columns[0], ()) if FIELDS[name] == Kind.TEXT else ()
+    def column(self, cells: Cells, name: str, source: FieldColumns) -> list[object]:
+        texts = _texts(cells, source)
+        replacements = source.conversion.replacements
+        converted = (
+            cells.not_text.get(source.columns[0], ()) if FIELDS[name] == FieldType.TEXT else ()
+        )
         values: dict[str, object] = {}
         for cell in dict.fromkeys(texts):
             text = cell.strip()
             try:
                 given = replacements.get(text.casefold(), text)
-                if cell in turned and given is text:
-                    raise turned_by_spreadsheet(text)
-                values[cell] = self.value(name, given, feed)
-            except _UnsettledError as doubt:
-                message, mend = doubt.message, doubt.mend
-                line, heading = cells.lines[texts.index(cell)], cells.headings[feed.columns[0]]
+                if cell in converted and given is text:
+                    raise converted_by_spreadsheet(text)
+                values[cell] = self.value(name, given, source)
+            except _AmbiguousTableError as error:
+                message, mend = error.message, error.mend
+                line, heading = cells.lines[texts.index(cell)], cells.headings[source.columns[0]]
                 raise InputError(Problem(message, mend, row=line, field=heading)) from None
-            except CellError as fault:
-                values[cell] = fault.with_traceback(None)
+            except CellError as error:
+                values[cell] = error.with_traceback(None)
         return list(map(values.__getitem__, texts))
 
-    def value(self, name: str, given: str | float, feed: Feed) -> object:
+    def value(self, name: str, given: str | float, source: FieldColumns) -> object:
         kind = FIELDS[name]
         if not isinstance(given, str):
-            if kind == Kind.FLAG:
+            if kind == FieldType.FLAG:
                 return given
-            if kind == Kind.NUMBER:
-                return _scaled(given, feed.factor)
+            if kind == FieldType.NUMBER:
+                return _scaled(given, source.factor)
             given = str(given)
         if given.casefold() in self._missing:
             return None
         check_has_value(given)
         match kind:
-            case Kind.TIME:
-                return self._time_s(name, given, feed)
-            case Kind.NUMBER:
-                return self._number(name, given, feed)
-            case Kind.NUMBERS:
-                return [self._number(name, item, feed) for item in _items(given)]
-            case Kind.FLAG:
+            case FieldType.TIME:
+                return self._time_s(name, given, source)
+            case FieldType.NUMBER:
+                return self._number(name, given, source)
+            case FieldType.NUMBERS:
+                return [self._number(name, item, source) for item in _items(given)]
+            case FieldType.FLAG:
                 truth = TRUTH.get(given.casefold())
-                return self._number(name, given, feed) if truth is None else truth
-            case Kind.CHOICE:
+                return self._number(name, given, source) if truth is None else truth
+            case FieldType.CHOICE:
                 return choice_of(name, given)
-            case Kind.TEXTS:
+            case FieldType.TEXTS:
                 return _items(given)
         return given
 
-    def _number(self, name: str, text: str, feed: Feed) -> float | None:
+    def _number(self, name: str, text: str, source: FieldColumns) -> float | None:
         if text.casefold() in self._missing:
             return None
-        factor = feed.factor
+        factor = source.factor
         if text.endswith(_PERCENT) and name.startswith("load_ratio"):
             text, factor = text[:-1].strip(), 0.01
         try:
             number = self._notation.number(text)
-        except AmbiguityError as doubt:
-            raise _UnsettledError(doubt.message, doubt.mend) from None
+        except AmbiguityError as error:
+            raise _AmbiguousTableError(error.message, error.mend) from None
         if number in self._missing_numbers:
             return None
-        return _scaled(abs(number) if feed.conversion.absolute else number, factor)
+        return _scaled(abs(number) if source.conversion.absolute else number, factor)
 
-    def _time_s(self, name: str, text: str, feed: Feed) -> float:
+    def _time_s(self, name: str, text: str, source: FieldColumns) -> float:
         if pattern := self._mapping.time_format:
             moment = self._formatted(text, pattern)
         elif _UNIX_TIME.fullmatch(text):
@@ -118,12 +120,12 @@ class CellReader:
         else:
             try:
                 moment = self._notation.moment(text)
-            except AmbiguityError as doubt:
-                mend = f"{doubt.mend}, or time_format in a mapping"
-                raise _UnsettledError(doubt.message, mend) from None
+            except AmbiguityError as error:
+                mend = f"{error.mend}, or time_format in a mapping"
+                raise _AmbiguousTableError(error.message, mend) from None
         if not 1974 <= moment.year < 5000:
             raise CellError(f"{quoted(text)} is outside the years 1974 to 5000", "Correct it")
-        timezone = "UTC" if feed.utc else self._mapping.timezone or self._timezone
+        timezone = "UTC" if source.utc else self._mapping.timezone or self._timezone
         return unix_seconds(moment, timezone, text)
 
     def _formatted(self, text: str, pattern: str) -> datetime:
@@ -135,12 +137,12 @@ class CellReader:
         raise CellError(f"{quoted(text)} does not fit {quoted(pattern)}", "Check time_format")
 
 
-def _texts(cells: Cells, feed: Feed) -> Sequence[str]:
-    columns = [cells.columns[at] for at in feed.columns]
-    if feed.date is not None:
+def _texts(cells: Cells, source: FieldColumns) -> Sequence[str]:
+    columns = [cells.columns[at] for at in source.columns]
+    if source.date is not None:
         return [
             _joined(day, time) if _CLOCK.fullmatch(time.strip()) else time
-            for day, time in zip(cells.columns[feed.date], columns[0], strict=True)
+            for day, time in zip(cells.columns[source.date], columns[0], strict=True)
         ]
     if len(columns) == 1:
         return columns[0]
@@ -157,6 +159,6 @@ def _items(text: str) -> list[str]:
 
 
 def _joined(day: str, *rest: str) -> str:
-    """Empty if a part is, since a date without its time is not midnight."""
+    """Empty if any part is empty, since a date without its time is not midnight."""
     parts = [_MIDNIGHT.sub("", day.strip()), *map(str.strip, rest)]
     return " ".join(parts) if all(parts) else ""

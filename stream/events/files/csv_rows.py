@@ -1,4 +1,4 @@
-"""Rows of a table as JSON messages, so that one decoder judges every event."""
+"""Rows of a table as JSON messages, so that one decoder checks every event."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,17 +9,18 @@ import msgspec
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
-from riskcore.tables import Cells
 from riskcore.tables.cell_errors import CellError
+from riskcore.tables.cells import Cells
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
 from riskcore.times import MINUTE_S
 from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
 from stream.events.files.cell_values import CellReader
-from stream.events.files.fields import FIELDS, Kind, inferred_type
-from stream.events.files.layout import Feed, Layout
-from stream.events.files.mapping import Source, TableMapping
+from stream.events.files.chunks import RejectedRow
+from stream.events.files.fields import FIELDS, FieldType, inferred_type
+from stream.events.files.layout import FieldColumns, Layout
+from stream.events.files.mapping import ColumnMapping, TableMapping
 from stream.events.files.rain import counted_hours
 from stream.events.files.units import UNITS, factor_of
 from stream.events.schemas import FRAME_FIELDS, SINGLE_FIELDS
@@ -29,8 +30,7 @@ _FRAME_DEVICES = 1000  # keeps a message under 1 MiB with the longest ids
 _FRAME_FIELD = dict(zip(SINGLE_FIELDS, FRAME_FIELDS, strict=True))
 _HIGHEST_PERCENT = 300
 
-Fields = dict[str, Any]
-Fault = tuple[str, Problem]  # with its rejection code
+Fields = dict[str, object]
 
 
 class RowReader:
@@ -50,28 +50,28 @@ class RowReader:
         given_zones = mapping.constants.get("zone", [])
         self._zones = sorted(zones) if given_zones == ["*"] else given_zones
         self._type = None if "type" in self.layout.names else inferred_type(self.layout.names)
-        self._faults: list[Fault] = []
+        self._rejected: list[RejectedRow] = []
         if self.layout.left_out:
-            self._faults.append((f"unknown_{self.layout.wide_key}", self.layout.left_out[0]))
+            self._rejected.append((f"unknown_{self.layout.wide_key}", self.layout.left_out[0]))
         self._refuse_percent(first, service_settings(network.settings).events.max_load_ratio)
 
-    def read(self, cells: Cells) -> tuple[list[bytes], list[int], list[Fault]]:
+    def read(self, cells: Cells) -> tuple[list[bytes], list[int], list[RejectedRow]]:
         """The messages, the line of each, and what made no message."""
-        self._faults += [("bad_row", problem) for problem in cells.problems]
+        self._rejected += [("bad_row", problem) for problem in cells.problems]
         cells = self._kept(cells)
         messages, lines = [], []
         for line, fields in self._events(cells):
             if "type" not in fields:
                 fields["type"] = self._type or inferred_type(fields)
-            if self._is_silent(fields):
+            if self._lacks_measurement(fields):
                 mend = "Fill one in; 0 is calm"
-                self._faults.append(("bad_field", Problem("No measurement", mend, row=line)))
+                self._rejected.append(("bad_field", Problem("No measurement", mend, row=line)))
                 continue
             for event in [fields | {"zone": zone} for zone in self._zones] or [fields]:
                 messages.append(msgspec.json.encode(event))
                 lines.append(line)
-        faults, self._faults = self._faults, []
-        return messages, lines, faults
+        rejected, self._rejected = self._rejected, []
+        return messages, lines, rejected
 
     def _read_constants(self, timezone: str) -> Fields:
         # A mapping's own numbers and times do not follow the table's notation.
@@ -79,19 +79,18 @@ class RowReader:
         constants = {}
         for name, texts in self._mapping.constants.items():
             try:
-                constants[name] = reader.value(name, ";".join(texts), Feed([]))
-            except CellError as fault:
-                raise InputError(
-                    Problem(fault.message, fault.mend, field=f"constants.{name}")
-                ) from None
+                constants[name] = reader.value(name, ";".join(texts), FieldColumns([]))
+            except CellError as error:
+                problem = Problem(error.message, error.mend, field=f"constants.{name}")
+                raise InputError(problem) from None
         return constants
 
     def _refuse_percent(self, first: Cells, highest_ratio: float) -> None:
         """The decoder would refuse 85 as a ratio, but take the 2 beside it for 200%."""
-        feed = self.layout.feeds.get("load_ratio")
-        if feed is None or feed.factor != 1 or feed.conversion.unit:
+        source = self.layout.fields.get("load_ratio")
+        if source is None or source.factor != 1 or source.conversion.unit:
             return
-        cells = self._cells.column(first, "load_ratio", feed)
+        cells = self._cells.column(first, "load_ratio", source)
         ratios = [ratio for ratio in cells if isinstance(ratio, float) and ratio]
         high = sum(highest_ratio < ratio <= _HIGHEST_PERCENT for ratio in ratios)
         if high >= 2 and 2 * high > len(ratios):
@@ -99,7 +98,7 @@ class RowReader:
                 f"Most of the first values are over {highest_ratio:g}, so they look like percent"
             )
             mend = 'End the heading in (%), or give unit = "%" in a mapping'
-            raise InputError(Problem(message, mend, field=first.headings[feed.columns[0]]))
+            raise InputError(Problem(message, mend, field=first.headings[source.columns[0]]))
 
     def _kept(self, cells: Cells) -> Cells:
         for at, texts in self.layout.keep:
@@ -110,23 +109,27 @@ class RowReader:
         return cells
 
     def _events(self, cells: Cells) -> Iterator[tuple[int, Fields]]:
-        feeds = self.layout.feeds
-        columns = {name: self._cells.column(cells, name, feed) for name, feed in feeds.items()}
-        if "rain_mm_h" in feeds and isinstance(rain := feeds["rain_mm_h"].conversion, Source):
+        sources = self.layout.fields
+        columns = {
+            name: self._cells.column(cells, name, source) for name, source in sources.items()
+        }
+        if "rain_mm_h" in sources and isinstance(
+            rain := sources["rain_mm_h"].conversion, ColumnMapping
+        ):
             self._depths_to_rates(cells, columns, rain)
-        faulty: set[int] = set()
+        invalid: set[int] = set()
         for name, values in columns.items():
             if any(issubclass(kind, CellError) for kind in set(map(type, values))):
                 for row, value in enumerate(values):
-                    if isinstance(value, CellError) and row not in faulty:
-                        faulty.add(row)
-                        self._fault(cells, row, name, feeds[name].columns[0], value)
+                    if isinstance(value, CellError) and row not in invalid:
+                        invalid.add(row)
+                        self._reject(cells, row, name, sources[name].columns[0], value)
         for name, at in self.layout.extras.items():
             columns[name] = [text.strip() or None for text in cells.columns[at]]
 
         spread = self._wide_columns(cells)
         for row, line in enumerate(cells.lines):
-            if row in faulty:
+            if row in invalid:
                 continue
             fields = {name: v for name, values in columns.items() if (v := values[row]) is not None}
             fields |= self._constants
@@ -136,7 +139,9 @@ class RowReader:
             for part in self._wide_parts(cells, row, spread):
                 yield line, fields | part
 
-    def _depths_to_rates(self, cells: Cells, columns: dict[str, list[Any]], rain: Source) -> None:
+    def _depths_to_rates(
+        self, cells: Cells, columns: dict[str, list[Any]], rain: ColumnMapping
+    ) -> None:
         if not rain.period_min:
             return
         count, depths = len(cells.lines), columns["rain_mm_h"]
@@ -160,7 +165,7 @@ class RowReader:
             return {}
         factor = factor_of(wide.unit or "", UNITS.get(wide.field, {})) or 1.0
         return {
-            at: self._cells.column(cells, wide.field, Feed([at], factor, wide))
+            at: self._cells.column(cells, wide.field, FieldColumns([at], factor, wide))
             for at in self.layout.wide
         }
 
@@ -169,7 +174,7 @@ class RowReader:
         name, ids, values = self._mapping.wide.field, [], []
         for at, column in spread.items():
             if isinstance(value := column[row], CellError):
-                self._fault(cells, row, name, at, value)
+                self._reject(cells, row, name, at, value)
             elif value is not None:
                 ids.append(self.layout.wide[at])
                 values.append(value)
@@ -178,7 +183,7 @@ class RowReader:
         parts = (slice(at, at + _FRAME_DEVICES) for at in range(0, len(ids), _FRAME_DEVICES))
         return [{"devices": ids[part], _FRAME_FIELD[name]: values[part]} for part in parts]
 
-    def _is_silent(self, fields: Fields) -> bool:
+    def _lacks_measurement(self, fields: Fields) -> bool:
         """In our own format an event with no measurement means calm; in an export it does not."""
         return (
             fields["type"] == "weather"
@@ -186,6 +191,8 @@ class RowReader:
             and fields.keys().isdisjoint(WEATHER_FIELDS)
         )
 
-    def _fault(self, cells: Cells, row: int, name: str, at: int, fault: CellError) -> None:
-        problem = Problem(fault.message, fault.mend, "", cells.lines[row], cells.headings[at])
-        self._faults.append(("bad_time" if FIELDS[name] == Kind.TIME else "bad_field", problem))
+    def _reject(self, cells: Cells, row: int, name: str, at: int, error: CellError) -> None:
+        problem = Problem(error.message, error.mend, "", cells.lines[row], cells.headings[at])
+        self._rejected.append(
+            ("bad_time" if FIELDS[name] == FieldType.TIME else "bad_field", problem)
+        )

@@ -8,7 +8,9 @@ from stream.events.files.units import bare
 from stream.events.schemas import SCHEMAS
 
 
-class Kind(Enum):
+class FieldType(Enum):
+    """The type of value that a field holds."""
+
     TIME = auto()
     NUMBER = auto()
     NUMBERS = auto()
@@ -25,102 +27,94 @@ def _forms(schema: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {str(schema.get("type")): schema}
 
 
-def _kind(schema: dict[str, Any]) -> Kind:
+def _field_type(schema: dict[str, Any]) -> FieldType:
     forms = _forms(schema)
     if "array" in forms:
-        return Kind.NUMBERS if "number" in _forms(forms["array"]["items"]) else Kind.TEXTS
+        return FieldType.NUMBERS if "number" in _forms(forms["array"]["items"]) else FieldType.TEXTS
     if "boolean" in forms:
-        return Kind.FLAG
+        return FieldType.FLAG
     if "number" in forms or "integer" in forms:
-        return Kind.TIME if "string" in forms else Kind.NUMBER
-    return Kind.CHOICE if {"enum", "const"} & forms.get("string", {}).keys() else Kind.TEXT
+        return FieldType.TIME if "string" in forms else FieldType.NUMBER
+    return (
+        FieldType.CHOICE if {"enum", "const"} & forms.get("string", {}).keys() else FieldType.TEXT
+    )
 
 
 FIELDS = {
-    name: _kind(shape)
+    name: _field_type(shape)
     for schema in SCHEMAS.values()
     for name, shape in schema.model_json_schema()["properties"].items()
 }
 
 
-def _by_spelling(spellings: dict[str, str]) -> dict[str, str]:
+def _by_spelling(**spellings: str) -> dict[str, str]:
     return {bare(word): name for name, words in spellings.items() for word in words.split()}
 
 
 # Headings that mean a field in its own unit, unless they state another.
 NAMES = _by_spelling(
-    {
-        "type": "event_type 类型 事件类型",
-        "time": "timestamp datetime 时间 时刻 日期时间 采集时间 数据时间 观测时间 发生时间",
-        "device": "device_id 设备 设备编号 设备ID 设备名称",
-        "devices": "设备列表 相关设备",
-        "zone": "weather_zone 区域 气象区 气象区域 气象分区 天气区域",
-        "load_ratio": "负载率 负荷率",
-        "current_a": "电流",
-        "apparent_kva": "视在功率",
-        "wind_ms": "风速 平均风速",
-        "gust_ms": "阵风 阵风风速 极大风速",
-        "rain_mm_h": "雨强 降雨强度 降水强度",
-        "lightning": "lightning_count lightning_strikes strikes 雷电 闪电 雷击 雷击次数",
-        "id": "编号 施工编号 工程编号",
-        "start": "start_time start_date 开始 开始时间 开始日期",
-        "end": "end_time end_date 结束 结束时间 结束日期",
-        "cancelled": "canceled 取消 已取消 是否取消",
-        "lon": "longitude 经度",
-        "lat": "latitude 纬度",
-        "radius_m": "半径",
-        "state": "状态 开关状态",
-        "cause": "原因 故障原因 停电原因",
-    }
+    type="event_type 类型 事件类型",
+    time="timestamp datetime 时间 时刻 日期时间 采集时间 数据时间 观测时间 发生时间",
+    device="device_id 设备 设备编号 设备ID 设备名称",
+    devices="设备列表 相关设备",
+    zone="weather_zone 区域 气象区 气象区域 气象分区 天气区域",
+    load_ratio="负载率 负荷率",
+    current_a="电流",
+    apparent_kva="视在功率",
+    wind_ms="风速 平均风速",
+    gust_ms="阵风 阵风风速 极大风速",
+    rain_mm_h="雨强 降雨强度 降水强度",
+    lightning="lightning_count lightning_strikes strikes 雷电 闪电 雷击 雷击次数",
+    id="编号 施工编号 工程编号",
+    start="start_time start_date 开始 开始时间 开始日期",
+    end="end_time end_date 结束 结束时间 结束日期",
+    cancelled="canceled 取消 已取消 是否取消",
+    lon="longitude 经度",
+    lat="latitude 纬度",
+    radius_m="半径",
+    state="状态 开关状态",
+    cause="原因 故障原因 停电原因",
 ) | {bare(name): name for name in FIELDS}
 
 # Headings that mean a field only with a unit after them.
 QUANTITIES = _by_spelling(
-    {
-        "load_ratio": "load loading utilisation utilization 负载 负荷",
-        "current_a": "current",
-        "apparent_kva": "apparent apparent_power",
-        "wind_ms": "wind winds wind_speed wind_spd mean_wind 风力",
-        "gust_ms": "gust gusts gust_speed wind_gust wind_gusts wind_gust_speed",
-        "rain_mm_h": "rain rainfall rain_rate precip precipitation 雨量 降雨 降雨量 降水 降水量",
-        "radius_m": "radius",
-    }
+    load_ratio="load loading utilisation utilization 负载 负荷",
+    current_a="current",
+    apparent_kva="apparent apparent_power",
+    wind_ms="wind winds wind_speed wind_spd mean_wind 风力",
+    gust_ms="gust gusts gust_speed wind_gust wind_gusts wind_gust_speed",
+    rain_mm_h="rain rainfall rain_rate precip precipitation 雨量 降雨 降雨量 降水 降水量",
+    radius_m="radius",
 )
 
 DATE_NAMES = ("date", "日期")
 
 _CHOICES = {
     "type": _by_spelling(
-        {
-            "loading": "负载 负荷",
-            "weather": "天气 气象",
-            "forecast": "预报 天气预报",
-            "construction": "施工",
-            "switching": "开关 倒闸 开关变位",
-            "outage": "停电 故障",
-        }
+        loading="负载 负荷",
+        weather="天气 气象",
+        forecast="预报 天气预报",
+        construction="施工",
+        switching="开关 倒闸 开关变位",
+        outage="停电 故障",
     ),
     "state": _by_spelling(
-        {
-            "closed": "close 合 合闸 合位 闭合",
-            "open": "opened 分 分闸 分位 断开",
-            "out_of_service": "out_of_service 停运 检修 退出运行",
-        }
+        closed="close 合 合闸 合位 闭合",
+        open="opened 分 分闸 分位 断开",
+        out_of_service="out_of_service 停运 检修 退出运行",
     ),
     "cause": _by_spelling(
-        {
-            "ageing": "aging 老化",
-            "overload": "过载 过负荷",
-            "storm": "风暴 暴风雨 大风 台风",
-            "lightning": "雷击 雷电",
-            "construction": "施工 施工破坏",
-            "unknown": "未知 不明",
-        }
+        ageing="aging 老化",
+        overload="过载 过负荷",
+        storm="风暴 暴风雨 大风 台风",
+        lightning="雷击 雷电",
+        construction="施工 施工破坏",
+        unknown="未知 不明",
     ),
 }
 
 # Exports of any type may carry these.
-_UNTELLING = {"time", "type", "id", "device", "devices", "zone", "lon", "lat", "x", "y"}
+_COMMON_FIELDS = {"time", "type", "id", "device", "devices", "zone", "lon", "lat", "x", "y"}
 
 
 def choice_of(field: str, text: str) -> str:
@@ -128,10 +122,10 @@ def choice_of(field: str, text: str) -> str:
 
 
 def inferred_type(names: Collection[str]) -> str | None:
-    """The first type that has every telling field among `names`."""
-    telling = (FIELDS.keys() - _UNTELLING).intersection(names)
-    if not telling:
+    """The first event type that has all the fields in `names`, apart from the common ones."""
+    specific = (FIELDS.keys() - _COMMON_FIELDS).intersection(names)
+    if not specific:
         return "construction" if "id" in names and "devices" in names else None
-    found = next((name for name, s in SCHEMAS.items() if telling <= s.model_fields.keys()), None)
+    found = next((name for name, s in SCHEMAS.items() if specific <= s.model_fields.keys()), None)
     # A forecast has the fields of both loading and weather. Only its period tells it from a mix.
-    return None if found == "forecast" and telling.isdisjoint(("start", "end")) else found
+    return None if found == "forecast" and specific.isdisjoint(("start", "end")) else found

@@ -59,7 +59,7 @@ def _whole_lines(blocks: Iterable[bytes], line_end: bytes) -> Iterator[list[byte
 
 def _objects(texts: Iterable[str], origin: str) -> Iterator[Block]:
     """Each event as it was written. Only the unfinished one stays in memory."""
-    # Only an event's extent matters here; the decoder judges its numbers.
+    # Only an event's extent matters here; the decoder checks its numbers.
     decoder = json.JSONDecoder(parse_int=len, parse_float=len, strict=False)
     rest, line, open_arrays, reason = "", 1, 0, ""
     for text in texts:
@@ -90,6 +90,6 @@ def _objects(texts: Iterable[str], origin: str) -> Iterator[Block]:
             break
     if rest:
         message = f"The event that starts here is not JSON ({reason}), or is over 1 MiB"
-        raise InputError(Problem(message, "Mend it, or export the file again", origin, line))
+        raise InputError(Problem(message, "Correct it, or export the file again", origin, line))
     if open_arrays > 0:
         raise InputError(Problem("The JSON array is cut short", "Export it again", origin, line))

@@ -7,8 +7,15 @@ from dataclasses import dataclass, field, replace
 
 from riskcore.errors import InputError, Problem
 from riskcore.wording import quoted, suggestion
-from stream.events.files.fields import DATE_NAMES, FIELDS, NAMES, QUANTITIES, Kind, inferred_type
-from stream.events.files.mapping import Conversion, Source, TableMapping, Wide
+from stream.events.files.fields import (
+    DATE_NAMES,
+    FIELDS,
+    NAMES,
+    QUANTITIES,
+    FieldType,
+    inferred_type,
+)
+from stream.events.files.mapping import ColumnMapping, Conversion, TableMapping, Wide
 from stream.events.files.units import RAIN_DEPTH, UNITS, bare, factor_of, stated_unit, unit_names
 from stream.events.schemas import FRAME_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.events.validation import listed
@@ -24,7 +31,7 @@ _LONGEST_HEADING = 300
 
 
 @dataclass(frozen=True)
-class Feed:
+class FieldColumns:
     """The columns that give one field."""
 
     columns: list[int]
@@ -39,7 +46,7 @@ class NoTimeError(InputError):
 
 
 class Layout:
-    """Raises InputError where the headings leave a field or its unit in doubt."""
+    """The fields that a table's columns give. Raises InputError if a field or unit is unclear."""
 
     def __init__(
         self,
@@ -51,11 +58,11 @@ class Layout:
         self._headings = [heading.strip()[:_LONGEST_HEADING] for heading in headings]
         self._bare = [bare(heading) for heading in self._headings]
         self._mapping = mapping
-        self._faults: list[Problem] = []
+        self._problems: list[Problem] = []
         ignored = set(map(bare, mapping.ignore))
         self._free = {at for at, name in enumerate(self._bare) if name and name not in ignored}
         self._doubts: list[tuple[str, str]] = []  # a field, and a heading that may hold it
-        self.feeds: dict[str, Feed] = {}
+        self.fields: dict[str, FieldColumns] = {}
         self.extras: dict[str, int] = {}  # passed on, for the decoder to check their spelling
         self.wide: dict[int, str] = {}  # each column's device or zone
         self.notes: list[str] = []
@@ -71,21 +78,23 @@ class Layout:
             self._map(name, source)
         self._recognise(devices if mapping.wide else ())
         if mapping.wide:
-            self._spread(mapping.wide, zones if self.wide_key == "zone" else devices)
+            self._map_wide(mapping.wide, zones if self.wide_key == "zone" else devices)
         elif not mapping.columns:
             self.extras = {self._headings[at].lower(): at for at in sorted(self._free)}
         self._check(devices)
-        if self._faults:
-            timeless = "time" not in self.names or -1 in self.feeds.get("time", Feed([])).columns
-            raise (NoTimeError if timeless else InputError)(self._faults)
-        if self.extras and "zone" in self.feeds:
-            # A measurement under an unknown heading would otherwise pass for calm unnoticed.
+        if self._problems:
+            lacks_time = (
+                "time" not in self.names or -1 in self.fields.get("time", FieldColumns([])).columns
+            )
+            raise (NoTimeError if lacks_time else InputError)(self._problems)
+        if self.extras and "zone" in self.fields:
+            # A measurement under an unknown heading would otherwise be read as calm weather.
             self.notes.append(f"Ignored the columns {listed(list(self.extras))}")
 
     @property
     def names(self) -> set[str]:
         wide = self._mapping.wide
-        return {*self.feeds, *self._mapping.constants, *([wide.field] if wide else [])}
+        return {*self.fields, *self._mapping.constants, *([wide.field] if wide else [])}
 
     @property
     def wide_key(self) -> str:
@@ -95,25 +104,25 @@ class Layout:
     def evidence(self) -> tuple[list[int], list[int]]:
         """The columns that show how the table writes its numbers, and its dates."""
         numbers, dates = list(self.wide), []
-        for name, feed in self.feeds.items():
-            if FIELDS[name] in (Kind.NUMBER, Kind.NUMBERS):
-                numbers += feed.columns
-            elif FIELDS[name] == Kind.TIME:
-                dates += feed.columns if feed.date is None else [feed.date, *feed.columns]
+        for name, source in self.fields.items():
+            if FIELDS[name] in (FieldType.NUMBER, FieldType.NUMBERS):
+                numbers += source.columns
+            elif FIELDS[name] == FieldType.TIME:
+                dates += source.columns if source.date is None else [source.date, *source.columns]
         return numbers, dates
 
     def _find(self, heading: str) -> int:
         found = [at for at, name in enumerate(self._headings) if name == heading.strip()]
         found = found or [at for at, name in enumerate(self._bare) if name == bare(heading)]
         if len(found) > 1:
-            self._fault("The column appears more than once", "Keep one", heading)
+            self._reject("The column appears more than once", "Keep one", heading)
         elif not found:
             mend = f"{suggestion(heading, self._headings)}The header has {listed(self._headings)}"
-            self._fault(f"The mapping's column {quoted(heading)} is missing", mend)
+            self._reject(f"The mapping's column {quoted(heading)} is missing", mend)
         self._free.difference_update(found)
         return found[0] if found else -1
 
-    def _map(self, name: str, source: Source) -> None:
+    def _map(self, name: str, source: ColumnMapping) -> None:
         columns = [self._find(heading) for heading in source.column]
         heading = self._headings[columns[-1]]
         factor: float | None = 1.0
@@ -126,10 +135,10 @@ class Layout:
                     self.notes.append(f"Read {quoted(heading)} in {unit}, as the mapping says")
             elif NAMES.get(bare(heading)) != name:
                 mend = f"Add unit to columns.{name} in the mapping: one of {unit_names(units)}"
-                self._fault(f"The unit of {quoted(heading)} is not known", mend)
+                self._reject(f"The unit of {quoted(heading)} is not known", mend)
         if source.reset:
             self.reset = self._find(source.reset)
-        self.feeds[name] = Feed(columns, factor or 1.0, source, bool(_UTC.search(heading)))
+        self.fields[name] = FieldColumns(columns, factor or 1.0, source, bool(_UTC.search(heading)))
 
     def _recognise(self, ids: Collection[str]) -> None:
         found: dict[str, list[tuple[int, str | None]]] = {}
@@ -151,25 +160,25 @@ class Layout:
             heading = self._headings[at]
             if others:
                 mend = f"Keep one of {listed([heading, self._headings[others[0][0]]])}"
-                self._fault("The column appears more than once", mend, name)
+                self._reject("The column appears more than once", mend, name)
             factor = UNITS[name][unit] if unit else 1.0
             if name in UNITS and not own and (unit is None or factor != 1):
                 unit = unit or next(iter(UNITS[name]))
                 self.notes.append(f"Read {quoted(heading)} as {name}, taking its unit to be {unit}")
-            self.feeds[name] = Feed([at], factor, utc=bool(_UTC.search(heading)))
+            self.fields[name] = FieldColumns([at], factor, utc=bool(_UTC.search(heading)))
         if date is not None and "time" not in self.names:
             if any(_TIME_WORDS.search(self._bare[at]) for at in self._free):
                 return  # its times of day are under a heading that we do not know
-            self.feeds["time"] = Feed([date])
-        elif (time := self.feeds.get("time")) and len(time.columns) == 1:
-            self.feeds["time"] = replace(time, date=date)
+            self.fields["time"] = FieldColumns([date])
+        elif (time := self.fields.get("time")) and len(time.columns) == 1:
+            self.fields["time"] = replace(time, date=date)
 
     def _meaning(self, heading: str) -> tuple[str, str | None] | None:
         """The field that a heading surely names, and the unit that it states."""
         name = bare(heading)
         if name in NAMES:
             return NAMES[name], None
-        if (meant := NAMES.get(bare(_UTC.sub("", heading)))) and FIELDS[meant] == Kind.TIME:
+        if (meant := NAMES.get(bare(_UTC.sub("", heading)))) and FIELDS[meant] == FieldType.TIME:
             return meant, None
         doubt = None
         for cut in range(1, min(len(name), 24) + 1):
@@ -189,7 +198,7 @@ class Layout:
             self._doubts.append((doubt, heading))
         return None
 
-    def _spread(self, wide: Wide, known: Collection[str]) -> None:
+    def _map_wide(self, wide: Wide, known: Collection[str]) -> None:
         pattern = re.compile("(.+)".join(map(re.escape, wide.heading.split("{}"))), re.IGNORECASE)
         unknown, taken = [], set()
         for at in sorted(self._free):
@@ -199,7 +208,7 @@ class Layout:
             if not (name := wide.ids.get(heading) or wide.ids.get(written, written)):
                 continue
             if name in taken:
-                self._fault(f"{quoted(name)} has more than one column", "Keep one", heading)
+                self._reject(f"{quoted(name)} has more than one column", "Keep one", heading)
             elif name in known:
                 self.wide[at] = name
                 taken.add(name)
@@ -208,16 +217,16 @@ class Layout:
         if unknown:
             message = f"The network has no {self.wide_key} for the columns {listed(unknown)}"
             mend = "In the mapping, set wide.heading, name them in wide.ids, or list them in ignore"
-            (self.left_out if self.wide else self._faults).append(Problem(message, mend))
+            (self.left_out if self.wide else self._problems).append(Problem(message, mend))
         elif not self.wide:
             mend = f"The header has {listed(self._headings)}"
-            self._fault(f"No column fits wide.heading, {quoted(wide.heading)}", mend)
+            self._reject(f"No column fits wide.heading, {quoted(wide.heading)}", mend)
 
     def _check(self, devices: Collection[str]) -> None:
         names = self.names
         if "time" not in names:
             mend = f"Add it to the header, which has {listed(self._headings)}; or {_USE_A_MAPPING}"
-            self._fault("The required column is missing", f"{mend} that names it", "time")
+            self._reject("The required column is missing", f"{mend} that names it", "time")
         if self._mapping.wide:
             return
         stated = self._mapping.constants.get("type")
@@ -231,19 +240,19 @@ class Layout:
                 f"If it is in {next(iter(UNITS[name]))}, write {name} as its heading; otherwise "
                 f"{_USE_A_MAPPING} that states its unit, or lists it in ignore"
             )
-            self._fault(
+            self._reject(
                 f"The unit of {quoted(heading)} is not known, or not a unit of {name}", mend
             )
         if names.isdisjoint(("device", "devices", "zone", "id")):
             if any(heading in devices for heading in self._headings):
                 mend = f"Say what they hold: {_USE_A_MAPPING} with a [wide] section"
-                self._fault("The table has a column for each device", mend)
-            elif not self._faults:
+                self._reject("The table has a column for each device", mend)
+            elif not self._problems:
                 mend = f"Add one, or {_USE_A_MAPPING} that names the column or gives a constant"
-                self._fault("There is no device, zone or id column", mend)
+                self._reject("There is no device, zone or id column", mend)
 
-    def _fault(self, message: str, mend: str, name: str = "") -> None:
-        self._faults.append(Problem(message, mend, field=name))
+    def _reject(self, message: str, mend: str, name: str = "") -> None:
+        self._problems.append(Problem(message, mend, field=name))
 
 
 def _is_phase(heading: str, unit: str) -> bool:

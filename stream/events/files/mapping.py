@@ -8,15 +8,16 @@ from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic_core import ErrorDetails
 
-from riskcore.errors import InputError, Problem
+from riskcore.errors import InputError, Problem, file_errors
 from riskcore.section import Section
 from riskcore.settings import Settings
 from riskcore.wording import quoted, suggestion
-from stream.events.files.fields import FIELDS, Kind
+from stream.events.files.fields import FIELDS, FieldType
 from stream.events.files.units import RAIN_DEPTH, UNITS, factor_of, unit_names
 from stream.events.schemas import SCHEMAS
 
@@ -34,6 +35,8 @@ Value = str | bool | int | float
 
 
 class Conversion(Section):
+    """How a column's cells become values: their unit, replacements and sign."""
+
     unit: str | None = None
     values: dict[str, Value] = {}
     absolute: bool = False
@@ -43,7 +46,9 @@ class Conversion(Section):
         return {cell.strip().casefold(): value for cell, value in self.values.items()}
 
 
-class Source(Conversion):
+class ColumnMapping(Conversion):
+    """The column or columns that give one field: an entry of `[columns]`."""
+
     column: Annotated[Texts, Field(min_length=1)]
     period_min: Annotated[float, Field(ge=0.1, le=1440)] | None = None
     reset: str | None = None
@@ -55,12 +60,16 @@ class Source(Conversion):
 
 
 class Wide(Conversion):
+    """A table that has one column for each device or zone: the `[wide]` section."""
+
     field: str
     heading: Annotated[str, Field(pattern=r"^[^{}]*\{\}[^{}]*$")] = "{}"
     ids: dict[str, str] = {}
 
 
 class TableMapping(Section):
+    """How to read one CSV file or sheet."""
+
     match: str = "*"
     sheet: str | None = None
     timezone: str | None = None
@@ -69,7 +78,7 @@ class TableMapping(Section):
     ignore: Texts = []
     keep: dict[str, Texts] = {}
     constants: dict[str, Annotated[Texts, Field(min_length=1)]] = {}
-    columns: dict[str, Source] = {}
+    columns: dict[str, ColumnMapping] = {}
     wide: Wide | None = None
 
     @field_validator("timezone")
@@ -104,7 +113,7 @@ class TableMapping(Section):
             if named.count(name) > 1:
                 raise ValueError(f"{name} is given twice; keep one")
         for name, texts in self.constants.items():
-            if len(texts) > 1 and name != "zone" and FIELDS[name] != Kind.TEXTS:
+            if len(texts) > 1 and name != "zone" and FIELDS[name] != FieldType.TEXTS:
                 raise ValueError(f"constants.{name} takes one value")
         if (stated := self.constants.get("type")) and stated[0].lower() not in SCHEMAS:
             raise ValueError(f"constants.type must be one of {', '.join(SCHEMAS)}")
@@ -115,12 +124,14 @@ class TableMapping(Section):
         return self
 
 
-class Mapping(TableMapping):
+class MappingFile(TableMapping):
+    """A whole mapping file: its top level, and its `[[files]]` entries."""
+
     files: list[TableMapping] = []
 
     @model_validator(mode="before")
     @classmethod
-    def _share_keys(cls, given: dict[str, Any]) -> dict[str, Any]:
+    def _share_keys(cls, given: dict[str, object]) -> dict[str, object]:
         if not isinstance(entries := given.get("files"), list):
             return given
         shared = {key: given[key] for key in _SHARED_KEYS if key in given}
@@ -139,9 +150,9 @@ class Mapping(TableMapping):
         return []
 
 
-def _check_source(name: str, source: Source) -> None:
+def _check_source(name: str, source: ColumnMapping) -> None:
     place = f"columns.{name}"
-    if len(source.column) > 1 and FIELDS[name] != Kind.TIME:
+    if len(source.column) > 1 and FIELDS[name] != FieldType.TIME:
         raise ValueError(f"{place} takes one column; only a time can be joined from several")
     if (source.period_min or source.reset) and name != "rain_mm_h":
         raise ValueError(f"{place}: only rain_mm_h takes period_min and reset")
@@ -152,7 +163,7 @@ def _check_source(name: str, source: Source) -> None:
 
 
 def _check_wide(wide: Wide) -> None:
-    usable = [name for name, kind in FIELDS.items() if name in UNITS and kind == Kind.NUMBER]
+    usable = [name for name, kind in FIELDS.items() if name in UNITS and kind == FieldType.NUMBER]
     usable = [name for name in usable if name not in SCHEMAS["construction"].model_fields]
     if wide.field not in (usable := [*usable, "state"]):
         raise ValueError(f"wide.field must be one of {', '.join(usable)}")
@@ -170,31 +181,28 @@ def _check_unit(place: str, unit: str | None, units: dict[str, float] | None) ->
         raise ValueError(f"{place} cannot be in {quoted(unit)}; use one of {unit_names(units)}")
 
 
-def read_mapping(path: Path) -> Mapping:
-    def refused(message: str, mend: str = "") -> InputError:
-        return InputError(Problem(message, mend, str(path)))
-
+def read_mapping(path: Path) -> MappingFile:
+    with file_errors(path), path.open("rb") as file:
+        content = file.read(MAX_MAPPING_BYTES + 1)
+    if len(content) > MAX_MAPPING_BYTES:
+        raise InputError(Problem("A mapping may have at most 16 MiB", file=str(path)))
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_MAPPING_BYTES + 1)
-        if len(content) > MAX_MAPPING_BYTES:
-            raise refused("A mapping may have at most 16 MiB")
-        return Mapping.model_validate(tomllib.loads(content.decode(json.detect_encoding(content))))
-    except OSError as error:
-        raise refused(f"Cannot read it: {error.strerror}") from None
+        text = content.decode(json.detect_encoding(content))
+        return MappingFile.model_validate(tomllib.loads(text))
     except UnicodeDecodeError:
-        raise refused("This is not UTF-8 text", "Save it as UTF-8") from None
+        problems = [Problem("This is not UTF-8 text", "Save it as UTF-8", str(path))]
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise refused(f"Not valid TOML: {error}", "See docs/mapping.md") from None
+        problems = [Problem(f"Not valid TOML: {error}", "See docs/mapping.md", str(path))]
     except ValidationError as error:
-        raise InputError(_problem(dict(fault), str(path)) for fault in error.errors()) from None
+        problems = [_problem(details, str(path)) for details in error.errors()]
+    raise InputError(problems)
 
 
-def _problem(fault: dict[str, Any], file: str) -> Problem:
-    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
-    if fault["type"] == "extra_forbidden":
-        name = str(fault["loc"][-1])
-        keys = {*Mapping.model_fields, *Source.model_fields, *Wide.model_fields}
+def _problem(details: ErrorDetails, file: str) -> Problem:
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in details["loc"])
+    if details["type"] == "extra_forbidden":
+        name = str(details["loc"][-1])
+        keys = {*MappingFile.model_fields, *ColumnMapping.model_fields, *Wide.model_fields}
         hint = "It belongs elsewhere. " if name in keys else suggestion(name, keys)
         return Problem("Unknown key", f"{hint}See docs/mapping.md", file, field=key)
-    return Problem(fault["msg"].removeprefix("Value error, "), file=file, field=key)
+    return Problem(details["msg"].removeprefix("Value error, "), file=file, field=key)

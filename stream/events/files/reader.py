@@ -15,16 +15,16 @@ from typing import TYPE_CHECKING, cast
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
+from riskcore.tables.workbook import WORKBOOK_MAGIC
 from stream.events.files.chunks import RawChunk
 from stream.events.files.json_files import head_text, json_blocks
 
 if TYPE_CHECKING:
-    from stream.events.files.mapping import Mapping
+    from stream.events.files.mapping import MappingFile
 
 STDIN = Path("-")
 _BLOCK_BYTES = 1 << 18
 _GZIP_MAGIC = b"\x1f\x8b"
-_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"|\s*\[\s*\]\s*\Z')
 _JSON_LINE = re.compile(r'^\s*\{\s*"', re.MULTILINE)
 _DELIMITED = re.compile(r"[,;\t|]")
@@ -50,7 +50,7 @@ def total_bytes(paths: Sequence[Path]) -> int | None:
 def read_chunks(
     path: Path,
     network: Network,
-    mapping: "Mapping | None" = None,
+    mapping: "MappingFile | None" = None,
     on_bytes: Callable[[int], None] | None = None,
 ) -> Iterator[RawChunk]:
     """Read JSON, CSV or a workbook. `on_bytes` is told how much more of it has been read."""
@@ -71,7 +71,7 @@ def read_chunks(
                 unzipped = cast(io.RawIOBase, gzip.GzipFile(fileobj=raw))
                 stream = stack.enter_context(io.BufferedReader(unzipped))
             head = stream.peek(1024)
-            is_workbook = head.startswith(_WORKBOOK_MAGIC)
+            is_workbook = head.startswith(WORKBOOK_MAGIC)
             if not is_workbook and _is_json(path.name, head_text(head)):
                 blocks = iter(partial(stream.read1, _BLOCK_BYTES), b"")
                 for messages, lines in json_blocks(head, blocks, origin):
@@ -111,7 +111,7 @@ def read_chunks(
 
 
 def _is_json(name: str, start: str) -> bool:
-    """By the content where that is plain, since a file's first line may be a damaged one."""
+    """Decide by the content if it is clear, and else by the name: the first line may be damaged."""
     name = name.lower().removesuffix(".gz")
     if _JSON_START.match(start):
         return True

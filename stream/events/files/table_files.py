@@ -7,8 +7,7 @@ from pathlib import Path
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
-from riskcore.tables import Cells, read_cells
-from riskcore.tables.cells import CHUNK_ROWS
+from riskcore.tables.cells import CHUNK_ROWS, Cells, read_cells
 from riskcore.tables.vocabulary import squashed
 from riskcore.tables.workbook import Workbook
 from riskcore.wording import quoted

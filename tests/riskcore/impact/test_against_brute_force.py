@@ -3,6 +3,8 @@
 import csv
 from collections import Counter
 from contextlib import nullcontext
+from functools import partial
+from unittest.mock import patch
 
 import pytest
 
@@ -62,7 +64,11 @@ def sample():
 
 
 @pytest.mark.parametrize("model", ["hazard", "published"])
-@pytest.mark.parametrize("form", [nullcontext, compiled.always], ids=["plain", "compiled"])
+@pytest.mark.parametrize(
+    "form",
+    [nullcontext, partial(patch.object, compiled, "COMPILE_FROM_SIZE", 0)],
+    ids=["plain", "compiled"],
+)
 def test_fast_traversal_equals_the_oracle(sample, form, model):
     with form():
         for seed, (oracle, expected) in zip(SEEDS, sample, strict=True):

@@ -13,7 +13,6 @@ from riskcore.tables import (
     Number,
     Text,
     read_cells,
-    read_chunks,
     read_table,
     table_from_records,
 )
@@ -117,13 +116,12 @@ def test_chunks_join_and_problems_are_bounded(saved):
     assert table.problems[-1].message.startswith("9,950 more")
 
 
-def test_streaming_keeps_every_problem_and_reports_progress(saved):
+def test_streaming_keeps_every_row_and_reports_progress(saved):
     path = saved("id,kw\n" + "a,x\n" * 150)
-    chunks = list(read_chunks(path, COLUMNS, chunk_rows=100))
-    assert [len(chunk) for chunk in chunks] == [100, 50]
-    assert [p.row for chunk in chunks for p in chunk.problems] == list(range(2, 152))
+    chunks = list(read_cells(path, chunk_rows=100))
+    assert [len(chunk.lines) for chunk in chunks] == [100, 50]
+    assert [line for chunk in chunks for line in chunk.lines] == list(range(2, 152))
     done = []
     list(read_cells(path, on_progress=done.append))
     assert done == [6 + 4 * 150]
-    with pytest.raises(InputError, match="column is missing"):
-        next(read_chunks(saved("kw\n1\n"), COLUMNS))
+    assert "column is missing" in read_table(saved("kw\n1\n"), COLUMNS).problems[0].message
