@@ -19,7 +19,7 @@ from benchmarks.networks import generate, load_ratios, write_tables
 from riskcore.network.kinds import Kind
 from riskcore.network.model import Network
 from riskcore.times import format_time
-from stream.kafka.topics import FORWARDED, Layout
+from stream.kafka.topics import FORWARDED, Topics
 from tests.support.kafka import Broker
 from tests.support.processes import ROOT, Process, wait_until
 from tests.support.workers import Cluster
@@ -40,7 +40,7 @@ class Meters:
     def __init__(self, network: Network, cluster: Any) -> None:
         self._cluster, self._rng = cluster, np.random.default_rng(3)
         self._ids = np.array(network.devices.ids, dtype=object)
-        homes = Layout("", {FORWARDED: PARTITIONS}).homes(network)
+        homes = Topics("", {FORWARDED: PARTITIONS}).homes(network)
         probing = network.devices.kind == Kind.CABLE
         self._metered = [np.flatnonzero((homes == n) & ~probing) for n in range(PARTITIONS)]
         self._probes = [iter(self._ids[(homes == n) & probing]) for n in range(PARTITIONS)]

@@ -22,11 +22,13 @@ from stream.engine.stored import StoredAlerts
 from stream.kafka.formats import Snapshot
 from stream.kafka.outbox import Outbox
 from stream.kafka.reading import read_to_end
-from stream.kafka.topics import ALERTS, Layout
+from stream.kafka.topics import ALERTS, Topics
 from stream.runtime.service import Service
 
 
-class _Sent(msgspec.Struct):
+class _Message(msgspec.Struct):
+    """The fields that are read back from the alerts topic."""
+
     device: str
     type: str
     level: str
@@ -34,17 +36,21 @@ class _Sent(msgspec.Struct):
     since: str
 
 
-class _Told(msgspec.Struct):
+class _LastSent(msgspec.Struct):
+    """An alert's state, by its last event on the topic."""
+
     level: int
     since_s: float
     time_s: float
 
 
 class AlertRelay:
-    def __init__(self, service: Service, layout: Layout, outbox: Outbox) -> None:
-        self._service, self._layout, self._outbox = service, layout, outbox
+    """The link between the monitor's alerts and the alerts topic."""
+
+    def __init__(self, service: Service, topics: Topics, outbox: Outbox) -> None:
+        self._service, self._topics, self._outbox = service, topics, outbox
         self._unsent: deque[Iterator[AlertEvent]] = deque()
-        self._told: dict[tuple[str, int], _Told] = {}
+        self._last_sent: dict[tuple[str, int], _LastSent] = {}
         self._ends: dict[TopicPartition, int] = {}
         self._absent: dict[tuple[str, int], float] = {}
 
@@ -57,44 +63,44 @@ class AlertRelay:
     async def read_back(
         self, consumer: AIOKafkaConsumer, starts: Mapping[TopicPartition, int]
     ) -> None:
-        partitions = self._layout.partitions(ALERTS)
+        partitions = self._topics.partitions(ALERTS)
         consumer.assign(partitions)
         self._ends = await consumer.end_offsets(partitions)
         async for _, records in read_to_end(consumer, partitions, starts):
             for record in records:
                 try:
-                    sent = msgspec.json.decode(record.value or b"", type=_Sent)
+                    sent = msgspec.json.decode(record.value or b"", type=_Message)
                     times_s = parse_time(sent.since), parse_time(sent.time)
                     level = list[str](LEVELS).index(sent.level)
-                    self._told[sent.device, list[str](TYPES).index(sent.type)] = _Told(
+                    self._last_sent[sent.device, list[str](TYPES).index(sent.type)] = _LastSent(
                         level, *times_s
                     )
                 except (msgspec.MsgspecError, ValueError):
                     continue  # not a worker's
 
     def restore(self, snapshots: Mapping[int, Snapshot], homes: Ints) -> list[AlertState]:
-        """Call on a new monitor, after `read_back`. Returns the alerts that are now others'."""
+        """Call after a reset and `read_back`. Returns the alerts of other workers' devices."""
         monitor, clock = self._service.monitor, self._service.settings.server.clock
         # Times on one clock mean nothing on the other, so after a change all alerts start afresh.
-        carries_on = all(snapshot.clock == clock for snapshot in snapshots.values())
+        same_clock = all(snapshot.clock == clock for snapshot in snapshots.values())
         moved = []
         for number, snapshot in snapshots.items():
             saved = snapshot.alerts.resolve(monitor.network)
-            kept = (saved.devices >= 0) & carries_on
+            kept = (saved.devices >= 0) & same_clock
             self._end(snapshot.alerts.devices, saved, saved.active.any(axis=1) & ~kept)
             monitor.restore_alerts(saved.only(kept & monitor.view.owned[saved.devices]))
             moved.append(saved.only(kept & ~monitor.view.owned[saved.devices]))
-            if carries_on and snapshot.time_s > monitor.now_s:
+            if same_clock and snapshot.time_s > monitor.now_s:
                 monitor.freeze_alerts(homes == number, math.ceil(snapshot.time_s))
-        gone = {name for name, _ in self._told if name not in monitor.network.device_index}
+        gone = {name for name, _ in self._last_sent if name not in monitor.network.device_index}
         # Only the worker that last owned a removed device clears its alert.
         once_owned = [gone.intersection(s.latest.devices) for s in snapshots.values() if gone]
-        self._adopt(carries_on, set[str]().union(*once_owned))
+        self._adopt(same_clock, set[str]().union(*once_owned))
         monitor.on_alert_events(self._queue)
         return moved
 
     def receive(self, stored: StoredAlerts) -> AlertState:
-        """Takes over alerts whose devices have moved here. Returns those that are others'."""
+        """Takes over alerts whose devices have moved here. Returns those of other workers."""
         monitor = self._service.monitor
         state = stored.resolve(monitor.network)
         known, was_open = state.devices >= 0, state.active.any(axis=1)
@@ -121,7 +127,7 @@ class AlertRelay:
         while self._unsent and most:
             for row in islice(self._unsent[0], most):
                 key, most = row["device"].encode(), most - 1
-                self._outbox.add(self._layout.keyed(ALERTS, key), key, msgspec.json.encode(row))
+                self._outbox.add(self._topics.keyed(ALERTS, key), key, msgspec.json.encode(row))
             if most:
                 self._unsent.popleft()
 
@@ -132,13 +138,13 @@ class AlertRelay:
     def _queue(self, events: AlertEvents) -> None:
         self._unsent.append(events.rows())
 
-    def _adopt(self, carries_on: bool, removed: set[str]) -> None:
-        monitor, told = self._service.monitor, self._told
-        adopted: list[list[tuple[int, _Told]]] = [[] for _ in TYPES]
-        for (name, type_), last in told.items():
+    def _adopt(self, same_clock: bool, removed: set[str]) -> None:
+        monitor, last_sent = self._service.monitor, self._last_sent
+        adopted: list[list[tuple[int, _LastSent]]] = [[] for _ in TYPES]
+        for (name, type_), last in last_sent.items():
             device = monitor.network.device_index.get(name)
             owned = device is not None and bool(monitor.view.owned[device])
-            if device is not None and owned and carries_on:
+            if device is not None and owned and same_clock:
                 adopted[type_].append((device, last))
             elif not last.level:
                 self._absent.pop((name, type_), None)
@@ -149,4 +155,4 @@ class AlertRelay:
                 columns = zip(*((d, t.level, t.since_s, t.time_s) for d, t in pairs), strict=True)
                 devices, levels, since_s, at_s = map(np.array, columns)
                 monitor.adopt_alerts(devices, type_, levels, since_s, at_s)
-        told.clear()
+        last_sent.clear()

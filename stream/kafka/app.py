@@ -23,6 +23,8 @@ class _WorkerApp(faust.App):  # type: ignore[misc]
     producer_only = True
 
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
+        """Starts neither Faust's Kafka clients nor its web server."""
+
         enable_kafka = False
         enable_web = False
 
@@ -31,13 +33,13 @@ class _WorkerApp(faust.App):  # type: ignore[misc]
 
 
 def _hush_abandoned_sends(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """The sends of a tenure that has ended fail later, with nobody waiting."""
+    """The sends of an assignment that has ended fail later, with nobody waiting."""
     if not ("future" in context and isinstance(context.get("exception"), BROKER_ERRORS)):
         loop.default_exception_handler(context)
 
 
 async def run_worker(service: Service, stop: asyncio.Event) -> None:
-    """Runs until `stop` is set, or until either service fails; then raises that failure."""
+    """Runs until `stop` is set, or until reading or scoring fails; then raises that failure."""
     logging.getLogger(__name__).setLevel(logging.WARNING)  # Faust logs each start and stop here
     settings = service.settings.kafka
     app = _WorkerApp(settings.topic_prefix, broker=f"kafka://{settings.brokers}")
@@ -54,13 +56,11 @@ async def run_worker(service: Service, stop: asyncio.Event) -> None:
             outcome.set_result(None)
 
     @app.service
-    class Ingest(mode.Service):  # type: ignore[misc]
+    class Scoring(mode.Service):  # type: ignore[misc]
+        """Reads the topics, and scores at each tick."""
+
         async def on_start(self) -> None:
             self.add_future(report(Worker(service).run(stop)))
-
-    @app.service
-    class Scoring(mode.Service):  # type: ignore[misc]
-        async def on_start(self) -> None:
             self.add_future(report(service.keep_ticking()))
 
     async with app:

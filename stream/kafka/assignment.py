@@ -1,7 +1,7 @@
-"""One spell of owning some partitions: restore, catch up, then read, publish and save.
+"""One period of owning some partitions: restore, catch up, then read, publish and save.
 
-Whatever goes wrong ends the tenure, and the next one starts from the saved state. So a lost
-broker, a rebalance and a killed process all take the same road back.
+Any error ends the assignment, and the next one starts from the saved state. So a lost broker, a
+rebalance and a killed process all recover in the same way.
 """
 
 import asyncio
@@ -22,7 +22,7 @@ from stream.kafka.progress import Offsets, Progress
 from stream.kafka.reading import MOST_RECORDS_A_FETCH, offsets_since, read_to_end
 from stream.kafka.risk_publisher import RiskPublisher
 from stream.kafka.store import Store
-from stream.kafka.topics import ALERTS, FORWARDED, LOADING, RISK, Layout
+from stream.kafka.topics import ALERTS, FORWARDED, LOADING, RISK, Topics
 from stream.runtime.service import Service
 
 log = logging.getLogger(__name__)
@@ -35,26 +35,28 @@ _WATCH_EVERY_S = 0.5
 _TAIL_CHECKED = 200
 
 
-class LayoutChanged(Exception):
+class PartitionsAdded(Exception):
     """A topic has gained partitions."""
 
 
 class Assignment:
+    """Reads, scores and publishes for a fixed set of partitions, with clients of its own."""
+
     def __init__(
         self,
         service: Service,
-        layout: Layout,
+        topics: Topics,
         partitions: Sequence[int],
         consumer: AIOKafkaConsumer,
         producer: AIOKafkaProducer | None,
         commit: Commit,
         lease: Lease,
     ) -> None:
-        self._service, self._layout = service, layout
+        self._service, self._topics = service, topics
         self._consumer, self._commit = consumer, commit
         self._outbox = Outbox(producer, lease.check)
-        self._store = Store(layout, Outbox(producer, lease.check))
-        self._share = PartitionState(service, layout, self._outbox, partitions)
+        self._store = Store(topics, Outbox(producer, lease.check))
+        self._state = PartitionState(service, topics, self._outbox, partitions)
         self._saved: tuple[Offsets, int] | None = None
         self._saving: asyncio.Future[None] | None = None
         self._settled_s = math.inf  # the event clock may go this far: see `_watch`
@@ -77,16 +79,16 @@ class Assignment:
                     task.exception()  # the first failure is the one that is raised
 
     async def _restore(self) -> None:
-        consumer, share = self._consumer, self._share
-        loaded = await self._store.load(consumer, share.partitions)
-        snapshots = {number: share.for_this_clock(saved) for number, saved in loaded.items()}
-        risk = self._layout.partitions(RISK)
+        consumer, state = self._consumer, self._state
+        loaded = await self._store.load(consumer, state.partitions)
+        snapshots = {number: state.for_this_clock(saved) for number, saved in loaded.items()}
+        risk = self._topics.partitions(RISK)
         consumer.assign(risk)
         topic_is_empty = not any((await consumer.end_offsets(risk)).values())
 
-        saved = share.saved_offsets(snapshots)
-        await share.alerts.read_back(consumer, saved)
-        known = set(self._layout.all_partitions) - set(self._layout.partitions(ALERTS))
+        saved = state.saved_offsets(snapshots)
+        await state.alerts.read_back(consumer, saved)
+        known = set(self._topics.all_partitions) - set(self._topics.partitions(ALERTS))
         sources = [part for part in saved if part in known]
         consumer.assign(sources)
         ends = await consumer.end_offsets(sources)
@@ -106,22 +108,22 @@ class Assignment:
             consumer.seek(source, starts[source])
         self._progress = Progress(starts, ends)
 
-        share.restore(snapshots)
+        state.restore(snapshots)
         self._publisher = RiskPublisher(
-            self._service, self._layout, self._outbox, share.alerts, topic_is_empty
+            self._service, self._topics, self._outbox, state.alerts, topic_is_empty
         )
 
     async def _past_expired_readings(self, starts: Offsets) -> Offsets:
         """After a long absence, days of expired readings would only delay the first answer."""
-        service, layout, consumer = self._service, self._layout, self._consumer
-        readings = [s for s in starts if layout.name(s.topic) in (LOADING, FORWARDED)]
+        service, topics, consumer = self._service, self._topics, self._consumer
+        readings = [s for s in starts if topics.name(s.topic) in (LOADING, FORWARDED)]
         if service.uses_event_clock or not readings:
             return {}
         oldest_s = time.time() - service.settings.events.loading_hold_h * HOUR_S
         found = await offsets_since(consumer, readings, oldest_s - HOUR_S)
         skips = {source: at for source, at in found.items() if at > starts[source]}
         # A sender sets its own records' timestamps, so the last ones to be skipped are checked.
-        doubted = [source for source in skips if layout.name(source.topic) == LOADING]
+        doubted = [source for source in skips if topics.name(source.topic) == LOADING]
         tails = {source: max(skips[source] - _TAIL_CHECKED, 0) for source in doubted}
         async for source, records in read_to_end(consumer, doubted, tails, dict(skips)):
             batch = service.decode([record.value or b"" for record in records], LOADING)
@@ -143,7 +145,7 @@ class Assignment:
                 service.tick()
                 log.info("Caught up; scoring partitions %s", list(service.consumer.partitions))
             if time.monotonic() - forwarded_at >= _FORWARD_EVERY_S:
-                self._share.queue_forwards()
+                self._state.queue_forwards()
                 forwarded_at = time.monotonic()
             if service.consumer.complete:
                 await self._publisher.send_some()
@@ -154,7 +156,7 @@ class Assignment:
             if (
                 due
                 and service.consumer.complete
-                and not (self._saving or self._share.alerts.has_unsent)
+                and not (self._saving or self._state.alerts.has_unsent)
             ):
                 await self._start_saving()
                 saved_at = time.monotonic()
@@ -164,9 +166,9 @@ class Assignment:
         wait_ms = 0 if service.consumer.complete and self._publisher.is_busy else _POLL_MS
         fetched = await consumer.getmany(timeout_ms=wait_ms, max_records=MOST_RECORDS_A_FETCH)
         for source, records in fetched.items():
-            progress.saw(source, self._share.take(source, records))
-            if service.consumer.complete and self._layout.name(source.topic) in EVENT_TYPES:
-                self._publisher.time(records)
+            progress.saw(source, self._state.take(source, records))
+            if service.consumer.complete and self._topics.name(source.topic) in EVENT_TYPES:
+                self._publisher.start_timing(records)
         for source in progress.positions:
             position = await consumer.position(source)
             progress.moved(source, position, consumer.last_stable_offset(source))
@@ -177,13 +179,13 @@ class Assignment:
     async def _start_saving(self) -> None:
         await self._finish_saving()
         positions = dict(self._progress.positions)
-        standing = positions, self._service.view.revisions.alerts
-        if standing == self._saved or self._service.settings.server.read_only:
+        covered = positions, self._service.view.revisions.alerts
+        if covered == self._saved or self._service.settings.server.read_only:
             return
-        self._saved, snapshots = standing, self._share.snapshots(positions)
+        self._saved, snapshots = covered, self._state.snapshots(positions)
         # 1. Everything that the events up to these offsets gave rise to is acknowledged.
-        self._share.queue_forwards(with_strays=True)
-        self._share.alerts.queue_unsent()
+        self._state.queue_forwards(with_strays=True)
+        self._state.alerts.queue_unsent()
         await self._outbox.flush()
         self._saving = asyncio.ensure_future(self._save(snapshots, positions))
 
@@ -191,7 +193,7 @@ class Assignment:
         # 2. The state is saved, with the offsets that it covers. A restore goes by these.
         await self._store.save(snapshots)
         # 3. The group's offsets are committed, for tools that watch lag.
-        loading = self._layout.topic(LOADING)
+        loading = self._topics.topic(LOADING)
         await self._commit({part: at for part, at in positions.items() if part.topic == loading})
 
     async def _finish_saving(self) -> None:
@@ -201,7 +203,7 @@ class Assignment:
 
     async def _watch(self) -> None:
         """Compares positions with end offsets, since a consumer can stall without an error."""
-        service, layout, progress = self._service, self._layout, self._progress
+        service, topics, progress = self._service, self._topics, self._progress
         patience_s = self._service.settings.kafka.stall_timeout_s / 2
         newest_s = -math.inf
         while True:
@@ -212,12 +214,12 @@ class Assignment:
             if service.consumer.complete:
                 self._settled_s = max(self._settled_s, newest_s)
                 newest_s = self._service.event_clock.newest_s
-            lag = {layout.name(topic): count for topic, count in progress.lag.items()}
+            lag = {topics.name(topic): count for topic, count in progress.lag.items()}
             service.report_progress(lag, progress.idle_s)
             if stalled := progress.stalled(patience_s):
                 raise TimeoutError(f"{stalled[0].topic}[{stalled[0].partition}] has stopped moving")
             for topic in progress.lag:
-                known = layout.partition_counts[layout.name(topic)]
+                known = topics.partition_counts[topics.name(topic)]
                 if len(self._consumer.partitions_for_topic(topic) or ()) > known:
-                    raise LayoutChanged(topic)
+                    raise PartitionsAdded(topic)
             await asyncio.sleep(min(_WATCH_EVERY_S, self._service.settings.server.tick_s))

@@ -23,7 +23,7 @@ BROKER_ERRORS = (KafkaError, OSError)
 
 
 class _ClientLog(logging.Handler):
-    """aiokafka logs a fault many times a second, and only there says why it could not connect."""
+    """Silences aiokafka's repeated errors, but keeps the reason for a failed connection."""
 
     last_refusal = ""
 

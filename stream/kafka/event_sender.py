@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Iterable
-from typing import Any
 
 import msgspec
 
@@ -14,7 +13,7 @@ from stream.events.schemas import EVENT_TYPES
 from stream.events.validation import parse_object
 from stream.kafka.connection import one_attempt, open_producer
 from stream.kafka.outbox import Outbox
-from stream.kafka.topics import LOADING, Layout, ensure_topics
+from stream.kafka.topics import LOADING, Topics, ensure_topics
 from stream.settings import service_settings
 
 
@@ -26,8 +25,8 @@ def publish(network: Network, chunks: Iterable[tuple[RawChunk, Batch]]) -> int:
 
 async def _publish(network: Network, chunks: Iterable[tuple[RawChunk, Batch]]) -> int:
     settings = service_settings(network.settings).kafka
-    layout = await ensure_topics(settings, EVENT_TYPES)
-    router, sent = _Router(network, layout), 0
+    topics = await ensure_topics(settings, EVENT_TYPES)
+    router, sent = _Router(network, topics), 0
     async with open_producer(settings) as producer:
         outbox = Outbox(producer)
         for chunk, batch in chunks:
@@ -41,13 +40,15 @@ async def _publish(network: Network, chunks: Iterable[tuple[RawChunk, Batch]]) -
 
 
 class _Router:
-    def __init__(self, network: Network, layout: Layout) -> None:
-        self._network, self._layout = network, layout
-        self._homes = layout.homes(network)
+    """Chooses the topic, partition and key of each message."""
+
+    def __init__(self, network: Network, topics: Topics) -> None:
+        self._network, self._topics = network, topics
+        self._homes = topics.homes(network)
         self._decoder = Decoder(network)
 
     def unusable(self, chunk: RawChunk, batch: Batch) -> set[int]:
-        """The rejected messages, less the frames and works that have good devices too."""
+        """The rejected messages, except frames and works that also name good devices."""
         positions = set()
         for position, code, _ in batch.rejections:
             alone = self._decoder.decode([chunk.messages[position]], chunk.event_type)
@@ -56,7 +57,6 @@ class _Router:
         return positions
 
     def route(self, outbox: Outbox, message: bytes, event_type: str | None) -> None:
-        event: dict[str, Any]
         try:
             event = msgspec.json.decode(message)
         except (msgspec.MsgspecError, ValueError):
@@ -64,11 +64,11 @@ class _Router:
         event_type = event_type or event["type"]
         if event_type != LOADING:
             key = str(event.get("zone") or event.get("id") or event.get("device") or "").encode()
-            outbox.add(self._layout.keyed(event_type, key), key, message)
+            outbox.add(self._topics.keyed(event_type, key), key, message)
             return
         # The worker forwards whatever part of a frame belongs elsewhere.
         index = self._network.device_index
         names = event.get("devices") or [event.get("device")]
         device = next((index[name] for name in names if name in index), 0)
-        to = self._layout.partition(LOADING, int(self._homes[device]))
+        to = self._topics.partition(LOADING, int(self._homes[device]))
         outbox.add(to, self._network.feeders[device].encode(), message)

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 class Forwarded(msgspec.Struct, kw_only=True):
-    """What has turned up in another partition than its feeder's."""
+    """Readings or alerts that arrived in a partition other than their feeder's."""
 
     version: int = VERSION
     readings: StoredReadings | None = None
@@ -47,6 +47,8 @@ class Snapshot(msgspec.Struct, kw_only=True):
 
 
 class _Versioned(msgspec.Struct):
+    """The one field that every version of every record has."""
+
     version: int
 
 
@@ -54,7 +56,7 @@ encode = msgspec.msgpack.encode
 
 
 def decode(data: bytes, kind: type[T], where: str) -> T:
-    """Refuses what it cannot read whole: carrying on without it would be silently wrong."""
+    """Refuses what it cannot read whole: to continue without it would be silently wrong."""
     try:
         version = msgspec.msgpack.decode(data, type=_Versioned).version
         if version == VERSION:

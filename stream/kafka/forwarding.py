@@ -1,7 +1,7 @@
 """Passing readings and open alerts on to the partition that owns their device.
 
-While a changed network spreads, workers disagree about who that is. What reaches the wrong one is
-a stray: it is sent on at the next save, again and again, until it finds its owner or expires.
+Until all workers have reloaded a changed network, they disagree about which partition that is. What
+reaches the wrong one is a stray. It is sent on at each save, until it finds its owner or expires.
 """
 
 import math
@@ -20,7 +20,7 @@ from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
 from stream.kafka.formats import Forwarded
 from stream.kafka.outbox import Headers, Outbox
-from stream.kafka.topics import FORWARDED, Layout
+from stream.kafka.topics import FORWARDED, Topics
 from stream.runtime.service import Service
 
 # With the longest ids, this many still fit in one message.
@@ -28,10 +28,12 @@ _DEVICES_A_MESSAGE = 1000
 
 
 class Forwarder:
+    """Sends readings and alerts to their home partition, and takes in those that others sent."""
+
     def __init__(
-        self, service: Service, layout: Layout, outbox: Outbox, homes: Ints, alerts: AlertRelay
+        self, service: Service, topics: Topics, outbox: Outbox, homes: Ints, alerts: AlertRelay
     ) -> None:
-        self._service, self._layout, self._outbox = service, layout, outbox
+        self._service, self._topics, self._outbox = service, topics, outbox
         self._network = service.view.network
         self._homes, self._alerts = homes, alerts
         self._sender: Headers = (("sender", uuid.uuid4().bytes),)
@@ -72,7 +74,7 @@ class Forwarder:
             self._send(home, Forwarded(readings=stored), self._sender)
 
     def queue_strays(self, here: int) -> None:
-        """Those of devices that this worker has never heard of come back to partition `here`."""
+        """Sends the strays on. Those of unknown devices return to partition `here`."""
         current = self._service.view.is_current(
             np.array([at_s for at_s, _ in self._strays.values()])
         )
@@ -107,5 +109,5 @@ class Forwarder:
         ]
 
     def _send(self, home: int, message: Forwarded, headers: Headers = ()) -> None:
-        to = self._layout.partition(FORWARDED, home)
+        to = self._topics.partition(FORWARDED, home)
         self._outbox.add(to, None, formats.encode(message), headers)

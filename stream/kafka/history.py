@@ -27,14 +27,14 @@ def read_topics(settings: ServiceSettings, since_s: float) -> Iterator[RawChunk]
 
 
 async def _read(settings: ServiceSettings, since_s: float) -> AsyncGenerator[RawChunk]:
-    layout = await find_topics(settings.kafka)
-    partitions = layout.partitions(*EVENT_TYPES)
+    topics = await find_topics(settings.kafka)
+    partitions = topics.partitions(*EVENT_TYPES)
     if not partitions:
-        message = f"Kafka at {settings.kafka.brokers} has no topic such as {layout.topic(LOADING)}"
+        message = f"Kafka at {settings.kafka.brokers} has no topic such as {topics.topic(LOADING)}"
         raise InputError(Problem(message, "Check --topic-prefix"))
     async with open_consumer(settings.kafka) as consumer:
         starts = {}
-        if since_s and (loading := layout.partitions(LOADING)):
+        if since_s and (loading := topics.partitions(LOADING)):
             # A reading may be written this long before the last moment at which it holds.
             lead_h = settings.events.loading_hold_h + settings.events.max_future_h
             consumer.assign(loading)
@@ -42,7 +42,7 @@ async def _read(settings: ServiceSettings, since_s: float) -> AsyncGenerator[Raw
         async for partition, records in read_to_end(consumer, partitions, starts):
             yield RawChunk(
                 [record.value or b"" for record in records],
-                layout.name(partition.topic),
+                topics.name(partition.topic),
                 f"{partition.topic}[{partition.partition}]",
                 [record.offset for record in records],
             )

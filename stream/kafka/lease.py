@@ -5,7 +5,7 @@ import time
 
 
 class Lease:
-    """A worker that wakes from a long pause must not write over its successor."""
+    """Stops a worker that wakes from a long pause from overwriting the next owner's results."""
 
     def __init__(self, session_timeout_s: float) -> None:
         self._longest_gap_s = 0.9 * session_timeout_s

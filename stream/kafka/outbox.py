@@ -13,6 +13,8 @@ Headers = Sequence[tuple[str, bytes]]
 
 
 class Outbox:
+    """Messages that wait for the next flush, by partition."""
+
     def __init__(
         self, producer: AIOKafkaProducer | None, may_send: Callable[[], None] = lambda: None
     ) -> None:

@@ -1,4 +1,4 @@
-"""One worker's share of the network: what it does with each message, and what it saves.
+"""The state of one worker's partitions: what each message does to it, and what is saved.
 
 A feeder has one home partition. Readings that arrive in another are forwarded to it, even when
 this worker owns both, so that each partition's snapshot depends on its own offsets alone.
@@ -19,6 +19,7 @@ from stream.kafka.alerts import AlertRelay
 from stream.kafka.formats import Snapshot
 from stream.kafka.forwarding import Forwarder
 from stream.kafka.outbox import Outbox
+from stream.kafka.progress import Offsets
 from stream.kafka.topics import (
     ALERTS,
     CLOCK,
@@ -27,40 +28,40 @@ from stream.kafka.topics import (
     LOADING,
     REPORT_TYPES,
     RISK,
-    Layout,
+    Topics,
 )
 from stream.runtime.service import Service
 
 _DEAD_LETTER_BYTES = 64 << 10
 
-Offsets = Mapping[TopicPartition, int]
-
 
 class PartitionState:
+    """Connects the owned partitions' messages and snapshots to the service's monitor."""
+
     def __init__(
-        self, service: Service, layout: Layout, outbox: Outbox, partitions: Sequence[int]
+        self, service: Service, topics: Topics, outbox: Outbox, partitions: Sequence[int]
     ) -> None:
-        self._service, self._layout, self._outbox = service, layout, outbox
+        self._service, self._topics, self._outbox = service, topics, outbox
         self._network = service.view.network
         self.partitions = sorted(partitions)
-        self._feeder_homes = layout.feeder_homes(self._network)
+        self._feeder_homes = topics.feeder_homes(self._network)
         self._homes = self._feeder_homes[self._network.feeders.codes]
-        self.alerts = AlertRelay(service, layout, outbox)
-        self._forwarder = Forwarder(service, layout, outbox, self._homes, self.alerts)
+        self.alerts = AlertRelay(service, topics, outbox)
+        self._forwarder = Forwarder(service, topics, outbox, self._homes, self.alerts)
         self._devices = {number: np.flatnonzero(self._homes == number) for number in partitions}
         self._ids = {number: self._network.ids_of(rows) for number, rows in self._devices.items()}
         # Every worker reads the reports, but only one counts and dead-letters them.
-        self._leads = 0 in self.partitions
+        self._counts_reports = 0 in self.partitions
         self._shared_clock_s = -math.inf
 
     def sources(self, number: int) -> list[TopicPartition]:
         """The partitions whose messages make up one partition's state."""
-        names = (LOADING, FORWARDED) if number < self._layout.home_count else (LOADING,)
-        own = [self._layout.partition(name, number) for name in names]
-        return own + self._layout.partitions(*REPORT_TYPES, CLOCK)
+        names = (LOADING, FORWARDED) if number < self._topics.home_count else (LOADING,)
+        own = [self._topics.partition(name, number) for name in names]
+        return own + self._topics.partitions(*REPORT_TYPES, CLOCK)
 
     def for_this_clock(self, snapshot: Snapshot) -> Snapshot:
-        """An event clock is behind the wall's, and state cannot go back: it reads all again."""
+        """State cannot go back in time, so an event clock after a wall clock reads all again."""
         if not self._service.uses_event_clock or snapshot.clock == "event":
             return snapshot
         return msgspec.structs.replace(
@@ -74,9 +75,9 @@ class PartitionState:
         """Where to go on reading. Of the topics that all read, the oldest snapshot decides."""
         offsets: dict[TopicPartition, int] = {}
         for number in self.partitions:
-            saved = dict.fromkeys(self.sources(number) + self._layout.partitions(ALERTS), 0)
+            saved = dict.fromkeys(self.sources(number) + self._topics.partitions(ALERTS), 0)
             for name, partition, offset in snapshots[number].offsets if number in snapshots else ():
-                saved[TopicPartition(self._layout.topic(name), partition)] = offset
+                saved[TopicPartition(self._topics.topic(name), partition)] = offset
             offsets |= {source: min(at, offsets.get(source, at)) for source, at in saved.items()}
         return offsets
 
@@ -86,7 +87,7 @@ class PartitionState:
         if len(snapshots) < len(self.partitions):
             from_s = -math.inf
         owned_feeders = np.isin(self._feeder_homes, self.partitions)
-        count = self._layout.home_count
+        count = self._topics.home_count
         homes = [number for number in self.partitions if number < count]
         self._service.take_up(homes, count, owned_feeders, min(from_s, newest_s), newest_s)
         self._shared_clock_s = newest_s
@@ -98,7 +99,7 @@ class PartitionState:
                 readings, removed = stored.resolve(self._network)
                 self._forwarder.take_readings(readings, number)
                 for key in map(str.encode, removed):
-                    self._outbox.add(self._layout.keyed(RISK, key), key, None)
+                    self._outbox.add(self._topics.keyed(RISK, key), key, None)
 
     def snapshots(self, offsets: Offsets) -> dict[int, Snapshot]:
         service, view = self._service, self._service.view
@@ -107,7 +108,7 @@ class PartitionState:
             devices = self._devices[number]
             snapshots[number] = Snapshot(
                 offsets=[
-                    (self._layout.name(source.topic), source.partition, offsets[source])
+                    (self._topics.name(source.topic), source.partition, offsets[source])
                     for source in self.sources(number)
                 ]
                 + self.alerts.offsets,
@@ -125,13 +126,13 @@ class PartitionState:
 
     def take(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
         """Applies one partition's messages. Returns the newest event time among them."""
-        name = self._layout.name(source.topic)
+        name = self._topics.name(source.topic)
         if name == CLOCK:
             return self._take_clock(source, records)
         if name == FORWARDED:
             return self._forwarder.take_forwarded(source, records)
         batch = self._service.decode([record.value or b"" for record in records], name)
-        if name == LOADING or self._leads:
+        if name == LOADING or self._counts_reports:
             self._service.count(batch)
             for rejection in batch.rejections:
                 self._dead_letter(records[rejection.position], rejection)
@@ -142,7 +143,7 @@ class PartitionState:
         return float(batch.readings.time_s.max(initial=newest_s))
 
     def queue_forwards(self, with_strays: bool = False) -> None:
-        """Puts what other partitions must hear of into the outbox."""
+        """Puts the messages for other partitions into the outbox."""
         self._forwarder.queue()
         if with_strays:
             self._forwarder.queue_strays(self.partitions[0])
@@ -150,7 +151,7 @@ class PartitionState:
         if self._service.uses_event_clock and now_s > self._shared_clock_s:
             self._shared_clock_s = now_s
             value = formats.encode(formats.Clock(time_s=now_s))
-            self._outbox.add(self._layout.partition(CLOCK, 0), b"event-clock", value)
+            self._outbox.add(self._topics.partition(CLOCK, 0), b"event-clock", value)
 
     def _take_clock(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
         for record in records if self._service.uses_event_clock else ():
@@ -172,4 +173,4 @@ class PartitionState:
             "truncated": len(value) > _DEAD_LETTER_BYTES,
         }
         key = f"{record.topic}/{record.partition}/{record.offset}".encode()
-        self._outbox.add(self._layout.keyed(DEAD_LETTER, key), key, msgspec.json.encode(letter))
+        self._outbox.add(self._topics.keyed(DEAD_LETTER, key), key, msgspec.json.encode(letter))

@@ -11,6 +11,8 @@ Offsets = Mapping[TopicPartition, int]
 
 
 class Progress:
+    """Positions and end offsets of the partitions that one assignment reads."""
+
     def __init__(self, positions: Offsets, ends: Offsets) -> None:
         self.positions = dict(positions)
         self._ends = dict(ends)
@@ -52,7 +54,7 @@ class Progress:
 
     @property
     def idle_s(self) -> float:
-        """How long the stalest partition has been stuck. Starting again is not moving."""
+        """How long the slowest partition has been stuck; infinite until each has moved once."""
         if self._unproven:
             return math.inf
         return time.monotonic() - min(self._moved_at.values())

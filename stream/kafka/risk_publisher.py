@@ -12,7 +12,7 @@ from riskcore.arrays import Floats, Ints
 from stream.kafka.alerts import AlertRelay
 from stream.kafka.outbox import Outbox
 from stream.kafka.row_changes import RowChanges
-from stream.kafka.topics import RISK, Layout, key_hashes
+from stream.kafka.topics import RISK, Topics, key_hashes
 from stream.runtime.service import Service
 
 _MESSAGES_A_TURN = 4000
@@ -20,12 +20,14 @@ _MOST_FETCHES_TIMED = 5000
 
 
 class RiskPublisher:
+    """Feeds the risk and alerts topics, and measures the delay from event to row."""
+
     def __init__(
-        self, service: Service, layout: Layout, outbox: Outbox, alerts: AlertRelay, fresh: bool
+        self, service: Service, topics: Topics, outbox: Outbox, alerts: AlertRelay, fresh: bool
     ) -> None:
         """`fresh` says that the risk topic is empty."""
         self._service, self._outbox, self._alerts = service, outbox, alerts
-        self._partitions = layout.partitions(RISK)
+        self._partitions = topics.partitions(RISK)
         self._changes = RowChanges(service.view, topic_is_empty=fresh)
         self._due: Ints = np.empty(0, dtype=np.int64)
         self._tick = -1  # whose rows are being sent
@@ -35,7 +37,7 @@ class RiskPublisher:
     def is_busy(self) -> bool:
         return bool(len(self._due)) or self._alerts.has_unsent
 
-    def time(self, records: Sequence[ConsumerRecord]) -> None:
+    def start_timing(self, records: Sequence[ConsumerRecord]) -> None:
         """Starts the latency clock of events that have just been taken."""
         written_ms = np.array([record.timestamp or 0 for record in records])
         self._written.append((self._service.ticks, written_ms / 1000))

@@ -13,14 +13,16 @@ from aiokafka import AIOKafkaConsumer
 from stream.kafka import formats
 from stream.kafka.outbox import Outbox
 from stream.kafka.reading import read_to_end
-from stream.kafka.topics import STATE, Layout
+from stream.kafka.topics import STATE, Topics
 
 _PIECE_BYTES = 512 << 10
 
 
 class Store:
-    def __init__(self, layout: Layout, outbox: Outbox) -> None:
-        self._layout, self._outbox = layout, outbox
+    """Loads and saves each partition's snapshot."""
+
+    def __init__(self, topics: Topics, outbox: Outbox) -> None:
+        self._topics, self._outbox = topics, outbox
         self._keys: dict[int, list[bytes]] = {}
 
     async def load(
@@ -28,7 +30,7 @@ class Store:
     ) -> dict[int, formats.Snapshot]:
         """The last whole snapshot of each partition that has one."""
         pieces: defaultdict[int, dict[bytes, bytes]] = defaultdict(dict)
-        sources = sorted({self._layout.partition(STATE, number) for number in partitions})
+        sources = sorted({self._topics.partition(STATE, number) for number in partitions})
         async for _, records in read_to_end(consumer, sources):
             for record in records:
                 owner = (record.key or b"").partition(b"/")[0]
@@ -37,7 +39,7 @@ class Store:
                 elif owner.isdigit():
                     pieces[int(owner)][record.key] = record.value
         self._keys = {number: list(pieces[number]) for number in partitions}
-        where = self._layout.topic(STATE)
+        where = self._topics.topic(STATE)
         return {
             number: formats.decode(data, formats.Snapshot, where)
             for number in partitions
@@ -52,12 +54,12 @@ class Store:
             for index, start in enumerate(starts):
                 key = f"{number}/{name}/{index}/{len(starts)}".encode()
                 self._keys[number].append(key)
-                to = self._layout.partition(STATE, number)
+                to = self._topics.partition(STATE, number)
                 self._outbox.add(to, key, data[start : start + _PIECE_BYTES])
             await self._outbox.flush()
         for number, keys in outdated.items():
             for key in keys:
-                self._outbox.add(self._layout.partition(STATE, number), key, None)
+                self._outbox.add(self._topics.partition(STATE, number), key, None)
             del self._keys[number][: len(keys)]
         await self._outbox.flush()
 

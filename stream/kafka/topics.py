@@ -49,7 +49,7 @@ _AS_MANY_AS_LOADING = (RISK, FORWARDED, STATE)
 
 
 @dataclass(frozen=True)
-class Layout:
+class Topics:
     """The topics that exist, by their names without the prefix."""
 
     prefix: str
@@ -81,7 +81,7 @@ class Layout:
         return self.partition_counts.get(FORWARDED) or self.partition_counts[LOADING]
 
     def feeder_homes(self, network: Network) -> Ints:
-        """Each feeder's partition: where Java's partitioner puts its name."""
+        """Each feeder's home partition: the one that Java's partitioner gives its name."""
         return key_hashes([name.encode() for name in network.feeders.names]) % self.home_count
 
     def homes(self, network: Network) -> Ints:
@@ -111,30 +111,30 @@ def key_hashes(keys: Sequence[bytes]) -> Ints:
     return positive
 
 
-async def find_topics(settings: Kafka) -> Layout:
+async def find_topics(settings: Kafka) -> Topics:
     async with open_admin(settings) as admin:
         return await _describe(admin, settings.topic_prefix)
 
 
-async def ensure_topics(settings: Kafka, names: Iterable[str] = WORKER_TOPICS) -> Layout:
+async def ensure_topics(settings: Kafka, names: Iterable[str] = WORKER_TOPICS) -> Topics:
     """Creates those that are missing, and leaves the others as they are."""
     async with open_admin(settings) as admin, asyncio.timeout(2 * REQUEST_TIMEOUT_S):
-        layout = await _describe(admin, settings.topic_prefix)
+        topics = await _describe(admin, settings.topic_prefix)
         # Loading comes first, since others take its number of partitions.
         for wanted in ([LOADING], list(names)):
-            missing = [name for name in wanted if name not in layout.partition_counts]
+            missing = [name for name in wanted if name not in topics.partition_counts]
             if missing:
-                await _create(admin, settings, layout, missing)
-            while any(name not in layout.partition_counts for name in missing):
+                await _create(admin, settings, topics, missing)
+            while any(name not in topics.partition_counts for name in missing):
                 await asyncio.sleep(0.05)
-                layout = await _describe(admin, settings.topic_prefix)
-    if layout.home_count > layout.partition_counts[LOADING]:
-        message = f"{layout.topic(LOADING)} has fewer partitions than {layout.topic(FORWARDED)}"
-        raise InputError(Problem(message, f"Give it at least {layout.home_count}"))
-    return layout
+                topics = await _describe(admin, settings.topic_prefix)
+    if topics.home_count > topics.partition_counts[LOADING]:
+        message = f"{topics.topic(LOADING)} has fewer partitions than {topics.topic(FORWARDED)}"
+        raise InputError(Problem(message, f"Give it at least {topics.home_count}"))
+    return topics
 
 
-async def _describe(admin: AIOKafkaAdminClient, prefix: str) -> Layout:
+async def _describe(admin: AIOKafkaAdminClient, prefix: str) -> Topics:
     # Asking for topics by name would make a broker create them with its own defaults.
     names = {f"{prefix}.{name}": name for name in WORKER_TOPICS}
     counts = {
@@ -142,28 +142,28 @@ async def _describe(admin: AIOKafkaAdminClient, prefix: str) -> Layout:
         for topic in await admin.describe_topics()
         if topic["topic"] in names and topic["partitions"]
     }
-    return Layout(prefix, counts)
+    return Topics(prefix, counts)
 
 
 async def _create(
-    admin: AIOKafkaAdminClient, settings: Kafka, layout: Layout, names: list[str], tune: bool = True
+    admin: AIOKafkaAdminClient, settings: Kafka, topics: Topics, names: list[str], tune: bool = True
 ) -> None:
-    partitions = layout.partition_counts.get(LOADING, settings.partitions)
-    topics = []
+    partitions = topics.partition_counts.get(LOADING, settings.partitions)
+    wanted = []
     for name in names:
         configs = _CONFIGS.get(name, {})
         topic = NewTopic(
-            layout.topic(name),
+            topics.topic(name),
             partitions if name in (LOADING, *_AS_MANY_AS_LOADING) else 1,
             replication_factor=1,
             topic_configs={k: v for k, v in configs.items() if tune or k == "cleanup.policy"},
         )
         # NewTopic refuses -1, the broker's default, which the protocol allows.
         topic.replication_factor = settings.replication_factor
-        topics.append(topic)
-    for topic_name, code, *detail in (await admin.create_topics(topics)).topic_errors:
+        wanted.append(topic)
+    for topic_name, code, *detail in (await admin.create_topics(wanted)).topic_errors:
         error = for_code(code)
         if tune and error in (PolicyViolationError, InvalidConfigurationError):
-            await _create(admin, settings, layout, [layout.name(topic_name)], tune=False)
+            await _create(admin, settings, topics, [topics.name(topic_name)], tune=False)
         elif code and error is not TopicAlreadyExistsError:
             raise error(f"cannot create {topic_name}: {' '.join(map(str, detail))}")

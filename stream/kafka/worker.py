@@ -1,7 +1,7 @@
-"""Membership of the workers' consumer group, and a tenure for each assignment.
+"""Membership of the workers' consumer group.
 
 The group's consumer only decides who owns which partition, and commits. It reads nothing: each
-tenure has clients of its own, so that it can restore first and be thrown away whole.
+assignment has clients of its own, so that it can restore first and be discarded whole.
 """
 
 import asyncio
@@ -12,11 +12,11 @@ from contextlib import nullcontext, suppress
 import numpy as np
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 
-from stream.kafka.assignment import Assignment, LayoutChanged
+from stream.kafka.assignment import Assignment, PartitionsAdded
 from stream.kafka.connection import BROKER_ERRORS, describe, open_consumer, open_producer
 from stream.kafka.lease import Lease
 from stream.kafka.progress import Offsets
-from stream.kafka.topics import LOADING, WORKER_TOPICS, Layout, ensure_topics, find_topics
+from stream.kafka.topics import LOADING, WORKER_TOPICS, Topics, ensure_topics, find_topics
 from stream.runtime.service import Service
 
 log = logging.getLogger(__name__)
@@ -27,6 +27,8 @@ _COMMIT_S = 2.0
 
 
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
+    """Stays in the consumer group, and runs an `Assignment` for the partitions it is given."""
+
     def __init__(self, service: Service) -> None:
         self._service, self._settings = service, service.settings.kafka
         self._read_only = service.settings.server.read_only
@@ -34,10 +36,10 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._member: AIOKafkaConsumer | None = None
         self._owning: asyncio.Task[None] | None = None
         self._ending = asyncio.Event()
-        self._last_fault = ""
+        self._last_error = ""
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Rides out the broker's faults. Raises only what a restart could not mend."""
+        """Retries after the broker's faults. Raises only what trying again could not correct."""
         member = asyncio.ensure_future(self._stay_a_member(stop))
         stopping = asyncio.ensure_future(stop.wait())
         try:
@@ -63,23 +65,23 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 keeping.cancel()
 
     async def _be_a_member(self) -> None:
-        layout = await self._layout()
+        topics = await self._find_topics()
         if self._read_only:
-            await self._take_up(list(range(layout.partition_counts[LOADING])))
+            await self._take_up(list(range(topics.partition_counts[LOADING])))
             while True:
                 await asyncio.sleep(0.2)
                 self._check_assignment()
         session_ms = int(self._settings.session_timeout_s * 1000)
         async with open_consumer(
             self._settings,
-            group_id=layout.topic("workers"),
+            group_id=topics.topic("workers"),
             auto_offset_reset="latest",
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=session_ms // 10,
             rebalance_timeout_ms=10_000,
         ) as self._member:
             self._service.report_not_ready("joining the consumer group")
-            self._member.subscribe([layout.topic(LOADING)], listener=self)
+            self._member.subscribe([topics.topic(LOADING)], listener=self)
             while True:
                 await self._member.getmany(timeout_ms=200)
                 try:
@@ -90,13 +92,13 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                     return
                 self._check_assignment()
 
-    async def _layout(self) -> Layout:
+    async def _find_topics(self) -> Topics:
         if not self._read_only:
             return await ensure_topics(self._settings)
-        layout = await find_topics(self._settings)
-        if missing := [name for name in WORKER_TOPICS if name not in layout.partition_counts]:
-            raise TimeoutError(f"no worker has created {layout.topic(missing[0])} yet")
-        return layout
+        topics = await find_topics(self._settings)
+        if missing := [name for name in WORKER_TOPICS if name not in topics.partition_counts]:
+            raise TimeoutError(f"no worker has created {topics.topic(missing[0])} yet")
+        return topics
 
     def _check_assignment(self) -> None:
         if self._owning and self._owning.done():
@@ -120,21 +122,21 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         service = self._service
         while not ending.is_set():
             try:
-                layout = await self._layout()
+                topics = await self._find_topics()
                 if service.successor:
                     service.suspend("reloading")
                     service.adopt(service.successor)
                 if self._read_only:
-                    partitions = list(range(layout.partition_counts[LOADING]))
+                    partitions = list(range(topics.partition_counts[LOADING]))
                 if not partitions:
-                    await self._stand_by(layout.home_count, ending)
+                    await self._stand_by(topics.home_count, ending)
                     continue
                 writing = nullcontext() if self._read_only else open_producer(self._settings)
                 async with open_consumer(self._settings) as consumer, writing as producer:
-                    self._last_fault = ""
+                    self._last_error = ""
                     clients = consumer, producer, self._commit, self._lease
-                    await Assignment(service, layout, partitions, *clients).run(ending)
-            except LayoutChanged as change:
+                    await Assignment(service, topics, partitions, *clients).run(ending)
+            except PartitionsAdded as change:
                 log.info("%s has new partitions", change)
             except BROKER_ERRORS as error:
                 self._report(error)
@@ -149,7 +151,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
             await asyncio.sleep(0.1)
 
     async def _hand_over(self, reason: str | None) -> None:
-        """Ends the tenure, giving it a moment to save. Without that, the next owner reads more."""
+        """Ends the assignment. If it cannot save in time, the next owner has more to read."""
         owning, is_ready = self._owning, self._service.consumer.not_ready is None
         if owning and not owning.done():
             self._ending.set()
@@ -171,6 +173,6 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
     def _report(self, error: BaseException) -> None:
         fault = f"Kafka at {self._settings.brokers} failed: {describe(error)}"
         self._service.report_not_ready(fault)
-        if fault != self._last_fault:
+        if fault != self._last_error:
             log.warning("%s; trying again", fault)
-        self._last_fault = fault
+        self._last_error = fault

@@ -8,7 +8,7 @@ from stream.events.batch import Forecast
 from stream.kafka import formats
 from stream.kafka.outbox import Outbox
 from stream.kafka.partition_state import PartitionState
-from stream.kafka.topics import WORKER_TOPICS, Layout
+from stream.kafka.topics import WORKER_TOPICS, Topics
 from tests.support.monitors import feed, row_of, service_of
 from tests.support.processes import ROOT
 
@@ -16,11 +16,11 @@ VERSION_1 = (ROOT / "tests" / "cases" / "state" / "snapshot-1.msgpack").read_byt
 
 
 def test_version_1_opens_whole():
-    service, layout = service_of(), Layout("p", dict.fromkeys(WORKER_TOPICS, 1))
-    share = PartitionState(service, layout, Outbox(None), [0])
+    service, topics = service_of(), Topics("p", dict.fromkeys(WORKER_TOPICS, 1))
+    state = PartitionState(service, topics, Outbox(None), [0])
     snapshots = {0: formats.decode(VERSION_1, formats.Snapshot, "sample")}
-    assert share.saved_offsets(snapshots)[layout.partition("loading", 0)] == 7
-    share.restore(snapshots)
+    assert state.saved_offsets(snapshots)[topics.partition("loading", 0)] == 7
+    state.restore(snapshots)
     feed(service, at=30)
     for device, cause in (
         ("T13", "overload"),
