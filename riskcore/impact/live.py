@@ -8,7 +8,7 @@ from riskcore.ahp import ahp_weights
 from riskcore.arrays import Codes, Floats, Ints
 from riskcore.failure.parameters import repair_h
 from riskcore.impact.indicators import indicators_of
-from riskcore.impact.regions import Patch, Regions
+from riskcore.impact.regions import Regions, Subnetwork
 from riskcore.impact.restoration import UNAFFECTED
 from riskcore.impact.topsis import TopsisScale
 from riskcore.impact.traversal import Traversal, traverse
@@ -34,7 +34,7 @@ class LiveImpact:
         )
         self.impact = self._scale.closeness(self.indicators.criteria)
         self.normal_impact = self.impact.copy()
-        self._last_asked: tuple[Patch, Traversal] | None = None
+        self._last_asked: tuple[Subnetwork, Traversal] | None = None
 
     @cached_property
     def regions(self) -> Regions:
@@ -58,12 +58,12 @@ class LiveImpact:
         if not moved.any():
             return np.empty(0, dtype=np.int64)
         self._last_asked = None
-        patch, traversal = self._traverse_around(devices[moved], spread=True)
-        self.feeding = self._feeding_with(patch, traversal)
-        found = indicators_of(traversal, self.repair_h[patch.devices], self._network.settings)
+        part, traversal = self._traverse_around(devices[moved], spread=True)
+        self.feeding = self._feeding_with(part, traversal)
+        found = indicators_of(traversal, self.repair_h[part.devices], self._network.settings)
         pairs = list(zip(self.indicators, found, strict=True))
-        differs = np.logical_or.reduce([old[patch.devices] != new for old, new in pairs])
-        changed: Ints = patch.devices[differs]
+        differs = np.logical_or.reduce([old[part.devices] != new for old, new in pairs])
+        changed: Ints = part.devices[differs]
         for column, new in pairs:
             column[changed] = new[differs]
         self.impact[changed] = self._scale.closeness([new[differs] for new in found.criteria])
@@ -73,29 +73,29 @@ class LiveImpact:
         """Each node's outcome if a scored device fails, and the tie that restores it or -1."""
         if self._last_asked is None or device not in self._last_asked[0].devices:
             self._last_asked = self._traverse_around(np.array([device]), spread=False)
-        patch, traversal = self._last_asked
-        outcome, tie = traversal.zone_outcomes(int(np.searchsorted(patch.devices, device)))
-        place = np.minimum(np.searchsorted(patch.nodes, nodes), len(patch.nodes) - 1)
-        within, zone = patch.nodes[place] == nodes, traversal.topology.node_zone[place]
+        part, traversal = self._last_asked
+        outcome, tie = traversal.zone_outcomes(int(np.searchsorted(part.devices, device)))
+        place = np.minimum(np.searchsorted(part.nodes, nodes), len(part.nodes) - 1)
+        within, zone = part.nodes[place] == nodes, traversal.topology.node_zone[place]
         return (
             np.where(within, outcome[zone], UNAFFECTED),
-            np.where(within & (tie[zone] >= 0), patch.devices[tie[zone]], -1),
+            np.where(within & (tie[zone] >= 0), part.devices[tie[zone]], -1),
         )
 
-    def _traverse_around(self, devices: Ints, spread: bool) -> tuple[Patch, Traversal]:
-        patch = self.regions.around(devices, self.state, self.feeding.node_energised, spread)
-        if patch is None:
+    def _traverse_around(self, devices: Ints, spread: bool) -> tuple[Subnetwork, Traversal]:
+        part = self.regions.around(devices, self.state, self.feeding.node_energised, spread)
+        if part is None:
             graph = self._network.graph
             everywhere = np.ones(graph.node_count, dtype=np.bool_)
-            patch = Patch(graph, np.arange(graph.size), np.arange(graph.node_count), everywhere)
-        state, closed_at_s = self.state[patch.devices], self.closed_at_s[patch.devices]
-        return patch, traverse(build_topology(patch.graph, state, closed_at_s))
+            part = Subnetwork(graph, np.arange(graph.size), np.arange(graph.node_count), everywhere)
+        state, closed_at_s = self.state[part.devices], self.closed_at_s[part.devices]
+        return part, traverse(build_topology(part.graph, state, closed_at_s))
 
-    def _feeding_with(self, patch: Patch, traversal: Traversal) -> Feeding:
+    def _feeding_with(self, part: Subnetwork, traversal: Traversal) -> Feeding:
         before, topology = self.feeding, traversal.topology
-        nodes, feed = patch.nodes[patch.inside], topology.node_feed[patch.inside]
-        before.node_energised[nodes] = topology.node_energised[patch.inside]
-        before.node_feed[nodes] = np.where(feed >= 0, patch.devices[feed], -1)
-        elsewhere = np.setdiff1d(before.loop_closers, patch.devices)
-        closers = np.union1d(elsewhere, patch.devices[topology.loop_closers])
+        nodes, feed = part.nodes[part.inside], topology.node_feed[part.inside]
+        before.node_energised[nodes] = topology.node_energised[part.inside]
+        before.node_feed[nodes] = np.where(feed >= 0, part.devices[feed], -1)
+        elsewhere = np.setdiff1d(before.loop_closers, part.devices)
+        closers = np.union1d(elsewhere, part.devices[topology.loop_closers])
         return Feeding(before.graph, before.node_energised, before.node_feed, closers)

@@ -18,11 +18,11 @@ from riskcore.network.topology import Graph, Topology, nearest_marked
 _BUSBAR = -1
 
 
-class Patch(NamedTuple):
+class Subnetwork(NamedTuple):
     """Some regions as a network of their own. Nodes just outside them act as sources."""
 
     graph: Graph
-    devices: Ints  # rows of the whole network, by the patch's own numbers
+    devices: Ints  # rows of the whole network, by the subnetwork's own numbers
     nodes: Ints
     inside: Flags  # by node
 
@@ -43,7 +43,9 @@ class Regions:
         self._join_place = np.empty(graph.size, dtype=np.int32)
         self._join_place[graph.join_order] = np.arange(graph.size)
 
-    def around(self, devices: Ints, state: Codes, energised: Flags, spread: bool) -> Patch | None:
+    def around(
+        self, devices: Ints, state: Codes, energised: Flags, spread: bool
+    ) -> Subnetwork | None:
         """What the faults of these devices depend on; None for the whole network.
 
         With `spread`, also every region that switching them could affect. `state` is then the
@@ -62,13 +64,13 @@ class Regions:
         if spread:
             chosen[self._crossing_ends[:, chosen[self._crossing_ends].any(axis=0)]] = True
             _close_over(chosen, binding)
-        return self._patch(chosen)
+        return self._subnetwork(chosen)
 
     def _by_region(self, region: Ints) -> tuple[Ints, Ints]:
         rows = np.flatnonzero(region != _BUSBAR)
         return group(rows, region[rows], self._count)
 
-    def _patch(self, chosen: Flags) -> Patch | None:
+    def _subnetwork(self, chosen: Flags) -> Subnetwork | None:
         graph, regions = self._graph, np.flatnonzero(chosen)
         if np.diff(self._devices[0])[regions].sum() > max(graph.size // 3, 1000):
             return None
@@ -96,7 +98,7 @@ class Regions:
             whole_size=graph.whole_size,
             end_capacity=None if graph.end_capacity is None else graph.end_capacity[devices],
         )
-        return Patch(part, devices, nodes, inside)
+        return Subnetwork(part, devices, nodes, inside)
 
 
 def _label_nodes(normal: Topology) -> tuple[Ints, int]:

@@ -80,7 +80,7 @@ def _filled(table: Table) -> dict[str, Floats]:
 def check_generators(table: Table) -> None:
     values = _filled(table)
     for lower, higher in (("cut_in_ms", "rated_ms"), ("rated_ms", "cut_out_ms")):
-        wrong = (values[lower] >= values[higher]) & table.sound(lower) & table.sound(higher)
+        wrong = (values[lower] >= values[higher]) & table.valid(lower) & table.valid(higher)
         mend = f"Make {lower} less than {higher}"
         table.reject(wrong, higher, lambda _: "The wind speeds do not rise", mend)
     table.reject(

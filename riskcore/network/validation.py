@@ -22,7 +22,7 @@ def check_ids(table: Table) -> None:
     seen: dict[str, int] = {}
     first = np.array([seen.setdefault(name, row) for row, name in enumerate(ids)])
     table.reject(
-        (first != np.arange(len(ids))) & table.sound("id"),
+        (first != np.arange(len(ids))) & table.valid("id"),
         "id",
         lambda row: f"Duplicate id {quoted(ids[row])}, first used in row {table.lines[first[row]]}",
         "Give each row its own id",
@@ -33,9 +33,9 @@ def check_devices(devices: Table) -> None:
     kind = devices["kind"]
     if not len(devices) and devices.complete:
         devices.problems.append(Problem("There is no device", "Add a row for each", devices.file))
-    unmeasured = np.isnan(devices["length_km"]) & devices.sound("length_km")
+    unmeasured = np.isnan(devices["length_km"]) & devices.valid("length_km")
     devices.reject(
-        IS_LINE[kind] & devices.sound("kind") & unmeasured,
+        IS_LINE[kind] & devices.valid("kind") & unmeasured,
         "length_km",
         lambda row: f"The {KIND_NAMES[kind[row]]} {quoted(devices['id'][row])} has no length",
         "Give it in km",
@@ -54,18 +54,18 @@ def check_loads(loads: Table, average_kw: Floats) -> None:
         loads.problems.append(Problem(message, mend, loads.file, field="average_kw"))
     else:
         loads.reject(
-            np.isnan(average_kw) & loads.sound("average_kw") & loads.sound("annual_kwh"),
+            np.isnan(average_kw) & loads.valid("average_kw") & loads.valid("annual_kwh"),
             "average_kw",
             lambda row: f"The load {quoted(loads['id'][row])} has no demand",
             "Give average_kw or annual_kwh",
         )
     customers = loads["customers"]
-    classed = loads["class1_customers"] + loads["class2_customers"]
+    critical = loads["class1_customers"] + loads["class2_customers"]
     loads.reject(
-        (classed > customers) & loads.sound("customers"),
+        (critical > customers) & loads.valid("customers"),
         "customers",
         lambda row: (
-            f"class1_customers and class2_customers come to {classed[row]}, "
+            f"class1_customers and class2_customers come to {critical[row]}, "
             f"but customers is {customers[row]}"
         ),
         "Count both classes within customers",
@@ -88,7 +88,7 @@ def check_coordinates(nodes: Table) -> None:
         return
     for given, missing in (("x", "y"), ("y", "x"), ("lon", "lat"), ("lat", "lon")):
         nodes.reject(
-            ~np.isnan(nodes[given]) & np.isnan(nodes[missing]) & nodes.sound(missing),
+            ~np.isnan(nodes[given]) & np.isnan(nodes[missing]) & nodes.valid(missing),
             missing,
             lambda row: f"The node {quoted(nodes['id'][row])} has only one coordinate",
             "Give both or neither",
@@ -102,7 +102,7 @@ def check_nodes_exist(table: Table, node_index: Mapping[str, int]) -> None:
     if len(candidates) < len(node_index):
         candidates = []
     table.reject(
-        (look_up(names, node_index) < 0) & table.sound("node"),
+        (look_up(names, node_index) < 0) & table.valid("node"),
         "node",
         lambda row: (
             f"Unknown node {quoted(names[row])}. {suggestion(names[row], candidates)}".strip()

@@ -12,7 +12,7 @@ from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
 from riskcore.settings import Settings
 from riskcore.tables import Column, Number, Table, read_table, table_from_records
-from riskcore.tables.columns import CellError
+from riskcore.tables.cell_errors import CellError
 from riskcore.times import HOURS_PER_YEAR
 from riskcore.wording import listed, quoted, suggestion
 

@@ -45,7 +45,7 @@ def check_has_value(text: str) -> None:
         raise CellError(*NO_VALUE[text])
 
 
-def converted_by_spreadsheet(text: str) -> CellError:
+def converted_name_error(text: str) -> CellError:
     return CellError(
         f"A spreadsheet has turned this name into the number or date {quoted(text)}",
         "Format the column as Text and type the name again",

@@ -13,8 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from riskcore.arrays import Labels, look_up
-from riskcore.tables.cell_errors import NO_VALUE, check_has_value, converted_by_spreadsheet
-from riskcore.tables.cell_errors import CellError as CellError
+from riskcore.tables.cell_errors import NO_VALUE, CellError, check_has_value, converted_name_error
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import CHOICE_OF, TRUTH, UNIT_NAMES, squashed, unit_of
 from riskcore.wording import quoted, suggestion
@@ -97,7 +96,7 @@ class Text(Column):
     def parse(self, text: str) -> str:
         check_has_value(text)
         if _CONVERTED.fullmatch(text):
-            raise converted_by_spreadsheet(text)
+            raise converted_name_error(text)
         if guarded := _GUARDED.fullmatch(text):
             text = guarded[1] or guarded[2]
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()

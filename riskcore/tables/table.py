@@ -12,7 +12,7 @@ import numpy as np
 from riskcore.arrays import Flags, Ints
 from riskcore.errors import InputError, Problem, file_errors
 from riskcore.settings import Settings
-from riskcore.tables.cell_errors import NO_VALUE, AmbiguityError, converted_by_spreadsheet
+from riskcore.tables.cell_errors import NO_VALUE, AmbiguityError, converted_name_error
 from riskcore.tables.cells import Cells, cells_from_records, read_cells
 from riskcore.tables.columns import Column, Date, Number, Text
 from riskcore.tables.notation import Notation
@@ -52,12 +52,12 @@ class Table:
     def __getitem__(self, name: str) -> Any:
         return self.columns[name]
 
-    def sound(self, name: str) -> Flags:
+    def valid(self, name: str) -> Flags:
         """The rows whose cell in this column has no problem yet."""
-        sound = np.ones(len(self), dtype=np.bool_)
+        valid = np.ones(len(self), dtype=np.bool_)
         if name in self.invalid_rows:
-            sound[self.invalid_rows[name]] = False
-        return sound
+            valid[self.invalid_rows[name]] = False
+        return valid
 
     def problem(self, row: int, name: str, message: str, mend: str) -> Problem:
         return Problem(message, mend, self.file, int(self.lines[row]), name)
@@ -213,9 +213,7 @@ def _convert(chunks: Iterable[Cells], columns: Sequence[Column]) -> Table:
             name, texts = column.name, cells.columns[place]
             values, errors = column.convert(texts, parsed[name])
             if isinstance(column, Text) and (converted := cells.not_text.get(place)):
-                errors |= {
-                    text: converted_by_spreadsheet(text) for text in texts if text in converted
-                }
+                errors |= {text: converted_name_error(text) for text in texts if text in converted}
             parts[name].append(values)
             if errors:
                 rows = [row for row, text in enumerate(texts) if text in errors]

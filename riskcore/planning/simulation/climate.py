@@ -143,7 +143,7 @@ def read_climate(path: str | os.PathLike[str] | None, settings: Settings) -> Cli
         Path(path), (Date("time", settings.timezone), Date("time_utc"), *_MEASURES), settings
     )
     time_s = np.where(np.isnan(table["time"]), table["time_utc"], table["time"])
-    untimed = np.isnan(time_s) & table.sound("time") & table.sound("time_utc")
+    untimed = np.isnan(time_s) & table.valid("time") & table.valid("time_utc")
     table.reject(untimed, "time", lambda _: "The row has no time", "Give time or time_utc")
     climate = Climate(settings)
     given = [column.name for column in _MEASURES if np.isfinite(table[column.name]).any()]

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Codes, Floats, Ints
 from riskcore.impact.indicators import total_by_outcome
-from riskcore.impact.regions import Patch
+from riskcore.impact.regions import Subnetwork
 from riskcore.impact.restoration import UNAFFECTED
 from riskcore.impact.traversal import Traversal, outcome_hours, traverse
 from riskcore.network.kinds import Kind, State
@@ -33,7 +33,7 @@ class Project(NamedTuple):
     def devices(self) -> list[int]:
         return [self.device] if self.tie < 0 else [self.device, self.tie]
 
-    def within(self, patch: Patch) -> "Project":
+    def within(self, patch: Subnetwork) -> "Project":
         def place(rows: Ints, row: int) -> int:
             return int(np.searchsorted(rows, row)) if row >= 0 else -1
 
@@ -48,7 +48,7 @@ class Model(NamedTuple):
     repair_h: Floats
     settings: Settings
 
-    def cut_to(self, patch: Patch) -> "Model":
+    def cut_to(self, patch: Subnetwork) -> "Model":
         rows = patch.devices
         columns = self.state[rows], self.rates[rows], self.repair_h[rows]
         return Model(patch.graph, *columns, self.settings)

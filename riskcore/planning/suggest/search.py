@@ -9,7 +9,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.failure.parameters import repair_h
-from riskcore.impact.regions import Patch, Regions
+from riskcore.impact.regions import Regions, Subnetwork
 from riskcore.network.kinds import Kind
 from riskcore.network.model import Network
 from riskcore.planning.results import SuggestedProject
@@ -35,7 +35,7 @@ _NOISE = 1e-10
 class _Scope(NamedTuple):
     """The part of the network that decides a project's gain, and its losses as it stands."""
 
-    patch: Patch | None  # None for the whole
+    patch: Subnetwork | None  # None for the whole
     model: Model
     losses: Floats
 
@@ -187,7 +187,7 @@ class Search:
             self._scopes[frozenset()] = _Scope(None, self._model, self._model.losses())
         return self._scopes[frozenset()]
 
-    def _may_trip_a_busbar(self, patch: Patch) -> bool:
+    def _may_trip_a_busbar(self, patch: Subnetwork) -> bool:
         """A head fuse that fails to clear drops feeders outside the patch."""
         graph = patch.graph
         on_edge = ~(patch.inside[graph.from_node] & patch.inside[graph.to_node])

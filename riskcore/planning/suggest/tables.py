@@ -71,7 +71,7 @@ def read_prices(costs: Costs, network: Network) -> Prices:
     first = {key: row for row, key in reversed(list(enumerate(keys)))}
     table.reject(
         np.array([first[key] != row for row, key in enumerate(keys)], dtype=np.bool_)
-        & table.sound("action"),
+        & table.valid("action"),
         "action",
         lambda row: f"Row {table.lines[first[keys[row]]]} already gives this cost",
         "Keep one",

@@ -52,7 +52,7 @@ def ratios_of_history(record: Record, settings: Settings) -> Study:
 
 def ratios_of_table(path: Path, settings: Settings) -> Study:
     table = read_table(path, _COLUMNS, settings)
-    lacking = np.isnan(table["devices"]) & table.sound("devices") & table.sound("cause")
+    lacking = np.isnan(table["devices"]) & table.valid("devices") & table.valid("cause")
     table.reject(
         lacking & (table["cause"] != _CAUSES.index("construction")),
         "devices",

@@ -10,7 +10,7 @@ from riskcore.tables.cell_errors import (
     AmbiguityError,
     CellError,
     check_has_value,
-    converted_by_spreadsheet,
+    converted_name_error,
 )
 from riskcore.tables.cells import Cells
 from riskcore.tables.dates import unix_seconds
@@ -59,7 +59,7 @@ class CellReader:
             try:
                 given = replacements.get(text.casefold(), text)
                 if cell in converted and given is text:
-                    raise converted_by_spreadsheet(text)
+                    raise converted_name_error(text)
                 values[cell] = self.value(name, given, source)
             except _AmbiguousTableError as error:
                 message, mend = error.message, error.mend

@@ -90,7 +90,7 @@ def test_faulty_cell_is_located(column, text):
     table = table_from_records("things", [{"c": text}], [column])
     assert [(p.file, p.row, p.field) for p in table.problems] == [("things", 1, "c")]
     assert table.problems[0].mend
-    assert not table.sound("c")[0]
+    assert not table.valid("c")[0]
 
 
 def test_lines_count_blank_rows_and_cells_with_line_breaks(saved):
@@ -111,7 +111,7 @@ def test_chunks_join_and_problems_are_bounded(saved):
     table = read_table(saved("id,kw,zone\n" + rows), COLUMNS)
     assert (table["id"][19_998], table["kw"][19_998]) == ("d19998", 19_998)
     assert [table["zone"][row] for row in (0, 9000, 19_999)] == ["z0", "z1", "z2"]
-    assert table.sound("kw").tolist() == [True, False] * 10_000
+    assert table.valid("kw").tolist() == [True, False] * 10_000
     assert len(table.problems) == 51
     assert table.problems[-1].message.startswith("9,950 more")
 
