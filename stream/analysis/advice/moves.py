@@ -1,11 +1,11 @@
 """Which moves of an open point would lower the expected loss most."""
 
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple
+from typing import TypedDict
 
 import numpy as np
 
-from riskcore.arrays import Ints
+from riskcore.arrays import Floats, Ints
 from riskcore.impact.backup import overloaded_ties
 from riskcore.network.kinds import IS_SWITCHING, Kind, State
 from stream.engine.monitor import Monitor
@@ -17,24 +17,30 @@ _CAN_OPEN = (Kind.SWITCH, Kind.SOP, Kind.RECLOSER, Kind.BREAKER)
 _LEAST_GAIN = 1e-6  # of the expected loss
 
 
-class _Move(NamedTuple):
-    """Closing a tie and opening a switch, and the customer-minutes that this saves."""
+class Move(TypedDict):
+    """Closing a tie and opening a switch. It is `optimistic` if only the tie has a limit."""
 
-    saved: float
-    tie: int
-    switch: int
+    close: str
+    open: str
+    feeder: str
+    customer_minutes_saved: float
+    optimistic: bool
 
 
-def propose_moves(monitor: Monitor, feeder_count: int) -> list[dict[str, Any]]:
+def probability_now(view: View) -> Floats:
+    """Each device's failure probability, scored or not, with its age at this very moment."""
+    failure = view.failure
+    return failure.probability(failure.total(failure.ageing_term(view.now_s), view.stress))
+
+
+def propose_moves(monitor: Monitor, feeder_count: int) -> list[Move]:
     """For each tie of the riskiest feeders, its best move. The monitor is left as it was.
 
     A move closes a tie and opens a switch on the loop that this makes, so the network stays radial
     and nobody loses supply. No tie may end up further past its capacity.
     """
     view, network = monitor.view, monitor.network
-    chance = view.failure.probability(
-        view.failure.total(view.failure.ageing_term(view.now_s), view.stress)
-    )
+    chance = probability_now(view)
     minutes = view.indicators.expected_loss(chance).customer_minutes
     least = _LEAST_GAIN * float(minutes.sum())
     overloaded = overloaded_ties(network, view.state, view.closed_at_s)
@@ -46,13 +52,15 @@ def propose_moves(monitor: Monitor, feeder_count: int) -> list[dict[str, Any]]:
         for switch in _switches_on_loop(view, tie):
             with _trying(monitor, tie, switch) as changed:
                 after = view.indicators.expected_loss(chance[changed], changed).customer_minutes
-            tried.append(_Move(float((minutes[changed] - after).sum()), tie, switch))
+            tried.append((float((minutes[changed] - after).sum()), switch))
         trials += len(tried)
-        for move in sorted((move for move in tried if move.saved > least), reverse=True):
-            with _trying(monitor, tie, move.switch):
+        for saved, switch in sorted(tried, reverse=True):
+            if saved <= least:
+                break
+            with _trying(monitor, tie, switch):
                 now = overloaded_ties(network, view.state, view.closed_at_s)
             if all(kw <= overloaded.get(other, 0) for other, kw in now.items()):
-                moves.append(move)
+                moves.append((saved, tie, switch))
                 break
     ids, limited = network.devices.ids, np.isfinite(network.devices.transfer_kw)
     return [

@@ -1,7 +1,7 @@
 """Risk by hour, from forecasts and scheduled works."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from riskcore.failure.model import ALL, Selection
 from riskcore.failure.stress import Stress
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.reports.study import Chart, Study
+from riskcore.rows import Time
 from riskcore.times import HOUR_S, format_time
 from stream.engine.view import View
 
@@ -17,14 +18,87 @@ MOST_HOURS = 72
 _MOST_DEVICE_HOURS = 2_000_000
 _MOST_LINES = 5
 
-Rows = list[dict[str, Any]]
+
+class _Expected(TypedDict):
+    """The failures and the loss to expect over a period."""
+
+    expected_failures: float
+    expected_customer_minutes: float
+
+
+class _Peak(_Expected):
+    """The hour of highest risk, and what to expect over all the hours."""
+
+    peak_risk: float
+    peak_time: Time
+
+
+class OutlookSummary(_Peak):
+    """The whole network over all the hours."""
+
+    time: Time
+    hours: int
+
+
+class OutlookHour(_Expected):
+    """The whole network in one hour. A zone with no forecast is taken as calm."""
+
+    time: Time
+    risk: float
+    unforecast_zones: int
+
+
+class FeederPeak(_Peak):
+    """One feeder over all the hours."""
+
+    feeder: str
+
+
+class DevicePeak(FeederPeak):
+    """One device over all the hours."""
+
+    device: str
+    kind: str
+
+
+class FeederHour(_Expected):
+    """One feeder in one hour."""
+
+    feeder: str
+    time: Time
+    risk: float
+
+
+class DeviceHour(TypedDict):
+    """One device in one hour."""
+
+    device: str
+    time: Time
+    probability: float
+    risk: float
+
+
+class OutlookAnswer(TypedDict):
+    """Risk by hour, from forecasts and scheduled works."""
+
+    summary: OutlookSummary
+    hours: list[OutlookHour]
+    feeders: list[FeederPeak]
+    devices: list[DevicePeak]
+    feeder_hours: list[FeederHour]
+    device_hours: list[DeviceHour]
+    warnings: list[str]
+    assumptions: list[str]
 
 
 class Outlook:
-    """Hour 0 runs from now to the next whole hour. Run `steps` to its end before reading."""
+    """Works out risk by hour and feeder. Run `steps` to its end before reading the results.
+
+    Hour 0 runs from now to the next whole hour.
+    """
 
     def __init__(self, view: View, hours: int = MOST_HOURS, top: int | None = None) -> None:
-        """`top` asks for so many devices by hour; 0 for all."""
+        """`top` is the number of devices to list by hour: 0 for all, and None for none."""
         self.network, self._failure, self._top = view.network, view.failure, top
         # Copies, since the monitor moves on between the steps.
         self._projection, self._owned_feeders = view.projection(), view.owned_feeders
@@ -33,13 +107,14 @@ class Outlook:
         network, now_s = view.network, view.now_s
         bounds_s = np.maximum((now_s // HOUR_S + np.arange(hours + 1)) * HOUR_S, now_s)
         self.times_s: list[float] = bounds_s[:-1].tolist()
+        self._times = list(map(format_time, self.times_s))
         self._horizons = np.diff(bounds_s) / HOUR_S / network.settings.horizon_h
         self.risk, self.failures, self.customer_minutes = np.zeros(
             (3, hours, len(network.feeders.names))
         )
         self.unforecast_zones = np.zeros(hours, dtype=np.int64)
-        self._devices: Rows = []
-        self._device_hours: Rows = []
+        self._devices: list[DevicePeak] = []
+        self._device_hours: list[DeviceHour] = []
         self._warnings: list[str] = []
 
     def steps(self) -> Iterator[None]:
@@ -67,50 +142,45 @@ class Outlook:
         ].tolist()
         return order
 
-    def study(self) -> Study:
-        network, times = self.network, list(map(format_time, self.times_s))
-        names, feeders = network.feeders.names, self.worst_feeders()
-        columns = {
-            "risk": self.risk,
-            "expected_failures": self.failures,
-            "expected_customer_minutes": self.customer_minutes,
-        }
-        totals = {name: values.sum(axis=1) for name, values in columns.items()}
-        listed = feeders[: self._top or None]
-        results = {
-            "summary": {"time": times[0], "hours": len(times)}
-            | _over_time(times, *totals.values()),
-            "hours": [
-                {"time": time}
-                | {name: float(values[hour]) for name, values in totals.items()}
-                | {"unforecast_zones": int(self.unforecast_zones[hour])}
-                for hour, time in enumerate(times)
+    def answer(self) -> OutlookAnswer:
+        names, feeders = self.network.feeders.names, self.worst_feeders()
+        by_feeder = np.stack([self.risk, self.failures, self.customer_minutes])
+        totals = by_feeder.sum(axis=2)
+        return OutlookAnswer(
+            summary={"time": self._times[0], "hours": len(self._times), **self._peak(*totals)},
+            hours=[
+                {"time": time, "risk": risk, **_expected(*loss), "unforecast_zones": zones}
+                for time, (risk, *loss), zones in zip(
+                    self._times, totals.T.tolist(), self.unforecast_zones.tolist(), strict=True
+                )
             ],
-            "feeders": [
-                {"feeder": names[f]} | _over_time(times, *(v[:, f] for v in columns.values()))
-                for f in feeders
+            feeders=[{"feeder": names[f], **self._peak(*by_feeder[:, :, f])} for f in feeders],
+            devices=self._devices,
+            feeder_hours=[
+                {"feeder": names[f], "time": time, "risk": risk, **_expected(*loss)}
+                for f in feeders[: self._top or None]
+                for time, risk, *loss in zip(self._times, *by_feeder[:, :, f].tolist(), strict=True)
             ],
-            "devices": self._devices,
-            "feeder_hours": [
-                {"feeder": names[f], "time": time}
-                | {n: float(v[hour, f]) for n, v in columns.items()}
-                for f in listed
-                for hour, time in enumerate(times)
-            ],
-            "device_hours": self._device_hours,
-        }
-        ahead_h = [(time_s - self.times_s[0]) / HOUR_S for time_s in self.times_s]
-        by_feeder = {names[f]: self.risk[:, f].tolist() for f in feeders[:_MOST_LINES]}
-        return Study(
-            title=f"Outlook for {network.name} from {times[0]}",
-            results=results,
-            main_table="device_hours",
-            inputs={"Network": network.name, "Model": network.settings.model},
+            device_hours=self._device_hours,
+            warnings=[*self._coverage(), *self._warnings],
             assumptions=[
                 "The switch state stays as it is, and forecasts are taken as certain.",
                 "Each hour has the conditions of its first moment.",
             ],
-            warnings=[*self._coverage(times), *self._warnings],
+        )
+
+    def study(self) -> Study:
+        network, answer = self.network, self.answer()
+        ahead_h = [(time_s - self.times_s[0]) / HOUR_S for time_s in self.times_s]
+        worst = self.worst_feeders()[:_MOST_LINES]
+        by_feeder = {network.feeders.names[f]: self.risk[:, f].tolist() for f in worst}
+        return Study(
+            title=f"Outlook for {network.name} from {self._times[0]}",
+            results={k: v for k, v in answer.items() if k not in ("warnings", "assumptions")},
+            main_table="device_hours",
+            inputs={"Network": network.name, "Model": network.settings.model},
+            assumptions=answer["assumptions"],
+            warnings=answer["warnings"],
             charts=[
                 Chart(
                     title=title,
@@ -121,7 +191,7 @@ class Outlook:
                     value_label="Risk",
                 )
                 for title, series in (
-                    ("Total risk", {"risk": totals["risk"].tolist()}),
+                    ("Total risk", {"risk": self.risk.sum(axis=1).tolist()}),
                     ("The feeders with most expected loss", by_feeder),
                 )
             ],
@@ -133,7 +203,8 @@ class Outlook:
         total: Floats = self._failure.total(ageing, stress, which) * self._scored[which]
         return total
 
-    def _coverage(self, times: list[str]) -> Iterator[str]:
+    def _coverage(self) -> Iterator[str]:
+        times = self._times
         if len(gaps := np.flatnonzero(self.unforecast_zones)):
             yield (
                 f"In {len(gaps)} of {len(times)} hours, the first at {times[gaps[0]]}, a zone "
@@ -151,7 +222,7 @@ class Outlook:
         if not self._owned_feeders.all():
             yield "This covers only this worker's share of the network."
 
-    def _list_devices(self, peak: Any, top: int) -> Iterator[None]:
+    def _list_devices(self, peak: Floats, top: int) -> Iterator[None]:
         network = self.network
         devices, most = np.flatnonzero(self._scored), _MOST_DEVICE_HOURS // len(self.times_s)
         if min(top or len(devices), len(devices)) > most:
@@ -164,31 +235,28 @@ class Outlook:
         for hour, time_s in enumerate(self.times_s):
             hazard[:, hour] = self._hazard(time_s, self._projection.stress(time_s)[0], devices)
             yield
-        times = list(map(format_time, self.times_s))
         for device, hazards in zip(devices.tolist(), hazard, strict=True):
             name, probability = network.devices.ids[device], self._failure.probability(hazards)
             risk, failures = probability * self._impact[device], hazards * self._horizons
-            about = {
-                "kind": KIND_NAMES[network.devices.kind[device]],
-                "feeder": network.feeders[device],
-            }
-            loss = failures * self._minutes[device]
-            self._devices.append({"device": name} | about | _over_time(times, risk, failures, loss))
+            kind, feeder = KIND_NAMES[network.devices.kind[device]], network.feeders[device]
+            figures = self._peak(risk, failures, failures * self._minutes[device])
+            self._devices.append({"device": name, "kind": kind, "feeder": feeder, **figures})
+            hours = zip(self._times, probability.tolist(), risk.tolist(), strict=True)
             self._device_hours += (
                 {"device": name, "time": time, "probability": chance, "risk": value}
-                for time, chance, value in zip(
-                    times, probability.tolist(), risk.tolist(), strict=True
-                )
+                for time, chance, value in hours
             )
 
+    def _peak(self, risk: Floats, failures: Floats, customer_minutes: Floats) -> _Peak:
+        return {
+            "peak_risk": float(risk.max()),
+            "peak_time": self._times[int(risk.argmax())],
+            **_expected(float(failures.sum()), float(customer_minutes.sum())),
+        }
 
-def _over_time(times: list[str], risk: Any, failures: Any, customer_minutes: Any) -> dict[str, Any]:
-    return {
-        "peak_risk": float(risk.max()),
-        "peak_time": times[int(risk.argmax())],
-        "expected_failures": float(failures.sum()),
-        "expected_customer_minutes": float(customer_minutes.sum()),
-    }
+
+def _expected(failures: float, customer_minutes: float) -> _Expected:
+    return {"expected_failures": failures, "expected_customer_minutes": customer_minutes}
 
 
 def look_ahead(view: View, hours: int = MOST_HOURS, top: int = 100) -> Study:

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypedDict, cast
 
 import msgspec
 import numpy as np
@@ -14,10 +14,11 @@ from riskcore.impact.backup import has_backup, overloaded_ties
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
 from riskcore.reports.study import Chart, Study
+from riskcore.rows import Time
 from riskcore.settings import Settings
 from riskcore.times import format_time
 from riskcore.wording import listed
-from stream.analysis.advice.moves import propose_moves
+from stream.analysis.advice.moves import Move, probability_now, propose_moves
 from stream.engine.monitor import Monitor
 from stream.engine.view import View
 from stream.events.batch import Batch
@@ -30,7 +31,55 @@ _KINDS = "switching", "weather", "construction", "loading"
 _TICK_S = 1e-5
 _MOST_BARS = 15
 
-Change = Mapping[str, Any]
+# An event without a time, as it came in JSON. The decoder checks it.
+Change = Mapping[str, object]
+
+
+class TotalChange(TypedDict):
+    """One figure of the whole network, before and after the changes."""
+
+    figure: str
+    before: float
+    after: float
+    change: float
+
+
+class FeederChange(TypedDict):
+    """A feeder whose risk or expected loss would change."""
+
+    feeder: str
+    risk_before: float
+    risk_after: float
+    customer_minutes_before: float
+    customer_minutes_after: float
+
+
+class DeviceChange(TypedDict):
+    """A device whose risk would change."""
+
+    device: str
+    kind: str
+    feeder: str
+    risk_before: float
+    risk_after: float
+    risk_change: float
+
+
+class _Tables(TypedDict):
+    """The results of a what-if study."""
+
+    time: Time
+    totals: list[TotalChange]
+    feeders: list[FeederChange]
+    devices: list[DeviceChange]
+    moves: list[Move]
+
+
+class WhatIfAnswer(_Tables):
+    """What the proposed changes would do, and the moves of an open point that would help."""
+
+    warnings: list[str]
+    assumptions: list[str]
 
 
 class Situation(NamedTuple):
@@ -67,17 +116,15 @@ class Request(msgspec.Struct, forbid_unknown_fields=True):
     feeders: Annotated[int, msgspec.Meta(ge=0, le=100)] = 3
 
 
-def answer_request(body: bytes, situation: Situation) -> dict[str, Any]:
+def answer_request(body: bytes, situation: Situation) -> WhatIfAnswer:
     try:
         request = msgspec.json.decode(body.strip() or b"{}", type=Request)
     except (RecursionError, UnicodeDecodeError):
         raise msgspec.DecodeError("The JSON is not UTF-8, or is nested too deeply") from None
     study = what_if(situation.monitor(), request.changes, request.top, request.feeders)
     partial = [] if situation.is_whole else ["Only the readings of this worker's share are known."]
-    return study.results | {
-        "warnings": [*study.warnings, *partial],
-        "assumptions": study.assumptions,
-    }
+    notes = {"warnings": [*study.warnings, *partial], "assumptions": study.assumptions}
+    return cast("WhatIfAnswer", study.results | notes)
 
 
 class _Figures(NamedTuple):
@@ -92,9 +139,7 @@ class _Figures(NamedTuple):
 
     @classmethod
     def of(cls, view: View) -> "_Figures":
-        network, failure = view.network, view.failure
-        total = failure.total(failure.ageing_term(view.now_s), view.stress)
-        chance = failure.probability(total) * view.indicators.scored
+        network, chance = view.network, probability_now(view) * view.indicators.scored
         return cls(
             chance * view.impact,
             chance,
@@ -125,34 +170,31 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
         ),
         *(finding.message for finding in view.findings if finding.code == "loop"),
     ]
-    feeder_rows = _feeder_rows(network, before, after)
-    sides = {"before": _totals(network, before), "after": _totals(network, after)}
-    results = {
-        "time": time,
-        "totals": [
-            {
-                "figure": name,
-                "before": was,
-                "after": sides["after"][name],
-                "change": sides["after"][name] - was,
-            }
-            for name, was in sides["before"].items()
+    old, new = _totals(network, before), _totals(network, after)
+    tables = _Tables(
+        time=time,
+        totals=[
+            TotalChange(figure=name, before=was, after=new[name], change=new[name] - was)
+            for name, was in old.items()
         ],
-        "feeders": feeder_rows,
-        "devices": _device_rows(network, before, after, top),
-        "moves": propose_moves(monitor, feeders),
-    }
-    drawn = feeder_rows[:_MOST_BARS]
+        feeders=_feeder_rows(network, before, after),
+        devices=_device_rows(network, before, after, top),
+        moves=propose_moves(monitor, feeders),
+    )
+    drawn = tables["feeders"][:_MOST_BARS]
     chart = Chart(
         title="Expected loss by feeder",
         kind="grouped bars",
         x=[row["feeder"] for row in drawn],
-        series={side: [row[f"customer_minutes_{side}"] for row in drawn] for side in sides},
+        series={
+            "before": [row["customer_minutes_before"] for row in drawn],
+            "after": [row["customer_minutes_after"] for row in drawn],
+        },
         value_label="Customer-minutes within the horizon",
     )
     return Study(
         title=f"What if: {network.name} at {time}",
-        results=results,
+        results=dict(tables),
         main_table="devices",
         inputs={
             f"Change {n}": msgspec.json.encode(c).decode() for n, c in enumerate(changes[:100], 1)
@@ -198,7 +240,7 @@ def _name_loads(network: Network, which: Flags, fate: str) -> Iterator[str]:
         yield f"{loads.customers[which].sum():,} customers ({critical:,} critical) {fate}: {names}."
 
 
-def _totals(network: Network, figures: _Figures) -> dict[str, Any]:
+def _totals(network: Network, figures: _Figures) -> dict[str, float]:
     customers = network.loads.customers
     return {
         "total_risk": float(figures.risk.sum()),
@@ -216,31 +258,31 @@ def _moved(before: Floats, after: Floats) -> Flags:
     return moved
 
 
-def _feeder_rows(network: Network, before: _Figures, after: _Figures) -> list[dict[str, Any]]:
-    sums = {
-        f"{name}_{side}": np.bincount(network.feeders.codes, getattr(figures, name))
-        for name in ("risk", "customer_minutes")
-        for side, figures in (("before", before), ("after", after))
-    }
-    touched = _moved(before.risk, after.risk) | _moved(
-        before.customer_minutes, after.customer_minutes
-    )
-    codes = np.unique(network.feeders.codes[touched])
-    change = np.abs(sums["customer_minutes_after"] - sums["customer_minutes_before"])[codes]
+def _feeder_rows(network: Network, before: _Figures, after: _Figures) -> list[FeederChange]:
+    feeder = network.feeders.codes
+    risk = before.risk, after.risk
+    minutes = before.customer_minutes, after.customer_minutes
+    codes = np.unique(feeder[_moved(*risk) | _moved(*minutes)])
+    old_risk, new_risk, old_minutes, new_minutes = (np.bincount(feeder, v) for v in risk + minutes)
+    order = np.argsort(-np.abs(new_minutes - old_minutes)[codes], kind="stable")
     return [
-        {"feeder": network.feeders.names[code]} | {name: float(v[code]) for name, v in sums.items()}
-        for code in codes[np.argsort(-change, kind="stable")].tolist()
+        {
+            "feeder": network.feeders.names[code],
+            "risk_before": float(old_risk[code]),
+            "risk_after": float(new_risk[code]),
+            "customer_minutes_before": float(old_minutes[code]),
+            "customer_minutes_after": float(new_minutes[code]),
+        }
+        for code in codes[order].tolist()
     ]
 
 
 def _device_rows(
     network: Network, before: _Figures, after: _Figures, top: int
-) -> list[dict[str, Any]]:
+) -> list[DeviceChange]:
     change = after.risk - before.risk
     devices = np.flatnonzero(_moved(before.risk, after.risk))
-    devices = devices[np.lexsort((network.id_rank[devices], -np.abs(change[devices])))][
-        : top or None
-    ]
+    order = np.lexsort((network.id_rank[devices], -np.abs(change[devices])))
     return [
         {
             "device": network.devices.ids[device],
@@ -250,5 +292,5 @@ def _device_rows(
             "risk_after": float(after.risk[device]),
             "risk_change": float(change[device]),
         }
-        for device in devices.tolist()
+        for device in devices[order[: top or None]].tolist()
     ]
