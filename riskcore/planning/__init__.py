@@ -1,16 +1,17 @@
-"""Reliability studies. Each function gives a `Study`.
+"""Reliability studies. Each function returns a `Study`.
 
 The names in `__all__` are the public interface; the submodules may change between releases.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from riskcore.lazy import lazy_getattr
 
 if TYPE_CHECKING:
-    from riskcore.planning.coefficients import apply_coefficients
+    from riskcore.planning.coefficients.study import apply_coefficients
     from riskcore.planning.compare.study import compare_networks
-    from riskcore.planning.composite import evaluate_composite
-    from riskcore.planning.estimate import estimate_feeders
+    from riskcore.planning.composite.study import evaluate_composite
+    from riskcore.planning.estimate.study import estimate_feeders
     from riskcore.planning.indices import compute_indices
     from riskcore.planning.simulation.sizing import size_battery, sweep_capacity
     from riskcore.planning.simulation.study import simulate
@@ -30,26 +31,22 @@ __all__ = [
     "sweep_capacity",
 ]
 
-# Imported on first use, since some need heavy solvers.
-_HOMES = {
-    "simulate": "planning.simulation.study",
-    "size_battery": "planning.simulation.sizing",
-    "sweep_capacity": "planning.simulation.sizing",
-    "Study": "reports.study",
-    "apply_coefficients": "planning.coefficients",
-    "estimate_feeders": "planning.estimate",
-    "evaluate_composite": "planning.composite",
-    "compare_networks": "planning.compare.study",
-    "compute_indices": "planning.indices",
-    "suggest_projects": "planning.suggest.study",
-}
-
+# Each study is imported on first use, since some need heavy solvers.
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'riskcore.planning' has no attribute {name!r}")
-        return getattr(import_module(f"riskcore.{_HOMES[name]}"), name)
+    __getattr__ = lazy_getattr(
+        __name__,
+        {
+            "riskcore.planning.coefficients.study": ["apply_coefficients"],
+            "riskcore.planning.compare.study": ["compare_networks"],
+            "riskcore.planning.composite.study": ["evaluate_composite"],
+            "riskcore.planning.estimate.study": ["estimate_feeders"],
+            "riskcore.planning.indices": ["compute_indices"],
+            "riskcore.planning.simulation.sizing": ["size_battery", "sweep_capacity"],
+            "riskcore.planning.simulation.study": ["simulate"],
+            "riskcore.planning.suggest.study": ["suggest_projects"],
+            "riskcore.reports.study": ["Study"],
+        },
+    )
 
 
 def __dir__() -> list[str]:

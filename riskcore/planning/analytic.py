@@ -16,8 +16,9 @@ from riskcore.impact.indicators import total_by_outcome
 from riskcore.impact.restoration import AFTER, BEFORE, FAULT, REPAIR, UNAFFECTED, ZONE
 from riskcore.impact.traversal import Traversal, outcome_hours, traverse
 from riskcore.network.model import Network
-from riskcore.network.topology import CUSTOMERS, LOAD, UNITS_PER_KW
+from riskcore.network.topology import CUSTOMERS, LOAD, UNITS_PER_KW, Topology
 from riskcore.planning.costs import LoadCosts, duration_weights
+from riskcore.settings import Settings
 from riskcore.times import parse_time
 
 # An interruption of five minutes or less is momentary (IEEE 1366).
@@ -27,7 +28,7 @@ Day = str | date | None
 
 
 class LoadIndices(NamedTuple):
-    """Yearly, by load. Momentary interruptions count only in their rate and the cost."""
+    """Each load's yearly figures. A momentary interruption counts only in its rate and the cost."""
 
     rate: Floats
     outage_h: Floats
@@ -59,41 +60,53 @@ def yearly_rates(network: Network, day: Day) -> Floats:
     return FailureModel(network).yearly_rate(study_day(network, day).timestamp())
 
 
-def protection_cases(network: Network) -> Iterator[tuple[Traversal, Floats | float]]:
-    """The traversal with fuses that clear and, if they may not, without; and each one's chance."""
-    cleared = traverse(network.topology)
-    chance = network.settings.planning.fuse_clearing_probability
+def protection_cases(topology: Topology, settings: Settings) -> Iterator[tuple[Traversal, Floats]]:
+    """The traversal when fuses clear and, if they can fail to, when they do not.
+
+    Each comes with its probability for each device's fault.
+    """
+    cleared, chance = traverse(topology), settings.planning.fuse_clearing_probability
     if chance == 1:
-        yield cleared, 1.0
+        yield cleared, np.ones(topology.graph.size)
         return
-    # A failed head fuse takes only its own feeder with it, whatever it would have cleared.
-    head = np.append(network.topology.zone_head, -1)[np.append(cleared.faults.tripped, -1)]
-    by_device = np.where(head[cleared.device_fault] == np.arange(network.size), 1.0, chance)
+    # When a head fuse itself fails, only its own feeder is interrupted.
+    head = np.append(topology.zone_head, -1)[np.append(cleared.faults.tripped, -1)]
+    by_device = np.where(head[cleared.device_fault] == np.arange(topology.graph.size), 1.0, chance)
     yield cleared, by_device
-    yield traverse(network.topology, fuses_clear=False), 1 - by_device
+    yield traverse(topology, fuses_clear=False), 1 - by_device
+
+
+def demand_by_outcome(traversal: Traversal) -> Ints:
+    """The interrupted customers and load, by fault and outcome."""
+    total = total_by_outcome.sized(traversal.topology.graph.whole_size)
+    return total(traversal.steps, traversal.demand_below, len(traversal.faults.dead))
+
+
+def interruption_hours(settings: Settings, repairs_h: Floats) -> Floats:
+    """By repair time and outcome. Nobody waits for switching once the repair is finished."""
+    return np.minimum(outcome_hours(settings.restoration), repairs_h[:, None])
 
 
 def evaluate(network: Network, rates: Floats, costs: LoadCosts) -> tuple[LoadIndices, DeviceShares]:
-    size, loads = network.size, network.loads
+    size, loads, topology = network.size, network.loads, network.topology
     repairs_h = repair_h(network)
     distinct_h = np.unique(repairs_h)
     repair_class = np.searchsorted(distinct_h, repairs_h)
-    hours = np.minimum(outcome_hours(network.settings.restoration), distinct_h[:, None])
+    hours = interruption_hours(network.settings, distinct_h)
     sustained = hours > MOMENTARY_H
     # By repair time, outcome and column: what one fault adds to a load.
     effect = np.dstack([sustained, hours * sustained, ~sustained, duration_weights(hours)])
     effect[:, UNAFFECTED] = 0.0
 
     by_load, by_device = np.zeros((len(loads.ids), effect.shape[2])), np.zeros((3, size))
-    for traversal, chance in protection_cases(network):
-        topology, faults = traversal.topology, len(traversal.faults.dead)
-        totals = total_by_outcome.sized(size)(traversal.steps, traversal.demand_below, faults)
+    for traversal, chance in protection_cases(topology, network.settings):
+        totals = demand_by_outcome(traversal)
         by_zone = _spread.sized(size)(
             *(traversal.steps, traversal.device_fault, topology.zone_parent, totals),
             *(rates * chance, repair_class, effect, by_device),
         )
         by_load += by_zone[topology.node_zone[loads.node]]
-    # Steps add and take away, which can leave a rounding error where nothing should be.
+    # Steps are added and subtracted, which can leave a rounding error in place of zero.
     by_load[np.abs(by_load) < 1e-13 * rates.max(initial=0.0)] = 0.0
     rate, outage_h, momentary = by_load[:, :3].T
     cost = (by_load[:, 3:] * costs.per_kw[costs.sector]).sum(axis=1) * costs.peak_kw
@@ -118,10 +131,8 @@ def _spread(
     last_device, earlier = np.full(len(totals), -1), np.empty(len(rates), dtype=np.int64)
     for device in range(len(rates)):
         if device_fault[device] >= 0:
-            earlier[device], last_device[device_fault[device]] = (
-                last_device[device_fault[device]],
-                device,
-            )
+            earlier[device] = last_device[device_fault[device]]
+            last_device[device_fault[device]] = device
 
     by_zone, of_fault = np.zeros((len(parent), columns)), np.zeros((REPAIR + 1, columns))
     for fault in range(len(totals)):

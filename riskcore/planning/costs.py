@@ -6,6 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.network.model import Network
+from riskcore.planning.inputs import filled
 from riskcore.wording import listed
 
 DURATIONS_H = np.array([1 / 60, 1 / 3, 1.0, 4.0, 8.0])
@@ -17,7 +18,7 @@ DEFAULT_DAMAGE: dict[str, tuple[float, ...]] = {
     "industrial": (1.625, 3.868, 9.085, 25.163, 55.808),
     "government": (0.044, 0.369, 1.492, 6.558, 26.040),
 }
-# That source has no row for these.
+# That source has no costs for these sectors, so they use those of a similar one.
 _STAND_INS = {
     "small_user": "industrial",
     "small_industrial": "industrial",
@@ -28,6 +29,8 @@ _STAND_INS = {
 
 
 class LoadCosts(NamedTuple):
+    """The customer damage functions, and which one applies to each load."""
+
     per_kw: Floats  # by sector and duration
     sector: Ints  # by load
     peak_kw: Floats  # the average where no peak is given
@@ -42,7 +45,7 @@ class LoadCosts(NamedTuple):
 
 
 def duration_weights(hours: Floats) -> Floats:
-    """A last axis of weights on `DURATIONS_H`: straight lines from 0, and onward past the last."""
+    """Weights on `DURATIONS_H`, in a last axis, that interpolate from 0 h and extrapolate."""
     knots = np.concatenate([[0.0], DURATIONS_H])
     upper = np.clip(np.searchsorted(knots, hours), 1, len(DURATIONS_H))[..., None]
     along = (np.asarray(hours)[..., None] - knots[upper - 1]) / (knots[upper] - knots[upper - 1])
@@ -79,7 +82,7 @@ def load_costs(network: Network) -> LoadCosts:
     return LoadCosts(
         np.array([damage[name] for name in used]).reshape(-1, len(DURATIONS_H)),
         loads.sector.codes,
-        np.where(np.isnan(loads.peak_kw), loads.average_kw, loads.peak_kw),
+        filled(loads.peak_kw, loads.average_kw),
         assumptions,
         [warning] if unknown else [],
     )

@@ -1,9 +1,5 @@
 """The exact reliability indices of a network."""
 
-import heapq
-from collections.abc import Sequence
-from operator import itemgetter
-
 import numpy as np
 
 from riskcore.arrays import Floats
@@ -11,15 +7,12 @@ from riskcore.failure.parameters import repair_h
 from riskcore.network.kinds import IS_LINE, KIND_NAMES
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, DeviceShares, evaluate, study_day, yearly_rates
+from riskcore.planning.charts import CUSTOMER_HOURS_UNIT, HOURS_UNIT, worst_bars
 from riskcore.planning.costs import load_costs
 from riskcore.planning.results import DeviceContribution
 from riskcore.planning.summary import summarise, supplied_loads
-from riskcore.reports.cells import Row
-from riskcore.reports.study import Chart, Study
+from riskcore.reports.study import Study
 from riskcore.wording import listed
-
-MOST_BARS = 15
-HOURS, CUSTOMER_HOURS = "Hours a year", "Customer-hours a year"
 
 ASSUMPTIONS = (
     "One fault at a time, in the normal switch state, at average load.",
@@ -32,17 +25,24 @@ ASSUMPTIONS = (
 def compute_indices(
     network: Network, *, date: Day = None, top: int = 20, check_voltage: bool = False
 ) -> Study:
-    """Yearly indices by load, feeder, area and system.
+    """Exact yearly indices by load, feeder, area and system.
+
+    SAIFI and MAIFI are interruptions per customer a year. `_h` is hours and `_kwh` is energy.
 
     Args:
-        date: sets the devices' ages; today by default.
+        network: the network to study, in its normal switch state.
+        date: the day that sets the devices' ages, such as "2030-01-01"; today by default.
         top: how many of the devices that cause most customer-hours to list; 0 for all.
         check_voltage: limits transfers by power flow, and adds the table `ties`.
+
+    >>> from riskcore import read_network
+    >>> round(compute_indices(read_network("rbts-bus2"))["system"]["saifi"], 3)
+    0.248
     """
     rates, costs = yearly_rates(network, date), load_costs(network)
     limits = None
     if check_voltage:
-        from riskcore.planning.voltage import limit_transfers
+        from riskcore.planning.voltage.limits import limit_transfers
 
         limits = limit_transfers(network)
         network = limits.network
@@ -62,19 +62,12 @@ def compute_indices(
             *(limits.warnings if limits else ()),
         ],
         charts=[
-            worst_bars("Feeders with the highest SAIDI", tables["feeders"], "saidi_h", HOURS),
-            worst_bars("Causes, by kind of device", kinds, "hours", CUSTOMER_HOURS),
-            worst_bars("Loads longest without supply", tables["loads"], "outage_h", HOURS),
-            worst_bars("Devices that cause most", devices, "customer_hours", CUSTOMER_HOURS),
+            worst_bars("Feeders with the highest SAIDI", tables["feeders"], "saidi_h", HOURS_UNIT),
+            worst_bars("Causes, by kind of device", kinds, "hours", CUSTOMER_HOURS_UNIT),
+            worst_bars("Loads longest without supply", tables["loads"], "outage_h", HOURS_UNIT),
+            worst_bars("Devices that cause most", devices, "customer_hours", CUSTOMER_HOURS_UNIT),
         ],
     )
-
-
-def worst_bars(title: str, rows: Sequence[Row], key: str, unit: str) -> Chart:
-    """The rows with the highest `key`, named by their first column."""
-    worst = heapq.nlargest(MOST_BARS, rows, itemgetter(key))
-    names, values = [next(iter(row.values())) for row in worst], [row[key] for row in worst]
-    return Chart(title=title, kind="bars", x=names, series={key: values}, value_label=unit)
 
 
 def describe_inputs(network: Network, date: Day) -> dict[str, object]:

@@ -1,7 +1,5 @@
 """From each load's figures to the indices of feeders, areas and the system (IEEE 1366)."""
 
-from typing import Any
-
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
@@ -14,8 +12,6 @@ from riskcore.planning.results import (
     as_rows,
 )
 from riskcore.times import HOURS_PER_YEAR
-
-Rows = list[dict[str, Any]]
 
 
 def supplied_loads(network: Network) -> Flags:

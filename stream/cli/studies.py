@@ -1,12 +1,14 @@
 """The options and the output that every study shares."""
 
+import inspect
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from riskcore.reports.cells import Row, flattened
+from stream.cli.common import FormatOption, LimitOption
 from stream.cli.output import Format, note, print_json, print_rows, warn
 
 if TYPE_CHECKING:
@@ -16,7 +18,7 @@ _TABLE_ROWS, _TABLE_COLUMNS = 20, 16
 
 
 def ending_in(*suffixes: str) -> Callable[[Path | None], Path | None]:
-    """Refuses a file that could not be written before the study, not after it."""
+    """An option's check that refuses an unusable file name before the study starts."""
 
     def check(path: Path | None) -> Path | None:
         if path:
@@ -52,10 +54,31 @@ ReportOption = Annotated[
 ]
 
 
+def with_output(command: Callable[..., "Study"], *, limited: bool = True) -> Callable[..., None]:
+    """Adds the output options to a command that returns a study. `limited` adds `--limit`."""
+
+    def run(
+        format: FormatOption = Format.TABLE,
+        limit: LimitOption = None,
+        out: OutOption = None,
+        report: ReportOption = None,
+        **own: Any,
+    ) -> None:
+        emit(command(**own), format, out, report, limit if limited else 0)
+
+    # Typer reads a command's name, help and options from these attributes.
+    *shared, _ = inspect.signature(run).parameters.values()
+    options = [*inspect.signature(command).parameters.values()]
+    options += [option for option in shared if limited or option.name != "limit"]
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    vars(run)["__signature__"] = inspect.Signature(options)
+    return run
+
+
 def emit(
     study: "Study", format: Format, out: Path | None, report: Path | None, limit: int | None = None
 ) -> None:
-    """`limit` cuts each table for people, at 20 rows by default, and the CSV."""
+    """Saves and prints a study. Without `limit`, a table has 20 rows and CSV has all."""
     for warning in study.warnings:
         warn(warning)
     for path in filter(None, (out, report)):

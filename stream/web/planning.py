@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
 
 from aiohttp import web
 
@@ -18,38 +17,23 @@ routes = web.RouteTableDef()
 
 
 def served_network(request: web.Request) -> Network:
-    """For a job: without cached tables, the service's secrets, or its paths."""
+    """A copy of the network for a job, without cached tables or the service's secrets and paths."""
     network = request.app[SERVICE].view.network
     settings = Settings(**{name: getattr(network.settings, name) for name in Settings.model_fields})
     warnings = [replace(warning, file=PurePath(warning.file).name) for warning in network.warnings]
     return replace(network, settings=settings, warnings=warnings)
 
 
-async def _run(request: web.Request, study: Callable[..., Any], *given: Any) -> web.StreamResponse:
-    require_study_access(request)
-    return await request.app[JOBS].answer(request, study, *given)
+def _add_route(study: Callable[..., object], *, of_network: bool) -> None:
+    @routes.post(f"/api/v1/plan/{study.__name__}")
+    async def run(request: web.Request) -> web.StreamResponse:
+        require_study_access(request)
+        given = [served_network(request)] if of_network else []
+        return await request.app[JOBS].answer(request, study, *given)
 
 
-@routes.post("/api/v1/plan/indices")
-async def indices(request: web.Request) -> web.StreamResponse:
-    return await _run(request, studies.indices, served_network(request))
-
-
-@routes.post("/api/v1/plan/compare")
-async def compare(request: web.Request) -> web.StreamResponse:
-    return await _run(request, studies.compare, served_network(request))
-
-
-@routes.post("/api/v1/plan/suggest")
-async def suggest(request: web.Request) -> web.StreamResponse:
-    return await _run(request, studies.suggest, served_network(request))
-
-
-@routes.post("/api/v1/plan/estimate")
-async def estimate(request: web.Request) -> web.StreamResponse:
-    return await _run(request, studies.estimate)
-
-
-@routes.post("/api/v1/plan/coefficients")
-async def coefficients(request: web.Request) -> web.StreamResponse:
-    return await _run(request, studies.coefficients)
+_add_route(studies.indices, of_network=True)
+_add_route(studies.compare, of_network=True)
+_add_route(studies.suggest, of_network=True)
+_add_route(studies.estimate, of_network=False)
+_add_route(studies.coefficients, of_network=False)

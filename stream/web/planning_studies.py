@@ -1,7 +1,7 @@
 """The planning routes' requests, answers and studies. These run in a job's process."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, TypedDict, TypeVar, cast
 
@@ -26,6 +26,8 @@ Day = Annotated[str, msgspec.Meta(description="Sets the devices' ages.", example
 
 
 class _Strict(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
+    """A request body that refuses unknown fields and very wide tables."""
+
     def __post_init__(self) -> None:
         for name in self.__struct_fields__:
             rows = getattr(self, name)
@@ -37,7 +39,7 @@ _Request = TypeVar("_Request", bound=_Strict)
 
 
 class Tables(_Strict):
-    """A network's tables as records. `settings` go over those of the server."""
+    """A network's tables as records. `settings` override those of the server."""
 
     devices: Records
     loads: Records
@@ -47,7 +49,7 @@ class Tables(_Strict):
 
 
 class IndicesRequest(_Strict):
-    """Without `network`, the served one."""
+    """Asks for the indices of `network`, or else of the served network."""
 
     network: Tables | None = None
     date: Day | None = None
@@ -55,7 +57,7 @@ class IndicesRequest(_Strict):
 
 
 class CompareRequest(_Strict):
-    """Without `before`, the served network."""
+    """Asks to compare `after` with `before`, or else with the served network."""
 
     after: Tables
     before: Tables | None = None
@@ -63,7 +65,7 @@ class CompareRequest(_Strict):
 
 
 class SuggestRequest(_Strict):
-    """Without `network`, the served one."""
+    """Asks for projects for `network`, or else for the served network."""
 
     network: Tables | None = None
     date: Day | None = None
@@ -74,10 +76,14 @@ class SuggestRequest(_Strict):
 
 
 class EstimateRequest(_Strict):
+    """Asks for an estimate from a table of feeders."""
+
     feeders: Records
 
 
 class CoefficientsRequest(_Strict):
+    """Asks for the coefficient method on a table of feeders, with any projects."""
+
     feeders: Records
     projects: Records | None = None
 
@@ -163,7 +169,7 @@ def _network(tables: Tables | None, served: Network, name: str) -> Network:
     except InputError as error:
         raise InputError(replace(p, file=f"{name}.settings") for p in error.problems) from None
 
-    def placed(problems: Any) -> list[Problem]:
+    def placed(problems: Iterable[Problem]) -> list[Problem]:
         return [replace(problem, file=f"{name}.{problem.file}") for problem in problems]
 
     try:

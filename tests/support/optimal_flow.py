@@ -8,7 +8,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 
-from riskcore.planning.composite.case import read_case
+from riskcore.planning.composite.case_file import read_case
 from riskcore.planning.composite.description import locate_study
 from riskcore.planning.composite.pandapower_case import case_from_net
 from riskcore.planning.composite.system import System, read_outages

@@ -4,17 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskcore.planning.feeder_tables import (
-    TableSource,
-    Values,
-    Whole,
-    check_feeder_ids,
-    duration,
-    numbers,
-    raise_problems,
-    read_rows,
-    share,
-)
+from riskcore.planning import inputs
+from riskcore.planning.inputs import TableSource, Values, WholeNumber, duration, share
 from riskcore.settings import Classes, Restoration, Settings
 from riskcore.tables import Column, Number, Table, Text
 from riskcore.times import HOURS_PER_YEAR
@@ -31,7 +22,7 @@ REPAIRED = ("overhead", "cable", "transformer")
 _SHARES = ("transferable_share", "dual_supply_share", "automated_share", "branch_share")
 
 FIGURES: tuple[Number, ...] = (
-    Whole("customers", least=1, most=2e9, required=True),
+    WholeNumber("customers", least=1, most=2e9, required=True),
     Number("sections", least=1, most=1e6, required=True),
     Number("overhead_km", least=0, most=1e6),
     Number("cable_km", least=0, most=1e6),
@@ -54,7 +45,7 @@ FEEDER_COLUMNS: tuple[Column, ...] = (
 PROJECT_COLUMNS: tuple[Column, ...] = (
     Text("id", required=True),
     Text("feeder", required=True),
-    Whole("year", least=1900, most=2200),
+    WholeNumber("year", least=1900, most=2200),
     Number("cost", least=0, most=1e15),
     *(replace(column, required=False) for column in FIGURES),
 )
@@ -69,9 +60,8 @@ DEFAULTS: dict[str, float] = {
 
 
 def read_feeders(source: TableSource, settings: Settings | None = None) -> tuple[Table, Values]:
-    table = read_rows(source, "feeders", FEEDER_COLUMNS, "coefficients", settings=settings)
-    check_feeder_ids(table)
-    values = numbers(table, FIGURES, DEFAULTS)
+    table = inputs.read_feeder_rows(source, FEEDER_COLUMNS, "coefficients", settings)
+    values = inputs.numbers(table, FIGURES, DEFAULTS)
     table.reject(
         np.isnan(table["overhead_km"]) & np.isnan(table["cable_km"]),
         "overhead_km",
@@ -79,7 +69,7 @@ def read_feeders(source: TableSource, settings: Settings | None = None) -> tuple
         "Give overhead_km, cable_km or both",
     )
     check_planned_hours(table, values)
-    raise_problems(table)
+    inputs.raise_problems(table)
     return table, values
 
 

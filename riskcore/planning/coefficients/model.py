@@ -6,7 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.planning.coefficients.columns import FAULT_RATES, PLANNED_RATES
-from riskcore.planning.feeder_tables import Values, filled
+from riskcore.planning.inputs import Values, filled
 
 SWITCHES_IN_A_RING_UNIT = 6
 TERMS = tuple(
@@ -17,8 +17,10 @@ TERMS = tuple(
 
 
 class Term(NamedTuple):
+    """One term of SAIDI and its factors, by feeder."""
+
     base_h: Floats
-    network_coefficient: Floats  # NaN for switches on a cable that itself is never out
+    network_coefficient: Floats  # NaN if a cable's switches fail but the cable never does
     equipment_coefficient: Floats
     saidi_h: Floats
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.errors import InputError, Problem
+from riskcore.planning import inputs
 from riskcore.planning.coefficients.columns import (
     DRIVERS,
     FAULT_RATES,
@@ -15,15 +16,8 @@ from riskcore.planning.coefficients.columns import (
     check_planned_hours,
 )
 from riskcore.planning.coefficients.model import TERMS, term_hours
-from riskcore.planning.feeder_tables import (
-    TableSource,
-    Values,
-    filled,
-    no_such_feeder,
-    raise_problems,
-    read_rows,
-)
-from riskcore.planning.results import ProjectGain, as_rows
+from riskcore.planning.inputs import TableSource, Values, filled
+from riskcore.planning.results import ProjectGain
 from riskcore.settings import Settings
 from riskcore.tables import Table
 from riskcore.times import HOURS_PER_YEAR
@@ -38,13 +32,18 @@ MOST_FEEDER_YEARS = 250_000
 
 @dataclass(frozen=True, eq=False)
 class Programme:
+    """The projects in order, with their gains."""
+
     table: Table
     gains: list[ProjectGain]
     years: dict[str, Values]  # the feeders once that year's projects are done
 
 
 class _Feeders:
-    """Feeders under change. Rates scale from their last stated value, so a share may pass 0."""
+    """The feeders as projects change them.
+
+    A rate is scaled from its last stated value, so it recovers after its share has been 0.
+    """
 
     def __init__(self, values: Values) -> None:
         self.values = {name: column.copy() for name, column in values.items()}
@@ -72,7 +71,7 @@ class _Feeders:
 def apply_projects(
     source: TableSource, ids: list[str], present: Values, settings: Settings | None = None
 ) -> Programme:
-    table = read_rows(
+    table = inputs.read_rows(
         source, "projects", PROJECT_COLUMNS, "coefficients", MOST_PROJECT_ROWS, settings
     )
     given = [column.name for column in FIGURES if column.name in table.header]
@@ -90,7 +89,7 @@ def apply_projects(
         year = table["year"][rows[0]]
         return UNDATED if np.isnan(year) else f"{year:.0f}"
 
-    state, gains, years = _Feeders(present), list[ProjectGain](), {}
+    state, gains, years = _Feeders(present), [], {}
     hours = term_hours(present)
     present_h = hours.sum(axis=0)
     for year, due in groupby(sorted(projects.values(), key=year_of), year_of):
@@ -108,9 +107,10 @@ def apply_projects(
             hours[:, touched] = after
             alone_saved = (present_h[touched] - alone_h.sum(axis=0)) @ alone.values["customers"]
             by_term, count, costs = saved @ customers, float(customers.sum()), table["cost"][rows]
-            total, term_h = float(by_term.sum()), (by_term / count).tolist()
+            total = float(by_term.sum())
+            term_h = dict(zip(TERMS, (by_term / count).tolist(), strict=True))
             cost = None if np.isnan(costs).all() else float(np.nansum(costs))
-            gain = {
+            gain: ProjectGain = {
                 "project": table["id"][rows[0]],
                 "year": year,
                 "feeders": listed(ids, touched.tolist()),
@@ -118,11 +118,16 @@ def apply_projects(
                 "customer_hours_saved": total,
                 "cost": cost,
                 "saved_per_cost": total / cost if cost and np.isfinite(total / cost) else None,
-                **{f"{term}_gain_h": h for term, h in zip(TERMS, term_h, strict=True)},
+                "overhead_fault_gain_h": term_h["overhead_fault"],
+                "cable_fault_gain_h": term_h["cable_fault"],
+                "transformer_fault_gain_h": term_h["transformer_fault"],
+                "overhead_planned_gain_h": term_h["overhead_planned"],
+                "cable_planned_gain_h": term_h["cable_planned"],
+                "transformer_planned_gain_h": term_h["transformer_planned"],
                 "system_gain_h": system_h - _system_h(hours, state.values),
                 "customer_hours_saved_alone": float(alone_saved),
             }
-            gains += as_rows(ProjectGain, {name: [value] for name, value in gain.items()})
+            gains.append(gain)
         years[year] = state.at(np.arange(len(ids)))
     return Programme(table, gains, years)
 
@@ -153,10 +158,10 @@ def _targets(table: Table, ids: list[str]) -> list[Ints]:
     table.reject(
         np.array([name not in known for name in names], np.bool_),
         "feeder",
-        lambda row: no_such_feeder(names[row], ids),
+        lambda row: inputs.no_such_feeder(names[row], ids),
         f"Use an id from the table of feeders, or {EVERY_FEEDER} for all",
     )
-    raise_problems(table)
+    inputs.raise_problems(table)
     return [known[name] for name in names]
 
 
@@ -198,7 +203,7 @@ def _check(
         for name in ("planned_h", "transformer_planned_h")
     }
     check_planned_hours(table, table.columns | durations)
-    raise_problems(table)
+    inputs.raise_problems(table)
     for rate in FAULT_RATES.values():
         table.warn(
             (table[DRIVERS[rate]] == 0) & np.isnan(table[rate]),

@@ -1,6 +1,5 @@
 """The coefficient method as a study: the present, each planning year, and each project."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -9,21 +8,15 @@ import numpy as np
 from riskcore.arrays import Floats, Ints
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
+from riskcore.planning import inputs
 from riskcore.planning.analytic import Day, study_day
+from riskcore.planning.charts import CUSTOMER_HOURS_UNIT, HOURS_UNIT, bars, worst, worst_bars
 from riskcore.planning.coefficients.columns import PLANNED_RATES, read_feeders
 from riskcore.planning.coefficients.derive import derive_feeders
 from riskcore.planning.coefficients.model import TERMS, evaluate_terms, term_hours
 from riskcore.planning.coefficients.projects import Programme, apply_projects
-from riskcore.planning.feeder_tables import (
-    TableSource,
-    Values,
-    check_hours,
-    describe_values,
-    named,
-    short_name,
-    table_warnings,
-)
-from riskcore.planning.indices import MOST_BARS, compute_indices, worst_bars
+from riskcore.planning.indices import compute_indices
+from riskcore.planning.inputs import TableSource, Values
 from riskcore.planning.results import (
     CoefficientTables,
     Columns,
@@ -32,8 +25,8 @@ from riskcore.planning.results import (
     PlannedHours,
     as_rows,
 )
-from riskcore.reports.cells import Row
-from riskcore.reports.study import Chart, Study
+from riskcore.planning.summary import supplied_loads
+from riskcore.reports.study import Study
 from riskcore.settings import Settings
 from riskcore.tables import Table
 from riskcore.times import HOURS_PER_YEAR
@@ -67,12 +60,16 @@ def apply_coefficients(
 
     Args:
         feeders: a table's path, a bundled example's name, a dict for each row, or a network.
+            docs/coefficients.md gives the columns and their units.
         projects: a table of changes to the feeders.
-        date: sets the ages of a network's devices; today by default.
-        settings: its `tables` section settles what is ambiguous in a file; a network has its own.
+        date: the day that sets the ages of a network's devices; today by default.
+        settings: its `tables` section says how to read an ambiguous file. A network has its own.
 
     Raises:
         InputError: with the row and column of every problem.
+
+    >>> round(apply_coefficients("county")["system"]["saidi_h"], 1)
+    5.8
     """
     if isinstance(feeders, Network):
         return _of_network(feeders, projects, date)
@@ -80,29 +77,32 @@ def apply_coefficients(
         message, mend = "A table of feeders has no ages", "Give a date only with a network"
         raise InputError(Problem(message, mend, field="date"))
     table, values = read_feeders(feeders, settings)
-    check_hours(table, term_hours(values).sum(axis=0))
-    results, warnings = _tables(table, values), table_warnings(table)
+    inputs.check_hours(table, term_hours(values).sum(axis=0))
+    results, warnings = _tables(table, values), inputs.table_warnings(table)
     unplanned = np.all([np.isnan(table[rate]) for rate in PLANNED_RATES.values()], axis=0)
     if unplanned.any():
-        names = named(table["id"], unplanned)
+        names = inputs.named(table["id"], unplanned)
         warnings.append(f"No planned outages are given, so only faults count on {names}.")
-    charts = [_term_chart("Feeders with the highest SAIDI", results["feeders"])]
-    inputs = {"Feeders": f"{len(table):,}", **describe_values(values)}
+    series = {term.replace("_", ", "): f"{term}_h" for term in TERMS}
+    highest = worst(results["feeders"], "saidi_h")
+    charts = [bars("Feeders with the highest SAIDI", highest, series, HOURS_UNIT)]
+    described = inputs.describe_feeders(values)
     if projects is not None:
         programme = apply_projects(projects, table["id"], values, settings)
         _add_planning_years(results, table, programme)
-        warnings += table_warnings(programme.table)
-        inputs["Projects"] = f"{len(programme.gains):,}, from {short_name(programme.table)}"
+        warnings += inputs.table_warnings(programme.table)
+        source = inputs.short_name(programme.table)
+        described["Projects"] = f"{len(programme.gains):,}, from {source}"
         saved = "customer_hours_saved"
         charts += [
-            _term_chart("The system's SAIDI by year", results["years"], worst_first=False),
-            worst_bars("Projects that save most", programme.gains, saved, "Customer-hours a year"),
+            bars("The system's SAIDI by year", results["years"], series, HOURS_UNIT),
+            worst_bars("Projects that save most", programme.gains, saved, CUSTOMER_HOURS_UNIT),
         ]
     return Study(
-        title=f"Network and equipment coefficients of {short_name(table)}",
+        title=f"Network and equipment coefficients of {inputs.short_name(table)}",
         results={**results},
         main_table="feeders",
-        inputs=inputs,
+        inputs=described,
         assumptions=[*ASSUMPTIONS, *(_OF_PROJECTS if projects is not None else ())],
         warnings=warnings,
         charts=charts,
@@ -110,7 +110,7 @@ def apply_coefficients(
 
 
 def _of_network(network: Network, projects: TableSource | None, date: Day) -> Study:
-    """The exact figure is at hand, so it is shown beside the method's."""
+    """Derives the feeders' table from a network, and shows the exact SAIDI for comparison."""
     day = study_day(network, date)
     derived = derive_feeders(network, day)
     if not derived:
@@ -123,19 +123,20 @@ def _of_network(network: Network, projects: TableSource | None, date: Day) -> St
     study["system"]["exact_saidi_h"] = exact["system"]["saidi_h"]
     for row in study["feeders"]:
         row["exact_saidi_h"] = exact_h[row["feeder"]]
-    ids = [row["feeder"] for row in study["feeders"]]
     far = [
         abs(row["saidi_h"] - row["exact_saidi_h"]) > NOTABLE_ERROR * row["exact_saidi_h"]
         for row in study["feeders"]
     ]
     warnings = list(study.warnings)
     if any(far):
+        names = inputs.named([row["feeder"] for row in study["feeders"]], far)
         warnings.append(
-            f"The method is over {NOTABLE_ERROR:.0%} from exact_saidi_h on {named(ids, far)}. "
+            f"The method is over {NOTABLE_ERROR:.0%} from exact_saidi_h on {names}. "
             "It knows no fused laterals, reclosers or failing fuses: prefer `plan indices` there."
         )
-    if (dead := ~network.normally_energised[network.loads.node]).any():
-        warnings.append(f"Loads with no supply are left out: {named(network.loads.ids, dead)}.")
+    if (dead := ~supplied_loads(network)).any():
+        names = inputs.named(network.loads.ids, dead)
+        warnings.append(f"Loads with no supply are left out: {names}.")
     return replace(
         study,
         title=f"Network and equipment coefficients of {network.name}",
@@ -176,7 +177,7 @@ def _tables(table: Table, values: Values) -> CoefficientTables:
         return as_rows(OutageHours, {**labels, **_totals(values, hours, group)})
 
     def by(*levels: str) -> list[OutageHours]:
-        """By the first level, within the others: two counties may each have a grid of one name."""
+        """By the first level within the others, since two counties may use one grid name."""
         if levels[0] not in places:
             return []
         known, seen = [level for level in levels if level in places], dict[tuple[str, ...], int]()
@@ -223,15 +224,3 @@ def _add_planning_years(results: CoefficientTables, table: Table, programme: Pro
         "feeders": gains("feeders"),
         "terms": [{"year": year, **row} for year, then in later.items() for row in then["terms"]],
     }
-
-
-def _term_chart(title: str, rows: Sequence[Row], worst_first: bool = True) -> Chart:
-    if worst_first:
-        rows = sorted(rows, key=lambda row: -row["saidi_h"])[:MOST_BARS]
-    return Chart(
-        title=title,
-        kind="bars",
-        x=[next(iter(row.values())) for row in rows],
-        series={term.replace("_", ", "): [row[f"{term}_h"] for row in rows] for term in TERMS},
-        value_label="Hours a year",
-    )

@@ -15,7 +15,7 @@ from riskcore.network.model import Network
 from riskcore.planning.results import Cell, EditKind, NetworkEdit
 from riskcore.reports.cells import Row
 
-# The settings that the indices depend on, besides those that have shaped the tables' values.
+# The settings that change the indices directly. The others show as changes in the tables.
 _SETTINGS = {"model", "restoration", "classes", "planning"}
 
 
@@ -63,7 +63,7 @@ def _table_edits(table: str, before: Network, after: Network) -> Iterator[Networ
 
 
 def _column(network: Network, table: str, name: str) -> Any:
-    """With names in the place of codes, which differ from one network to the next."""
+    """A column with names in place of codes, because codes differ between networks."""
     values = getattr(getattr(network, table), name)
     if isinstance(values, Labels):
         return np.array(values.names, dtype=object)[values.codes]

@@ -2,13 +2,15 @@
 
 import heapq
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, study_day
+from riskcore.planning.charts import HOURS_UNIT, MOST_BARS, bars
 from riskcore.planning.compare.edits import list_edits
-from riskcore.planning.indices import MOST_BARS, compute_indices
+from riskcore.planning.indices import compute_indices
 from riskcore.planning.results import (
     Cell,
     Columns,
@@ -28,15 +30,24 @@ _NOISE = 1e-12
 def compare_networks(before: Network, after: Network, *, date: Day = None) -> Study:
     """The indices of two versions of a network, and the edits between them.
 
-    Every `change` is after minus before. Feeders, loads and devices are matched by id.
+    Every `change` is after minus before, in the units of `compute_indices`.
 
     Args:
-        date: sets the devices' ages in both; today by default.
+        before: the present version.
+        after: the other version. Feeders, loads and devices are matched by id.
+        date: the day that sets the devices' ages, such as "2030-01-01"; today by default.
+
+    >>> from riskcore import read_network
+    >>> study = compare_networks(read_network("rbts-bus2"), read_network("rbts-bus5"))
+    >>> [study["system"][side]["customers"] for side in ("before", "after", "change")]
+    [1908, 2858, 950]
     """
     date = date or study_day(before, None).date()
     old, new = (compute_indices(network, date=date, top=1) for network in (before, after))
     feeders = as_rows(FeederChange, _paired(old, new, "feeder", "customers", "saifi", "saidi_h"))
     loads = as_rows(LoadPointChange, _paired(old, new, "load", "failure_rate", "outage_h"))
+    for rows in (feeders, loads):
+        rows.sort(key=lambda row: -abs(row["customer_hours_change"]))
     was, now = (_with_hours(study["system"], "saidi_h") for study in (old, new))
     sides = {key: [was[key], now[key], _change(was[key], now[key])] for key in was}
     system = as_rows(ComparedIndices, sides)
@@ -65,7 +76,10 @@ def compare_networks(before: Network, after: Network, *, date: Day = None) -> St
             *(f"Before: {warning}" for warning in old.warnings),
             *(f"After: {warning}" for warning in new.warnings),
         ],
-        charts=_charts(feeders, loads),
+        charts=[
+            _chart("Feeders whose SAIDI changes most", feeders, "saidi_h"),
+            _chart("Loads whose time without supply changes most", loads, "outage_h"),
+        ],
     )
 
 
@@ -74,27 +88,25 @@ def _with_hours(row: Row, hours: str) -> Row:
 
 
 def _change(was: float, now: float) -> float:
-    """Sums taken in another order differ in their last bits, which is no change."""
+    """After minus before. A difference as small as a rounding error counts as 0."""
     return now - was if abs(now - was) > _NOISE * abs(was) else 0 * abs(was)
 
 
 def _paired(old: Study, new: Study, name: str, *shown: str) -> Columns:
-    """Feeders or loads, greatest change first. The last of `shown` is the hours without supply."""
+    """Feeders or loads, in order of id. The last of `shown` is the hours without supply."""
     was, now = (
         {row[name]: _with_hours(row, shown[-1]) for row in study[f"{name}s"]}
         for study in (old, new)
     )
 
-    def change(key: str, column: str) -> float:
-        return _change(was.get(key, {}).get(column, 0.0), now.get(key, {}).get(column, 0.0))
-
-    keys = sorted(was | now, key=lambda key: (-abs(change(key, "customer_hours")), key))
+    keys, absent = sorted(was | now), dict[str, float]()
+    pairs = [(was.get(key, absent), now.get(key, absent)) for key in keys]
     columns: dict[str, Sequence[Cell]] = {name: keys}
     for column in shown:
-        for side, rows in (("before", was), ("after", now)):
-            columns[f"{column}_{side}"] = [rows.get(key, {}).get(column) for key in keys]
-    for column in ("customer_hours", "ens_kwh", "cost"):
-        columns[f"{column}_change"] = [change(key, column) for key in keys]
+        columns[f"{column}_before"] = [first.get(column) for first, _ in pairs]
+        columns[f"{column}_after"] = [second.get(column) for _, second in pairs]
+    for key in ("customer_hours", "ens_kwh", "cost"):
+        columns[f"{key}_change"] = [_change(a.get(key, 0.0), b.get(key, 0.0)) for a, b in pairs]
     return columns
 
 
@@ -136,21 +148,9 @@ def _unbuilt_warnings(after: Network, date: Day) -> list[str]:
     return [warning] if len(unbuilt) else []
 
 
-def _charts(feeders: Sequence[Row], loads: Sequence[Row]) -> list[Chart]:
-    def bars(title: str, rows: Sequence[Row], name: str, key: str) -> Chart:
-        both = (row for row in rows if None not in (row[f"{key}_before"], row[f"{key}_after"]))
-        most = heapq.nlargest(
-            MOST_BARS, both, lambda row: abs(row[f"{key}_after"] - row[f"{key}_before"])
-        )
-        return Chart(
-            title=title,
-            kind="grouped bars",
-            x=[row[name] for row in most],
-            series={side: [row[f"{key}_{side}"] for row in most] for side in ("before", "after")},
-            value_label="Hours a year",
-        )
-
-    return [
-        bars("Feeders whose SAIDI changes most", feeders, "feeder", "saidi_h"),
-        bars("Loads whose time without supply changes most", loads, "load", "outage_h"),
-    ]
+def _chart(title: str, rows: Sequence[Row], column: str) -> Chart:
+    was, now = f"{column}_before", f"{column}_after"
+    both = (row for row in rows if None not in (row[was], row[now]))
+    most = heapq.nlargest(MOST_BARS, both, lambda row: abs(row[now] - row[was]))
+    chart = bars(title, most, {"before": was, "after": now}, HOURS_UNIT)
+    return replace(chart, kind="grouped bars")

@@ -9,7 +9,7 @@ from riskcore.arrays import Floats
 from riskcore.planning.composite.case import Case
 from riskcore.planning.composite.system import Grid, Shedding
 
-# Losses settle most ties. This weight on squared shares settles the rest by bus load.
+# Among equally good solutions, this weight on squared shares prefers even shedding.
 _EVENNESS = 1e-3
 # A bus helps if a megawatt shed there spares at least this much elsewhere.
 _HELPFUL_PRICE = 0.8
@@ -32,7 +32,7 @@ _OPTIONS = {
 
 
 class AcShedder:
-    """Every state starts flat, so none depends on the one before."""
+    """A `Shedder` with AC flow. Each state has a flat start, so their order does not matter."""
 
     tolerance_mw = 1e-3
 
@@ -64,7 +64,7 @@ class AcShedder:
         lower[_REACTIVE], upper[_REACTIVE] = grid.least_mvar / base, grid.most_mvar / base
         lower[_SERVED], upper[_SERVED] = served * ~sheddable, served
         lower[_SHUNT] = upper[_SHUNT] = 1.0
-        # A dead bus is cut loose, with free injections that its balance sets to nothing.
+        # A dead bus is disconnected. Its injections are free, and its balance sets them to zero.
         lower[:, ~live] = np.array([[0, 1, -np.inf, -np.inf, 0, 0]]).T
         upper[:, ~live] = np.array([[0, 1, np.inf, np.inf, 0, 0]]).T
 
@@ -97,7 +97,7 @@ class AcShedder:
         return found if self._solver.stats()["success"] else None
 
 
-def _problem(casadi: Any, case: Case) -> dict[str, Any]:
+def _problem(casadi: Any, case: Case) -> dict[str, object]:
     """In per unit. Load is shed at its bus's power factor."""
     buses, branches, base = case.buses, case.branches, case.base_mva
     size, count = len(buses.numbers), len(branches.elements)

@@ -9,7 +9,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.planning.composite.adequacy import LoadCurve
-from riskcore.planning.composite.schemes import Chooser, Plan
+from riskcore.planning.composite.schemes import Plan, SwitchingOptimiser
 from riskcore.planning.composite.states import States
 from riskcore.planning.composite.system import Down, Grid, Shedder, System
 
@@ -33,6 +33,8 @@ class Band(NamedTuple):
 
 
 class Outcome(NamedTuple):
+    """What one outage state sheds through the year."""
+
     bands: tuple[Band, ...] = ()
     onsets: int = 0  # times in a year that rising load would begin the shedding
     solved: bool = True
@@ -43,10 +45,12 @@ class Outcome(NamedTuple):
 
 
 class _UnsolvedError(Exception):
+    """The optimal power flow of a state found no solution."""
+
     pass
 
 
-class Screen:
+class PeakScreen:
     """Whether a grid carries the year's highest load. Studies of one case can share it."""
 
     def __init__(self, shedder: Shedder, curve: LoadCurve) -> None:
@@ -64,9 +68,13 @@ def _digest(grid: Grid) -> bytes:
     return blake2b(grid.key, digest_size=16).digest()
 
 
-class Assessor:
-    def __init__(self, system: System, screen: Screen, chooser: Chooser | None) -> None:
-        self._system, self._screen, self._chooser = system, screen, chooser
+class StateEvaluator:
+    """Finds the outcome of each state, and solves identical grids only once."""
+
+    def __init__(
+        self, system: System, screen: PeakScreen, optimiser: SwitchingOptimiser | None
+    ) -> None:
+        self._system, self._screen, self._optimiser = system, screen, optimiser
         self._shedder, self._curve = screen.shedder, screen.curve
         self._demand_mw = system.case.demand_mw
         self.outcomes = [Outcome()]
@@ -85,7 +93,7 @@ class Assessor:
                 outcome = self._outcome(grid)
             except _UnsolvedError:
                 level = float(self._curve.hourly.mean())
-                plans = (self._chooser.everything,) * 2 if self._chooser else ()
+                plans = (self._optimiser.everything,) * 2 if self._optimiser else ()
                 outcome = Outcome((Band(1.0, level, level * self._demand_mw, plans),), solved=False)
             self._screen.carried[key] = not outcome.bands
             self._known[key] = len(self.outcomes) if outcome.bands else 0
@@ -109,7 +117,7 @@ class Assessor:
             raise _UnsolvedError
         if not ideal.mw.any():
             return ()
-        plans = self._chooser.choose(grid, level, ideal) if self._chooser else ()
+        plans = self._optimiser.choose(grid, level, ideal) if self._optimiser else ()
         if plans is None:
             raise _UnsolvedError
         return (Band(time_share, level, ideal.mw, plans),)
@@ -142,6 +150,8 @@ class Assessor:
 
 @dataclass(frozen=True, eq=False)
 class Contingencies:
+    """The outage states of a system, with the outcome of each."""
+
     system: System
     curve: LoadCurve
     states: States
@@ -153,16 +163,16 @@ class Contingencies:
         cls,
         system: System,
         states: States,
-        screen: Screen,
-        chooser: Chooser | None,
+        screen: PeakScreen,
+        optimiser: SwitchingOptimiser | None,
         on_progress: Callable[[float], None],
     ) -> "Contingencies":
-        assessor, outcome = Assessor(system, screen, chooser), []
+        evaluator, outcome = StateEvaluator(system, screen, optimiser), []
         for done, down in enumerate(states.down, 1):
-            outcome.append(assessor.assess(down))
+            outcome.append(evaluator.assess(down))
             if done % 16 == 0 or done == len(states.down):
                 on_progress(done / len(states.down))
-        return cls(system, screen.curve, states, assessor.outcomes, np.array(outcome))
+        return cls(system, screen.curve, states, evaluator.outcomes, np.array(outcome))
 
     def weighted(self, figure: Callable[[Band], float]) -> Floats:
         """By state: the figure's mean over the year, times the state's probability."""

@@ -1,4 +1,4 @@
-"""What each level adds to the other's indices."""
+"""What transmission and distribution add to each other's indices."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,18 +7,18 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.planning.composite.case import Case
-from riskcore.planning.composite.contingencies import Contingencies, Screen
+from riskcore.planning.composite.contingencies import Contingencies, PeakScreen
 from riskcore.planning.composite.distribution import Attachment
 from riskcore.planning.composite.operations import Operation
-from riskcore.planning.composite.schemes import Chooser, Group, Plan
+from riskcore.planning.composite.schemes import Group, Plan, SwitchingOptimiser
 from riskcore.planning.composite.system import System
 
 LARGE_LOSS = 0.05  # of a bus's load
 _STEPS_WITHOUT_NETWORK = 100
 
 
-class Addition(NamedTuple):
-    """To the transmission indices, a year."""
+class DistributionLosses(NamedTuple):
+    """What distribution faults add to the yearly transmission indices."""
 
     lolf: float
     lole_h: float
@@ -61,10 +61,13 @@ def operations_of(plan: Plan, attached: Sequence[Attachment]) -> list[list[Opera
 
 
 def transmission_into_loads(
-    found: Contingencies, attached: Sequence[Attachment], chooser: Chooser | None, scheme: int
+    found: Contingencies,
+    attached: Sequence[Attachment],
+    optimiser: SwitchingOptimiser | None,
+    scheme: int,
 ) -> list[Floats]:
     """By attachment, three rows by load: interruptions, hours, and hours times the load level."""
-    if chooser is None:
+    if optimiser is None:
         # Continuous shedding falls on each load of a bus with the same chance.
         demand_mw = found.system.case.demand_mw
         by_bus, whole_mw = np.zeros((3, len(demand_mw))), np.where(demand_mw > 0, demand_mw, 1.0)
@@ -73,9 +76,9 @@ def transmission_into_loads(
             by_bus += np.outer([times, hours, hours * band.level], share)
         return [np.outer(by_bus[:, a.bus], np.ones(len(a.distribution.kw))) for a in attached]
 
-    by_operation = np.zeros((sum(len(group.mw) for group in chooser.groups), 3))
+    by_operation = np.zeros((sum(len(group.mw) for group in optimiser.groups), 3))
     for band, times, hours in found.yearly_bands():
-        taken = chooser.first_operation + band.plan(scheme).choice
+        taken = optimiser.first_operation + band.plan(scheme).choice
         by_operation[taken] += times, hours, hours * band.level
     figures, added = iter(by_operation), []
     for attachment in attached:
@@ -88,9 +91,9 @@ def transmission_into_loads(
 
 
 def faults_into_transmission(
-    system: System, attached: Sequence[Attachment], screen: Screen
-) -> Addition:
-    """A large loss is put to the intact grid at the highest load, in case it overloads it."""
+    system: System, attached: Sequence[Attachment], screen: PeakScreen
+) -> DistributionLosses:
+    """Each large loss of load is also solved on the intact grid, which it might overload."""
     shedder, curve, demand_mw = screen.shedder, screen.curve, system.case.demand_mw
     grid, highest = system.grid(()), np.full(len(demand_mw), curve.levels[-1])
     usual_mw = shedder.least_mw(grid, highest) or 0.0
@@ -114,4 +117,6 @@ def faults_into_transmission(
                 knock_on_mwh += more_mw * float(
                     (faults.rate * faults.waiting_h)[lost == share].sum()
                 )
-    return Addition(lolf, lole_h, eens_mwh + knock_on_mwh, knock_on_mwh, rechecked, unsolved)
+    return DistributionLosses(
+        lolf, lole_h, eens_mwh + knock_on_mwh, knock_on_mwh, rechecked, unsolved
+    )

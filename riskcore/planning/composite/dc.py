@@ -14,7 +14,7 @@ _SLACK_MW = 1e-7
 
 
 class _Programme:
-    """Minimises over `matrix @ x = right` and the bounds on x."""
+    """A linear programme with `matrix @ x = right`, whose bounds change between solves."""
 
     def __init__(self, matrix: sparse.csc_array, right: Floats, cost: Floats) -> None:
         model = highspy.HighsLp()
@@ -41,6 +41,8 @@ class _Programme:
 
 
 class DcShedder:
+    """A `Shedder` with DC flow, as linear programmes."""
+
     tolerance_mw = 1e-4
 
     def __init__(self, case: Case) -> None:
@@ -94,7 +96,7 @@ class DcShedder:
     def shed(self, grid: Grid, served: Floats) -> Shedding | None:
         """Of all least sheddings, the one nearest to equal shares of each bus's load.
 
-        It has the lowest highest share, then the lowest next highest, and so on. Only one does.
+        It has the lowest highest share, then the lowest next highest, and so on, which is unique.
         """
         total_mw = self.least_mw(grid, served)
         if total_mw is None:

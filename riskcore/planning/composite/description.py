@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from riskcore.errors import InputError, Problem
+from riskcore.planning.inputs import EXAMPLES
 from riskcore.settings import TableSettings
 from riskcore.settings_files import load_settings
 
-_EXAMPLES = Path(__file__).parents[2] / "examples" / "composite"
 _DEFAULT_SAMPLES = {"dc": 10_000, "ac": 1000}
 _FEWEST_SAMPLES = 10
 
@@ -19,27 +19,37 @@ _Cost = Annotated[float, Field(ge=0, le=1e9)]
 _Path = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 
 
-class _Table(BaseModel):
+class _Section(BaseModel):
+    """A section of the file. It refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Placement(_Table):
+class Placement(_Section):
+    """A distribution network, and the buses that have a copy of it."""
+
     network: _Path
     buses: list[int] = Field(min_length=1)
 
 
-class Ties(_Table):
+class Ties(_Section):
+    """How the distribution networks' ties are modelled."""
+
     sop_kva: float | None = Field(default=None, gt=0, le=1e6)
     voltage_check: bool = True
 
 
-class Generation(_Table):
+class Generation(_Section):
+    """The local generation on each feeder."""
+
     share: float = Field(default=0.0, ge=0, le=1)
     failure_rate: float = Field(default=2.0, ge=0, le=1000)
     repair_h: float = Field(default=48.0, ge=0.001, le=1e5)
 
 
-class Description(_Table):
+class Description(_Section):
+    """The whole study file. docs/composite.md explains its keys."""
+
     case: _Path
     outages: _Path
     flow: Literal["dc", "ac"] = "dc"
@@ -68,7 +78,7 @@ class Description(_Table):
 
 def locate_study(name: str | os.PathLike[str]) -> Path:
     """The file at that path, or else the bundled study of that name."""
-    examples = {path.stem: path for path in _EXAMPLES.glob("*.toml")}
+    examples = {path.stem: path for path in EXAMPLES.glob("composite/*.toml")}
     if os.path.isfile(name):  # noqa: PTH113 - unlike Path, it raises nothing for a bad name
         return Path(name)
     if str(name) in examples:

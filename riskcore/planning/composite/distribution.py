@@ -11,26 +11,26 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
 from riskcore.failure.parameters import repair_h
-from riskcore.impact.indicators import total_by_outcome
 from riskcore.impact.restoration import REPAIR, TRANSFER, UNAFFECTED
-from riskcore.impact.traversal import outcome_hours
 from riskcore.network.kinds import IS_SWITCHING, Kind
 from riskcore.network.model import Network
 from riskcore.network.reader import read_network
 from riskcore.network.topology import LOAD, UNITS_PER_KW
-from riskcore.planning.analytic import MOMENTARY_H, Day, evaluate, protection_cases, yearly_rates
+from riskcore.planning import analytic
+from riskcore.planning.analytic import MOMENTARY_H, Day, protection_cases, yearly_rates
 from riskcore.planning.composite.case import Case
 from riskcore.planning.composite.description import Description
 from riskcore.planning.composite.operations import Switching
 from riskcore.planning.composite.system import Component
 from riskcore.planning.costs import DEFAULT_DAMAGE, load_costs, sector_key
 from riskcore.planning.indices import unsupplied_warnings
-from riskcore.planning.summary import Rows, supplied_loads
-from riskcore.planning.voltage import limit_transfers
+from riskcore.planning.inputs import EXAMPLES
+from riskcore.planning.summary import supplied_loads
+from riskcore.planning.voltage.limits import TieLimit, limit_transfers
 from riskcore.wording import suggestion
 
 
-class Faults(NamedTuple):
+class DistributionFaults(NamedTuple):
     """A row for each way in which a network's own faults interrupt load, unscaled."""
 
     rate: Floats
@@ -48,7 +48,7 @@ class Distribution:
         self.kw = given.loads.average_kw * supplied_loads(given)
         self.assumptions: list[str] = []
         self.warnings = [*map(str, given.warnings), *unsupplied_warnings(given)]
-        self.tie_rows: Rows = []
+        self.tie_rows: list[TieLimit] = []
         self._with_sops = _with_sops(given, study.ties.sop_kva)
         share = study.generation.share * generating
         self.network = self._limited(self._with_sops, share, report=True)
@@ -65,7 +65,7 @@ class Distribution:
         self.assumptions += costs.assumptions[1:]
         self.warnings += costs.warnings
         found = [
-            (evaluate(network, yearly_rates(network, date), costs)[0], chance)
+            (analytic.evaluate(network, yearly_rates(network, date), costs)[0], chance)
             for network, chance in self._cases
         ]
         self.rate: Floats = np.sum([loads.rate * chance for loads, chance in found], axis=0)
@@ -87,7 +87,7 @@ class Distribution:
         return Switching(self.network, self.cost_per_kwh, limits_kw)
 
     @cached_property
-    def faults(self) -> Faults:
+    def faults(self) -> DistributionFaults:
         return self._faults(self._cases)
 
     @property
@@ -135,15 +135,13 @@ class Distribution:
             self.tie_rows = list(limits.rows)
         return limits.network
 
-    def _faults(self, cases: Sequence[tuple[Network, float]]) -> Faults:
+    def _faults(self, cases: Sequence[tuple[Network, float]]) -> DistributionFaults:
         parts = []
         for network, chance in cases:
-            rates, times = yearly_rates(network, self._date), network.settings.restoration
-            hours = np.minimum(outcome_hours(times), repair_h(network)[:, None])
-            for traversal, clears in protection_cases(network):
-                totals = total_by_outcome.sized(network.size)(
-                    traversal.steps, traversal.demand_below, len(traversal.faults.dead)
-                )
+            rates = yearly_rates(network, self._date)
+            hours = analytic.interruption_hours(network.settings, repair_h(network))
+            for traversal, clears in protection_cases(network.topology, network.settings):
+                totals = analytic.demand_by_outcome(traversal)
                 kw = totals[traversal.device_fault, :, LOAD] / UNITS_PER_KW * (hours > MOMENTARY_H)
                 kw[:, UNAFFECTED], kw[traversal.device_fault < 0] = 0.0, 0.0
                 columns = (
@@ -154,7 +152,7 @@ class Distribution:
                     hours[:, REPAIR] - hours[:, TRANSFER],
                 )
                 parts.append(np.array(columns)[:, kw.any(axis=1)])
-        return Faults._make(np.hstack(parts))
+        return DistributionFaults._make(np.hstack(parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,8 +234,7 @@ def attach(
 
 def _folder(beside: Path, name: str) -> Path:
     """Beside the study, or else bundled; never whatever the working folder holds."""
-    bundled = Path(__file__).parents[2] / "examples"
-    examples = {table.parent.name: table.parent for table in bundled.glob("*/devices.csv")}
+    examples = {table.parent.name: table.parent for table in EXAMPLES.glob("*/devices.csv")}
     return examples[name] if name in examples and not (beside / name).exists() else beside / name
 
 

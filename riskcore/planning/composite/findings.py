@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from riskcore.planning.indices import worst_bars
-from riskcore.planning.summary import Rows
+from riskcore.planning.charts import bars, worst_bars
+from riskcore.planning.composite.tables import Rows
 from riskcore.reports.study import Chart
 
 _NOISE = 1e-9
@@ -56,40 +56,26 @@ def charts(results: dict[str, Any]) -> list[Chart]:
     classes, buses, unit = results["classes"], results["distribution"], "MWh a year"
     named = [{"bus": f"Bus {row['bus']}", "eens_mwh": row["eens_mwh"]} for row in results["buses"]]
     found = [
-        Chart(
-            title="Energy not supplied, by class of outage",
-            kind="bars",
-            x=[row["class"] for row in classes],
-            series={"eens_mwh": [row["eens_mwh"] for row in classes]},
-            value_label=unit,
-        ),
+        bars("Energy not supplied, by class of outage", classes, "eens_mwh", unit),
         worst_bars("Buses that shed most", named, "eens_mwh", unit),
     ]
     if results["contingencies"]:
         title = "Enumerated outages that lose most"
         found.append(worst_bars(title, results["contingencies"], "eens_mwh", unit))
     if schemes := results["schemes"]:
-        found.append(
-            Chart(
-                title="Cost of shedding, by scheme",
-                kind="bars",
-                x=[f"{row['scheme']}: {row['name']}" for row in schemes],
-                series={"cost": [row["cost"] / 1e6 for row in schemes]},
-                value_label="Millions a year",
-            )
-        )
+        costs = [{"name": f"{r['scheme']}: {r['name']}", "cost": r["cost"] / 1e6} for r in schemes]
+        found.append(bars("Cost of shedding, by scheme", costs, "cost", "Millions a year"))
     if buses:
-        worst = sorted(buses, key=lambda row: -row["saifi_after"])[:20]
+        parts = [
+            {
+                "bus": f"Bus {row['bus']}",
+                "own": row["saifi_before"],
+                "added": row["saifi_after"] - row["saifi_before"],
+            }
+            for row in sorted(buses, key=lambda row: -row["saifi_after"])[:20]
+        ]
+        series = {"Distribution": "own", "Transmission": "added"}
         found.append(
-            Chart(
-                title="SAIFI, by where the outage began",
-                kind="bars",
-                x=[f"Bus {row['bus']}" for row in worst],
-                series={
-                    "Distribution": [row["saifi_before"] for row in worst],
-                    "Transmission": [row["saifi_after"] - row["saifi_before"] for row in worst],
-                },
-                value_label="Interruptions a year",
-            )
+            bars("SAIFI, by where the outage began", parts, series, "Interruptions a year")
         )
     return found

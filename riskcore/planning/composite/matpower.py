@@ -26,6 +26,8 @@ _Rows = list[tuple[int, list[str]]]  # each with its line
 
 
 class _Matrix:
+    """One matrix of the file, with its columns by name."""
+
     def __init__(self, name: str, rows: _Rows, file: str, problems: list[Problem]) -> None:
         self.name, self.file, self.problems = name, file, problems
         self.names, self.lines = _COLUMNS[name].split(), [line for line, _ in rows]

@@ -22,8 +22,8 @@ _LOADS = {
 }
 
 
-def inputs(study: Description, case: Case, attached: Sequence[Attachment]) -> dict[str, Any]:
-    found: dict[str, Any] = {
+def inputs(study: Description, case: Case, attached: Sequence[Attachment]) -> dict[str, str | int]:
+    found: dict[str, str | int] = {
         "Case": f"{case.name}: {len(case.buses.numbers):,} buses, {len(case.units.elements):,} "
         f"units, {len(case.branches.elements):,} branches, {case.demand_mw.sum():,.0f} MW of load",
         "Outage data": study.outages,
@@ -34,9 +34,9 @@ def inputs(study: Description, case: Case, attached: Sequence[Attachment]) -> di
         "Samples": study.sample_count,
         "Seed": str(study.seed),
     }
-    for attachment in attached:
-        key = f"Buses with {attachment.distribution.given.name}"
-        found[key] = ", ".join(filter(None, (found.get(key), str(attachment.number))))
+    for name in dict.fromkeys(attachment.distribution.given.name for attachment in attached):
+        numbers = (str(a.number) for a in attached if a.distribution.given.name == name)
+        found[f"Buses with {name}"] = ", ".join(numbers)
     if study.ties.sop_kva:
         found["Ties"] = f"replaced by soft open points of {study.ties.sop_kva:,g} kVA"
     if (local := study.generation).share:

@@ -15,7 +15,10 @@ _THINNED = 64
 
 
 class Operation(NamedTuple):
-    """Zones name switches: each stands for the one above it, and a root for its own loads."""
+    """A set of switchings, and the load that it sheds.
+
+    A switch is given as the zone below it. A root zone stands for its own loads.
+    """
 
     kw: float = 0.0
     cost: float = 0.0  # an hour
@@ -24,7 +27,7 @@ class Operation(NamedTuple):
 
 
 class Switching:
-    """`groups` act independently. Each rises from doing nothing to cutting all of its load."""
+    """A network's operations, in independent `groups`. Each goes from no shedding to all."""
 
     def __init__(self, network: Network, cost_per_kwh: Floats, limits_kw: Floats) -> None:
         """`limits_kw`: what each tie may pick up at its from end and its to end; NaN for all."""
@@ -148,7 +151,7 @@ class Switching:
         return [distinct[key] for key in sorted(distinct)]
 
     def _with_transfers(self, operation: Operation, sops: Sequence[int]) -> Operation:
-        """Where exactly one of its feeders is cut, a point takes back whole sections that fit."""
+        """Where exactly one of its feeders is cut, a point resupplies whole sections that fit."""
         cut_feeders = {self._feeder[zone] for zone in operation.opened}
         for sop in sops:
             ends = self._ends(sop)

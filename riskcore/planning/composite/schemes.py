@@ -26,7 +26,7 @@ class Group(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """At peak load: scale by the level."""
+    """One operation for each group. Its figures are at peak load, so scale them by the level."""
 
     choice: Ints  # an operation for each group
     mw: Floats  # by bus
@@ -35,7 +35,7 @@ class Plan(NamedTuple):
     repaired: bool = False  # the best of its size broke a limit, so it may not be the optimum
 
 
-class _Table(NamedTuple):
+class _Combinations(NamedTuple):
     """Combinations of some groups' operations."""
 
     groups: Ints
@@ -45,8 +45,8 @@ class _Table(NamedTuple):
     penalty: Floats
 
 
-class Chooser:
-    """`mvar_per_mw` is by bus, and zero where reactive power has no window."""
+class SwitchingOptimiser:
+    """Chooses the switching plans. `mvar_per_mw` is by bus, and zero under DC flow."""
 
     def __init__(
         self, groups: Sequence[Group], shedder: Shedder, mvar_per_mw: Floats, margin: float
@@ -102,7 +102,7 @@ class Chooser:
     def _bus_by_bus(
         self, grid: Grid, level: float, ideal: Shedding, plan: Plan, scheme: int
     ) -> Plan | None:
-        """Where place matters: round up the bus that must shed most, and solve for the rest."""
+        """For local limits: round up the bus that must shed most, and solve for the rest."""
         more_mw = ideal.mw * grid.live
         for _ in range(4 * len(more_mw) + 20):
             if more_mw.any():
@@ -122,7 +122,7 @@ class Chooser:
     def _best(
         self, fixed: Plan, buses: tuple[int, ...], scheme: int, floor_mw: float, target: Floats
     ) -> Plan:
-        """`fixed` and more at `buses`: the best at the floor or above, in the least margin."""
+        """The best plan that adds shedding at `buses` to `fixed` and reaches `floor_mw`."""
         fixed_mw, fixed_mvar = float(fixed.mw.sum()), float(fixed.mw @ self._mvar_per_mw)
         total_mw, all_mw = float(target.sum()), float(self.everything.mw[list(buses)].sum())
         needed_mw = min(floor_mw - fixed_mw, all_mw - 1e-7)
@@ -151,13 +151,13 @@ class Chooser:
         margins: Floats = np.maximum(np.ceil(gap / self._margin - 1e-5), 1) * self._margin
         return margins
 
-    def _combine(self, buses: tuple[int, ...], scheme: int, power: int) -> _Table:
+    def _combine(self, buses: tuple[int, ...], scheme: int, power: int) -> _Combinations:
         """A multiple-choice knapsack, for every size up to 2 ** power megawatts."""
         most_mw, groups = 2.0**power, np.flatnonzero(np.isin(self._bus, buses))
         mw, mvar, penalty = np.zeros((3, 1))
         choices = np.zeros((1, 0), dtype=np.int64)
         for group in map(self.groups.__getitem__, groups.tolist()):
-            # Scheme 2 is blind to cost: of equal amounts it takes the most evenly spread.
+            # Scheme 2 ignores cost: of equal amounts it takes the most evenly spread.
             own = group.cost if scheme == LEAST_COST else group.mw**2 / group.mw[-1]
             bands = _BANDS[scheme]
             options = _kept(group.mw, own, most_mw, bands, _EXACT_UP_TO if len(mw) == 1 else 256)
@@ -168,7 +168,7 @@ class Chooser:
             mw, penalty = sizes[kept], penalties[kept]
             mvar = mvar[earlier] + group.mw[option] * self._mvar_per_mw[group.bus]
             choices = np.column_stack([choices[earlier], option])
-        return _Table(groups, choices, mw, mvar, penalty)
+        return _Combinations(groups, choices, mw, mvar, penalty)
 
     def _plan(self, choice: Ints) -> Plan:
         taken = self.first_operation + choice

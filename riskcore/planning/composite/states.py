@@ -21,6 +21,8 @@ _MOST_TABLE_CELLS = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class States:
+    """The enumerated and the sampled states, a row each."""
+
     down: list[Down]
     probability: Floats  # of a sampled state: the share of all time that it stands for
     stratum: Ints

@@ -12,15 +12,16 @@ from riskcore.errors import InputError, Problem
 from riskcore.planning.analytic import Day
 from riskcore.planning.composite import corrections, notes, tables
 from riskcore.planning.composite.adequacy import LoadCurve, generation_only
-from riskcore.planning.composite.case import Case, read_case
-from riskcore.planning.composite.contingencies import Contingencies, Screen
+from riskcore.planning.composite.case import Case
+from riskcore.planning.composite.case_file import read_case
+from riskcore.planning.composite.contingencies import Contingencies, PeakScreen
 from riskcore.planning.composite.description import Description, locate_study, read_description
 from riskcore.planning.composite.distribution import Attachment, attach, read_placements
 from riskcore.planning.composite.findings import charts, findings
-from riskcore.planning.composite.schemes import Chooser
+from riskcore.planning.composite.schemes import SwitchingOptimiser
 from riskcore.planning.composite.states import check_state_count, list_states
 from riskcore.planning.composite.system import Shedder, System, read_outages
-from riskcore.planning.summary import Rows, ratio
+from riskcore.planning.summary import ratio
 from riskcore.reports.study import Study
 from riskcore.settings import Settings
 
@@ -42,6 +43,8 @@ def evaluate_composite(
 ) -> Study:
     """Yearly indices of a transmission grid and the distribution networks at its buses.
 
+    LOLE is in hours a year, LOLF in events a year, EDNS in MW and EENS in MWh a year.
+
     Args:
         study: a study file, or `rts24` or `rts24-rbts`. The next six arguments override it.
         flow: `dc` or `ac`.
@@ -50,9 +53,13 @@ def evaluate_composite(
         order: enumerate the states with up to this many outages.
         samples: how many of the other states to draw; 0 leaves them out.
         seed: the same seed gives the same result.
-        date: sets the distribution devices' ages; today by default.
+        date: the day that sets the distribution devices' ages; today by default.
         top: how many of the worst outages to list; 0 for all.
         on_progress: is called with the share done, from 0 to 1.
+
+    >>> study = evaluate_composite("rts24", load="curve", order=0, samples=0)
+    >>> round(study["generation_only"]["lole_h"], 2)
+    9.39
     """
     if top < 0:
         raise InputError(Problem("It is negative", "Give a count, or 0 for all", field="top"))
@@ -72,7 +79,7 @@ def evaluate_composite(
         generating = attach(placements, described, case, date, generating=True)
         variants.append((System(case, components + generators), generating))
     check_state_count(variants[-1][0], described.order)
-    screen = Screen(_shedder(case, described.flow), curve)
+    screen = PeakScreen(_shedder(case, described.flow), curve)
     highest = np.full(len(case.demand_mw), curve.levels[-1])
     if screen.shedder.least_mw(variants[0][0].grid(()), highest) is None:
         message = "The grid does not solve with nothing out, whatever is shed"
@@ -107,8 +114,10 @@ def evaluate_composite(
 
 @dataclass
 class _Run:
+    """What the evaluations with and without local generation share."""
+
     study: Description
-    screen: Screen
+    screen: PeakScreen
     top: int
     evaluations: int
     on_progress: Callable[[float], None]
@@ -116,9 +125,9 @@ class _Run:
 
     def evaluate(self, system: System, attached: Sequence[Attachment]) -> dict[str, Any]:
         study, case, curve = self.study, system.case, self.screen.curve
-        scheme, chooser = study.chosen_scheme, self._chooser(case, attached)
+        scheme, optimiser = study.chosen_scheme, self._optimiser(case, attached)
         states = list_states(system, curve, study.order, study.sample_count, study.seed)
-        found = Contingencies.assess(system, states, self.screen, chooser, self._report)
+        found = Contingencies.assess(system, states, self.screen, optimiser, self._report)
         self.done += 1
 
         added, both = tables.NOTHING, {}
@@ -129,11 +138,11 @@ class _Run:
                 "distribution_faults": added._asdict(),
             }
         total = tables.indices(found, scheme, added)
-        by_load = corrections.transmission_into_loads(found, attached, chooser, scheme)
+        by_load = corrections.transmission_into_loads(found, attached, optimiser, scheme)
         networks, loads = tables.distribution_rows(attached, by_load, float(curve.hourly.mean()))
         worst, operations = tables.contingency_rows(found, attached, scheme, self.top)
-        schemes: Rows = []
-        if chooser:
+        schemes: tables.Rows = []
+        if optimiser:
             costs = corrections.bus_costs_per_mwh(case, attached)
             schemes = tables.scheme_rows(found, costs, study.margin)
         return {
@@ -151,18 +160,18 @@ class _Run:
             "unsolved": tables.unsolved_rows(found),
             "loads": loads,
             "ties": [
-                {"network": own.given.name} | row
+                {"network": own.given.name, **row}
                 for own in dict.fromkeys(attachment.distribution for attachment in attached)
                 for row in own.tie_rows
             ],
         }
 
-    def _chooser(self, case: Case, attached: Sequence[Attachment]) -> Chooser | None:
+    def _optimiser(self, case: Case, attached: Sequence[Attachment]) -> SwitchingOptimiser | None:
         if self.study.chosen_scheme == 1:
             return None
         mvar_per_mw = ratio(case.buses.load_mvar, case.demand_mw) * (self.study.flow == "ac")
         groups = corrections.shedding_groups(case, attached)
-        return Chooser(groups, self.screen.shedder, mvar_per_mw, self.study.margin)
+        return SwitchingOptimiser(groups, self.screen.shedder, mvar_per_mw, self.study.margin)
 
     def _report(self, share: float) -> None:
         self.on_progress((self.done + share) / self.evaluations)
@@ -186,7 +195,7 @@ def _shedder(case: Case, flow: str) -> Shedder:
     return DcShedder(case)
 
 
-def _ens_by_ties(attached: Sequence[Attachment], mean_level: float) -> Rows:
+def _ens_by_ties(attached: Sequence[Attachment], mean_level: float) -> tables.Rows:
     """For each network with soft open points, over all of its buses."""
     rows = []
     for own in dict.fromkeys(attachment.distribution for attachment in attached):

@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.errors import InputError
 from riskcore.planning.composite.case import Case
+from riskcore.planning.inputs import reject_repeats
 from riskcore.settings import Settings
 from riskcore.tables import Choice, Count, Number, Text, read_table
 from riskcore.times import HOURS_PER_YEAR
@@ -48,7 +49,7 @@ class Component(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """By bus, but for `branch_up`. A bus is live if its island has both load and a unit."""
+    """The grid in one state, mostly by bus. A bus is live if its island has load and a unit."""
 
     most_mw: Floats
     least_mvar: Floats
@@ -65,12 +66,17 @@ class Grid(NamedTuple):
 
 
 class Shedding(NamedTuple):
+    """The least load shedding of one state."""
+
     mw: Floats  # by bus
     helpful: Flags  # the buses at which shedding relieves the grid
 
 
 class Shedder(Protocol):
-    """`served` is the share of each bus's peak that is connected. None: it did not solve."""
+    """Finds the least load shedding, or None if the state does not solve.
+
+    `served` is the share of each bus's peak that is connected.
+    """
 
     tolerance_mw: float
 
@@ -80,7 +86,7 @@ class Shedder(Protocol):
 
 
 def unit_capacities_mw(case: Case) -> Floats:
-    """An unlimited supply becomes one that is merely ample."""
+    """The units' capacities, capped at twice the load so that none is infinite."""
     return np.minimum(case.units.most_mw, 2 * float(case.demand_mw.sum()))
 
 
@@ -92,7 +98,7 @@ def read_outages(
     if table.problems:
         raise InputError(table.problems)
     named = [(_TABLES[t], int(i)) for t, i in zip(table["element"], table["index"], strict=True)]
-    row_of = {element: row for row, element in reversed(list(enumerate(named)))}
+    row_of = {element: row for row, element in enumerate(named)}
     in_service = case.units.elements + case.branches.elements
     known = case.idle.union(in_service)
     table.reject(
@@ -101,12 +107,8 @@ def read_outages(
         lambda row: "The case has no {} {}".format(*named[row]),
         "Give a gen or branch row of a MATPOWER case, from 1, or a pandapower table and index",
     )
-    table.reject(
-        np.array([row_of[element] != row for row, element in enumerate(named)], dtype=np.bool_),
-        "index",
-        lambda row: "The {} {} is listed twice".format(*named[row]),
-        "Keep one row",
-    )
+    twice = "The {} {} is listed twice"
+    reject_repeats(table, named, "index", lambda row, _: twice.format(*named[row]), "Keep one row")
     table.reject(
         np.isnan(table["failure_rate"]) == np.isnan(table["mttf_h"]),
         "failure_rate",

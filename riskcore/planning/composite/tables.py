@@ -7,17 +7,21 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.planning.composite.contingencies import Band, Contingencies
-from riskcore.planning.composite.corrections import Addition, operations_of
+from riskcore.planning.composite.corrections import DistributionLosses, operations_of
 from riskcore.planning.composite.distribution import Attachment
 from riskcore.planning.composite.states import ENUMERATED
 from riskcore.planning.composite.system import Down, System
-from riskcore.planning.summary import Rows
+from riskcore.planning.summary import supplied_loads
+
+Rows = list[dict[str, Any]]
 
 SCHEME_NAMES = {1: "continuous", 2: "least load", 3: "least cost"}
-NOTHING = Addition(0.0, 0.0, 0.0, 0.0, 0, 0)
+NOTHING = DistributionLosses(0.0, 0.0, 0.0, 0.0, 0, 0)
 
 
-def indices(found: Contingencies, scheme: int, added: Addition = NOTHING) -> dict[str, float]:
+def indices(
+    found: Contingencies, scheme: int, added: DistributionLosses = NOTHING
+) -> dict[str, float]:
     hours = found.curve.hours
     lole_h = min(float(found.lolp().sum()) * hours + added.lole_h, float(hours))
     lolf = float(found.frequency().sum()) + added.lolf
@@ -48,7 +52,7 @@ def standard_errors(found: Contingencies, scheme: int, total: dict[str, float]) 
     return {name: found.states.standard_error(values) for name, values in by_state.items()}
 
 
-def coverage(found: Contingencies, order: int) -> dict[str, Any]:
+def coverage(found: Contingencies, order: int) -> dict[str, float]:
     states, enumerated = found.states, found.states.stratum == ENUMERATED
     unsolved = ~np.array([outcome.solved for outcome in found.outcomes])[found.outcome]
     return {
@@ -113,7 +117,7 @@ def scheme_rows(found: Contingencies, cost_per_mwh: Floats, margin: float) -> Ro
     """The shares are of the hours with shedding."""
     hours, lolp = found.curve.hours, float(found.lolp().sum()) or 1.0
 
-    def row(scheme: int) -> dict[str, Any]:
+    def row(scheme: int) -> dict[str, float | str]:
         def cost(band: Band) -> float:
             if scheme == 1:
                 return float(band.continuous_mw @ cost_per_mwh)
@@ -209,7 +213,7 @@ def distribution_rows(
     by_bus, by_load = [], []
     for attachment, (times, hours, level_hours) in zip(attached, added, strict=True):
         own, network = attachment.distribution, attachment.distribution.network
-        supplied = network.normally_energised[network.loads.node]
+        supplied = supplied_loads(network)
         customers, mw = network.loads.customers * supplied, own.kw * attachment.mw_per_kw
         columns = {
             "failure_rate_before": own.rate,

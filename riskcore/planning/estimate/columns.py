@@ -7,19 +7,8 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.errors import InputError, Problem
-from riskcore.planning.feeder_tables import (
-    TableSource,
-    Values,
-    Whole,
-    check_feeder_ids,
-    duration,
-    filled,
-    no_such_feeder,
-    numbers,
-    raise_problems,
-    read_rows,
-    share,
-)
+from riskcore.planning import inputs
+from riskcore.planning.inputs import TableSource, Values, WholeNumber, duration, filled, share
 from riskcore.settings import Settings
 from riskcore.tables import Choice, Column, Number, Table, Text
 from riskcore.times import HOURS_PER_YEAR
@@ -31,19 +20,19 @@ _PARTS = ("line", "transformer", "breaker", "switch", "fuse")
 
 FEEDER_COLUMNS: tuple[Column, ...] = (
     Text("id", required=True),
-    Whole("customers", least=1, most=1e8, required=True),
-    Whole("transformers", least=1, most=1e4, required=True),
+    WholeNumber("customers", least=1, most=1e8, required=True),
+    WholeNumber("transformers", least=1, most=1e4, required=True),
     Number("installed_kva", least=1e-3, most=1e7, required=True),
     Number("length_km", least=0, most=1e4, exclusive=True, required=True),
     Number("trunk_km", least=0, most=1e4, exclusive=True),
-    Whole("rooms", least=1, most=1e4),
-    Whole("branches", least=0, most=1e4),
+    WholeNumber("rooms", least=1, most=1e4),
+    WholeNumber("branches", least=0, most=1e4),
     Text("branch_rooms"),
     Choice("kind", ("cable", "overhead")),
     Number("rating_a", least=0, most=1e5, exclusive=True),
     Number("voltage_kv", least=0, most=1e3, exclusive=True),
     Text("tie_feeder"),
-    Whole("tie_room", least=1, most=1e4),
+    WholeNumber("tie_room", least=1, most=1e4),
     Number("spare_kva", least=0, most=1e9),
     Text("area"),
     Number("average_kw", least=0, most=1e7),
@@ -78,24 +67,25 @@ _LINE_DEFAULTS = {"line_failure_rate": (0.03, 0.22), "line_repair_h": (8.0, 7.0)
 
 @dataclass(frozen=True, eq=False)
 class Feeders:
+    """The checked table of feeders, with their layout."""
+
     table: Table
     values: Values  # with defaults filled in, and `capacity_kva`
-    branch_room: Ints  # feeder after feeder: the trunk room, from 1, that each branch joins
+    branch_room: Ints  # by branch, in feeder order: the trunk room that it joins, from 1
 
 
 def read_feeders(source: TableSource, settings: Settings | None = None) -> Feeders:
-    table = read_rows(source, "feeders", FEEDER_COLUMNS, "estimate", settings=settings)
-    rows = check_feeder_ids(table)
-    values = numbers(table, FEEDER_COLUMNS, DEFAULTS)
+    table = inputs.read_feeder_rows(source, FEEDER_COLUMNS, "estimate", settings)
+    values = inputs.numbers(table, FEEDER_COLUMNS, DEFAULTS)
     for name, (cable, overhead) in _LINE_DEFAULTS.items():
         values[name] = filled(values[name], np.where(table["kind"] == 1, overhead, cable))
     installed_kva, load_ratio = values["installed_kva"], values["load_ratio"]
     values["average_kw"] = filled(values["average_kw"], load_ratio * installed_kva)
     carried_kva = np.sqrt(3) * values["voltage_kv"] * values["rating_a"]
     values["capacity_kva"] = carried_kva / (values["coincidence"] * load_ratio)
-    values["spare_kva"] = _spare_kva(table, values, rows)
+    values["spare_kva"] = _spare_kva(table, values)
     joins = _fill_layout(table, values)
-    raise_problems(table)
+    inputs.raise_problems(table)
     table.warn(
         installed_kva > values["capacity_kva"],
         "installed_kva",
@@ -111,14 +101,15 @@ def read_feeders(source: TableSource, settings: Settings | None = None) -> Feede
     return Feeders(table, values, np.array([room for some in places for room in some], np.int64))
 
 
-def _spare_kva(table: Table, values: Values, rows: dict[str, int]) -> Floats:
+def _spare_kva(table: Table, values: Values) -> Floats:
+    rows = {name: row for row, name in reversed(list(enumerate(table["id"])))}
     ties, stated = table["tie_feeder"], ~np.isnan(values["spare_kva"])
     tie = np.array([rows.get(name, -1) for name in ties])
     tied = np.array([name != "" for name in ties])
     table.reject(
         tied & (tie < 0) & ~stated,
         "tie_feeder",
-        lambda row: no_such_feeder(ties[row], table["id"]),
+        lambda row: inputs.no_such_feeder(ties[row], table["id"]),
         "Add its row, or give this feeder's spare_kva",
     )
     table.reject(

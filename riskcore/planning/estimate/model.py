@@ -6,7 +6,7 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints
 from riskcore.planning.analytic import MOMENTARY_H
-from riskcore.planning.feeder_tables import Values
+from riskcore.planning.inputs import Values
 from riskcore.planning.summary import ratio
 
 # Failures a year and hours to repair, of each part of a section.
@@ -14,7 +14,7 @@ Parts = list[tuple[Floats, Floats]]
 
 
 class Sections(NamedTuple):
-    """Places that fail alike, a row each, and what they cause a mean customer in a year."""
+    """Sections of one kind, a row each, and what they add to the indices of their feeder."""
 
     feeder: Ints
     room: Ints
@@ -27,7 +27,7 @@ class Sections(NamedTuple):
 
 
 def list_sections(values: Values, branch_room: Ints, published: bool) -> dict[str, Sections]:
-    """By kind of section. As `published`, the breaker and the branches' rooms never fail."""
+    """By kind of section. With `published`, the breaker and the branches' rooms never fail."""
     rooms, branches = (values[name].astype(np.int64) for name in ("rooms", "branches"))
     feeders, sites = np.arange(len(rooms)), rooms + branches
     first_room = np.cumsum(rooms) - rooms
@@ -62,7 +62,7 @@ def list_sections(values: Values, branch_room: Ints, published: bool) -> dict[st
         "line": _faults(values, of_room, room, trunk_line, 0.0, fed, spare_at_line),
         "room": _faults(values, of_room, room, room_parts, own, below, spare_at_room),
         "branch": _faults(values, of_branch, branch_room, branch_parts, 1 / sites[of_branch]),
-        # Each customer hangs on one transformer, whose fuse spares the others.
+        # Each customer is fed by one transformer, whose fuse protects the other customers.
         "transformer": _faults(values, *head, [part("transformer", clears)], 1.0),
     }
 

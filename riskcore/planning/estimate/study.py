@@ -4,17 +4,12 @@ import numpy as np
 
 from riskcore.arrays import Floats, Ints, Labels
 from riskcore.network.feeders import DEFAULT_AREA
+from riskcore.planning import inputs
 from riskcore.planning.analytic import LoadIndices
+from riskcore.planning.charts import HOURS_UNIT, bars, worst, worst_bars
 from riskcore.planning.estimate.columns import read_feeders
 from riskcore.planning.estimate.model import Sections, list_sections
-from riskcore.planning.feeder_tables import (
-    TableSource,
-    check_hours,
-    describe_values,
-    short_name,
-    table_warnings,
-)
-from riskcore.planning.indices import MOST_BARS, worst_bars
+from riskcore.planning.inputs import TableSource
 from riskcore.planning.results import (
     AreaEstimate,
     Cell,
@@ -26,7 +21,7 @@ from riskcore.planning.results import (
     records,
 )
 from riskcore.planning.summary import group_indices
-from riskcore.reports.study import Chart, Study
+from riskcore.reports.study import Study
 from riskcore.settings import Settings
 
 ASSUMPTIONS = (
@@ -44,6 +39,7 @@ _CAUSES = {
     "branch": ("branch",),
     "transformer": ("transformer",),
 }
+_SERIES = {cause: f"{cause}_saidi_h" for cause in _CAUSES}
 
 
 def estimate_feeders(
@@ -53,16 +49,20 @@ def estimate_feeders(
     sections: bool = False,
     settings: Settings | None = None,
 ) -> Study:
-    """Yearly indices of feeders that are known only by their totals.
+    """Yearly indices, in the units of `compute_indices`, of feeders known only by their totals.
 
     Args:
         feeders: a table's path, a bundled example's name, or a dict for each row.
+            docs/estimate.md gives the columns and their units.
         published: leave out the head breaker and the branches' rooms, as the paper does.
         sections: also list each section with its rate, repair time and transfer rate.
-        settings: its `tables` section settles what is ambiguous in a file.
+        settings: its `tables` section says how to read a file that is ambiguous.
 
     Raises:
         InputError: with the row and column of every problem.
+
+    >>> round(estimate_feeders("three-feeders")["system"]["saidi_h"], 2)
+    2.37
     """
     given = read_feeders(feeders, settings)
     table, values, count = given.table, given.values, len(given.table)
@@ -79,11 +79,10 @@ def estimate_feeders(
         return columns
 
     saidi_h = total("saidi_h")
-    check_hours(table, saidi_h)
+    inputs.check_hours(table, saidi_h)
     # Load is spread as customers are, so it is out for the same hours.
     ens_kwh = saidi_h * values["average_kw"]
     found = LoadIndices(total("saifi"), saidi_h, total("maifi"), ens_kwh, cost=np.zeros(count))
-    causes = {name: total("saidi_h", parts) for name, parts in _CAUSES.items()}
     areas = Labels.of(area or DEFAULT_AREA for area in table["area"])
     by_feeder: Columns = {
         "feeder": table["id"],
@@ -92,32 +91,24 @@ def estimate_feeders(
         "transfer_rate": kinds["breaker"].transfer_rate,
         "spare_kva": values["spare_kva"],
         "capacity_kva": values["capacity_kva"],
-        **{f"{name}_saidi_h": hours for name, hours in causes.items()},
+        **{_SERIES[cause]: total("saidi_h", parts) for cause, parts in _CAUSES.items()},
     }
     results: EstimateTables = {
         "system": as_rows(CustomerIndices, indices(np.zeros(count, np.int64)))[0],
         "areas": as_rows(AreaEstimate, {"area": areas.names, **indices(areas.codes)}),
         "feeders": as_rows(FeederEstimate, by_feeder),
     }
-    worst = np.argsort(-saidi_h, kind="stable")[:MOST_BARS]
+    optional = {"sections": _section_rows(table["id"], kinds)} if sections else {}
+    highest = worst(results["feeders"], "saidi_h")
     return Study(
-        title=f"Estimated reliability of {short_name(table)}",
-        results={
-            **results,
-            **({"sections": _section_rows(table["id"], kinds)} if sections else {}),
-        },
+        title=f"Estimated reliability of {inputs.short_name(table)}",
+        results={**results, **optional},
         main_table="feeders",
-        inputs={"Feeders": f"{count:,}", **describe_values(values)},
+        inputs=inputs.describe_feeders(values),
         assumptions=[*ASSUMPTIONS, *[_AS_PUBLISHED] * published],
-        warnings=table_warnings(table),
+        warnings=inputs.table_warnings(table),
         charts=[
-            Chart(
-                title="Feeders with the highest SAIDI, by place of fault",
-                kind="bars",
-                x=[table["id"][row] for row in worst],
-                series={name: hours[worst].tolist() for name, hours in causes.items()},
-                value_label="Hours a year",
-            ),
+            bars("Feeders with the highest SAIDI, by place of fault", highest, _SERIES, HOURS_UNIT),
             worst_bars("Most energy not supplied", results["feeders"], "ens_kwh", "kWh a year"),
         ],
     )

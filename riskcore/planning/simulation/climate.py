@@ -23,8 +23,8 @@ WIND_POWER, WIND_MEAN, WIND_SPREAD, WIND_MEAN_MS = 0.75, 3.321, 1.430, 5.17
 WIND_ARMA = (0.864, 0.038), (-0.197,)
 # Assumed: the share of clear-sky light is normal within these bounds, and persists hour to hour.
 _CLEARNESS, _CLEARNESS_SPREAD, _DARKEST, _CLEARNESS_ARMA = 0.68, 0.3, 0.05, ((0.95,), ())
-# The hours let pass between two outages' weather, so that each is a fresh draw.
-_FORGETTING_H = 72
+# The hours skipped between two outages' weather, so that their weather is independent.
+_DECORRELATION_H = 72
 _LONGEST_QUIET_GAP_H = 24
 _MOST_SERIES_HOURS = 200 * HOURS_A_YEAR
 
@@ -36,13 +36,15 @@ _MEASURES = (
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class MeasuredSeries:
+    """An hourly record of wind, sunlight or load."""
+
     values: Floats  # hourly
     first_hour: int  # of the year, in local standard time
 
     @property
     def period_h(self) -> int:
-        """Under a year of record can match an outage's hour of the day, but not its season."""
+        """A record shorter than a year matches an outage's hour of the day, but not its season."""
         return HOURS_A_YEAR if len(self.values) >= HOURS_A_YEAR else 24
 
     def windows(self, first_hour: Ints, lengths: Ints, rng: np.random.Generator) -> Floats:
@@ -58,8 +60,10 @@ class Measured:
 
 @dataclass(frozen=True, eq=False)
 class Climate:
+    """The source of hourly wind, sunlight and load: measured if given, or else synthetic."""
+
     settings: Settings
-    measured: dict[str, Measured] = field(default_factory=dict)
+    measured: dict[str, MeasuredSeries] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def load_profile(self) -> Floats:
@@ -109,7 +113,7 @@ def arma_windows(
 
     filter_ = [1, *moving_average], [1, *(-phi for phi in autoregressive)]
     spread = np.linalg.norm(lfilter(*filter_, np.eye(1, 1000)[0]))
-    ends = np.cumsum(lengths + _FORGETTING_H)
+    ends = np.cumsum(lengths + _DECORRELATION_H)
     series = lfilter(*filter_, rng.standard_normal(int(ends[-1]) if len(ends) else 1)) / spread
     windows: Floats = series[hours_of(ends - lengths, lengths)]
     return windows
@@ -160,7 +164,9 @@ def read_climate(path: str | os.PathLike[str] | None, settings: Settings) -> Cli
     return climate
 
 
-def _hourly(time_s: Floats, values: Floats, name: str, file: str, climate: Climate) -> Measured:
+def _hourly(
+    time_s: Floats, values: Floats, name: str, file: str, climate: Climate
+) -> MeasuredSeries:
     first = datetime.fromtimestamp(time_s.min(), ZoneInfo(climate.settings.timezone))
     standard = first.replace(tzinfo=None) - (first.dst() or first - first)
     hour = ((time_s - time_s.min() + 60 * first.minute + first.second) // HOUR_S).astype(np.int64)
@@ -177,4 +183,4 @@ def _hourly(time_s: Floats, values: Floats, name: str, file: str, climate: Clima
     if len(counts) < HOURS_A_YEAR:
         climate.warnings.append(f"{name} covers less than a year, and stands for every season.")
     first_hour = (standard.timetuple().tm_yday - 1) * 24 + standard.hour
-    return Measured(np.interp(np.arange(len(counts)), filled, means), first_hour)
+    return MeasuredSeries(np.interp(np.arange(len(counts)), filled, means), first_hour)

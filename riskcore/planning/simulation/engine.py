@@ -1,6 +1,6 @@
 """The simulation's loops: who is out after each fault, and what the islands save them.
 
-They are in one file because Numba's cache watches only a kernel's own.
+They are in one file because Numba's cache notices changes only in a kernel's own file.
 """
 
 import math
@@ -22,7 +22,7 @@ BEGINS, ENDS, OUTCOMES, LOADS, LOADS_END, SITES, SITES_END, CHOICES, CHOICES_END
 _NOTHING_H = 1e-9
 
 
-class Faults(NamedTuple):
+class SampledFaults(NamedTuple):
     """Some years' faults, in time order."""
 
     year: Ints
@@ -32,7 +32,7 @@ class Faults(NamedTuple):
     sustained: Flags  # by outcome
 
 
-class Reach(NamedTuple):
+class AffectedLoads(NamedTuple):
     """By fault, the runs of loads that share an outcome; later runs override earlier ones."""
 
     start: Ints
@@ -40,6 +40,8 @@ class Reach(NamedTuple):
 
 
 class IslandTable(NamedTuple):
+    """Every fault's islands, as flat arrays for the compiled loops."""
+
     start: Ints  # by plan, into `islands`
     islands: Ints
     loads: Ints
@@ -49,7 +51,7 @@ class IslandTable(NamedTuple):
     batteries: Floats  # by site; efficiency is one way
 
 
-class Supply(NamedTuple):
+class SiteOutput(NamedTuple):
     """For each fault that leaves islands: the sites' output by hour, from the fault's own hour."""
 
     event: Ints
@@ -72,15 +74,15 @@ def energy_h(cumulative: Floats, start: float, end: float) -> float:
 
 @lean_subroutine
 def battery_limits_kw(
-    battery: Floats, ready: float, bound: float, hours: float
+    battery: Floats, available: float, bound: float, hours: float
 ) -> tuple[float, float]:
     """The most that can be drawn and stored, at the terminals, for a step (Manwell and McGowan)."""
     share, rate, efficiency = battery[SHARE], battery[RATE], battery[EFFICIENCY]
     gone = -math.expm1(-rate * hours)
     divisor = gone + share * (rate * hours - gone)
-    outflow = rate * (ready * (1 - gone) + (ready + bound) * share * gone) / divisor
+    outflow = rate * (available * (1 - gone) + (available + bound) * share * gone) / divisor
     inflow = rate * share * battery[CAPACITY] / divisor - outflow
-    outflow = min(outflow, (ready + bound - battery[FLOOR] * battery[CAPACITY]) / hours)
+    outflow = min(outflow, (available + bound - battery[FLOOR] * battery[CAPACITY]) / hours)
     return (
         max(min(outflow * efficiency, battery[POWER]), 0.0),
         max(min(inflow / efficiency, battery[POWER]), 0.0),
@@ -89,18 +91,18 @@ def battery_limits_kw(
 
 @lean_subroutine
 def battery_step(
-    battery: Floats, ready: float, bound: float, drawn_kw: float, hours: float
+    battery: Floats, available: float, bound: float, drawn_kw: float, hours: float
 ) -> tuple[float, float]:
     """The two tanks' energy after a step at constant power; negative power charges."""
     share, rate = battery[SHARE], battery[RATE]
     inner_kw = drawn_kw / battery[EFFICIENCY] if drawn_kw > 0 else drawn_kw * battery[EFFICIENCY]
-    gone, total = -math.expm1(-rate * hours), ready + bound
-    ready = (
-        ready * (1 - gone)
+    gone, total = -math.expm1(-rate * hours), available + bound
+    available = (
+        available * (1 - gone)
         + (total * rate * share - inner_kw) * gone / rate
         - inner_kw * share * (rate * hours - gone) / rate
     )
-    return ready, total - inner_kw * hours - ready
+    return available, total - inner_kw * hours - available
 
 
 @lean_subroutine
@@ -156,7 +158,7 @@ def _carries(
 @subroutine
 def _run_islands(
     table: IslandTable,
-    supply: Supply,
+    supply: SiteOutput,
     item: int,
     fault_hour: float,
     duration_h: Floats,
@@ -219,7 +221,11 @@ def _run_islands(
 
 @kernel
 def run_islands(
-    faults: Faults, table: IslandTable, supply: Supply, cumulative: Floats, load_count: int
+    faults: SampledFaults,
+    table: IslandTable,
+    supply: SiteOutput,
+    cumulative: Floats,
+    load_count: int,
 ) -> Floats:
     """Rows of event, load, hours served and energy served, in order of event."""
     rows = [(0.0, 0.0, 0.0, 0.0) for _ in range(0)]
@@ -242,9 +248,9 @@ def run_islands(
 
 
 @kernel
-def tally(
-    faults: Faults,
-    reach: Reach,
+def add_outages(
+    faults: SampledFaults,
+    affected: AffectedLoads,
     islanded: Floats,
     cumulative: Floats,
     long_h: float,
@@ -261,11 +267,11 @@ def tally(
         year, hour, fault = faults.year[event], faults.hour[event], faults.fault[event]
         for kind in range(UNAFFECTED + 1, REPAIR + 1):
             energies[kind] = energy_h(cumulative, hour, hour + faults.duration_h[event, kind])
-        for run in range(reach.start[fault], reach.start[fault + 1]):
-            for load in range(reach.runs[run, 0], reach.runs[run, 1]):
-                outcome[load] = reach.runs[run, 2]
-        for run in range(reach.start[fault], reach.start[fault + 1]):
-            for load in range(reach.runs[run, 0], reach.runs[run, 1] * reach.runs[run, 3]):
+        for run in range(affected.start[fault], affected.start[fault + 1]):
+            for load in range(affected.runs[run, 0], affected.runs[run, 1]):
+                outcome[load] = affected.runs[run, 2]
+        for run in range(affected.start[fault], affected.start[fault + 1]):
+            for load in range(affected.runs[run, 0], affected.runs[run, 1] * affected.runs[run, 3]):
                 kind, saved_h = outcome[load], served[load, 0]
                 out_h, out_energy = (
                     faults.duration_h[event, kind] - saved_h,
@@ -274,7 +280,7 @@ def tally(
                 served[load, 0] = served[load, 1] = 0.0
                 if saved_h > 0 and out_h < _NOTHING_H:
                     continue
-                # An island that takes a load on at once shortens its wait to that for a switch.
+                # If an island supplies the load at once, the load waits only for switching.
                 for sooner in (ISOLATION, AUTOMATED):
                     if saved_h > 0 and out_h < faults.duration_h[event, sooner] + _NOTHING_H:
                         kind = min(kind, sooner)

@@ -1,9 +1,9 @@
 """The islands that each fault leaves, and when each one runs.
 
 An outage passes up to five moments: the fault, remote switching, isolation, transfer and repair.
-At first only what a breaker parts from the fault can run on, and then what remote switches do.
-After isolation, all that is still out and not dead joins up, through closed devices and unlimited
-ties. Those also reach standby sites. An island lasts for as long as its members stay the same.
+At first, only zones that a breaker separates from the fault can run as islands. Zones that remote
+switches separate follow. After isolation, all healthy zones without supply join through closed
+devices and unlimited ties, which also reach standby sites. An island ends when its members change.
 """
 
 from collections import defaultdict
@@ -22,17 +22,11 @@ from riskcore.network.topology import NO_LIMIT, head_is, nearest_marked
 
 # The moments are numbered as the outcomes that end at them, with 0 for the fault itself.
 FAULT_MOMENT = UNAFFECTED
-ZONE_CLASSES = (
-    "faulted",
-    "unaffected",
-    "upstream",
-    "downstream",
-    "upstream seamless island",
-    "downstream seamless island",
-)
 
 
 class Island(NamedTuple):
+    """Loads and sites that run together, apart from the grid, between two moments."""
+
     begins: int
     ends: int
     outcomes: tuple[int, ...]  # of its members: it also ends when any of them has supply again
@@ -41,6 +35,8 @@ class Island(NamedTuple):
 
 
 class IslandFinder:
+    """Finds the islands that the fault of a device leaves."""
+
     def __init__(self, network: Network, traversal: Traversal) -> None:
         self._traversal, self._topology = traversal, traversal.topology
         topology, graph = self._topology, self._topology.graph
@@ -74,24 +70,15 @@ class IslandFinder:
         return tuple(sorted(dead - {-1}))
 
     def reaches_a_site(self) -> Flags:
-        """By device: whether its fault interrupts any."""
+        """By device: whether its fault interrupts a generator site."""
         faults, generates = self._traversal.faults, np.append(self._may_generate, False)
         by_fault = np.append(generates[faults.tripped] | generates[faults.second_tripped], False)
         reaches: Flags = by_fault[self._traversal.device_fault]
         return reaches
 
-    def classes(self, device: int) -> list[str]:
-        """Each zone's, from `ZONE_CLASSES`."""
-        outcome, dead, seamless = self._standing(device)
-        below = np.zeros(len(dead), dtype=np.bool_)
-        for zone in np.flatnonzero(dead):
-            below[zone : self._topology.zone_end[zone]] = True
-        codes = np.select([dead, outcome == UNAFFECTED], [0, 1], 2 + below + 2 * seamless)
-        return [ZONE_CLASSES[code] for code in codes]
-
     def islands(self, device: int) -> list[Island]:
-        """Those with both a site and a load, in the order that they begin."""
-        outcome, dead, seamless = self._standing(device)
+        """The islands with both a site and a load, in the order that they begin."""
+        outcome, dead, seamless = self.zone_states(device)
         spans: dict[tuple[int, ...], list[list[int]]] = defaultdict(list)
         remotely = seamless | self._parted(device, self._automated & self._may_generate, outcome)
         ties = self._tie_zones
@@ -126,7 +113,7 @@ class IslandFinder:
         ]
         return sorted(island for island in found if island.loads)
 
-    def _standing(self, device: int) -> tuple[Ints, Flags, Flags]:
+    def zone_states(self, device: int) -> tuple[Ints, Flags, Flags]:
         """By zone: its outcome, whether it is dead, and whether it is in a seamless island."""
         outcome = self._traversal.zone_outcomes(device)[0]
         dead = np.isin(np.arange(len(outcome)), self.dead_zones(device))

@@ -11,12 +11,18 @@ from riskcore.impact import restoration as step
 from riskcore.impact.traversal import Traversal, outcome_hours
 from riskcore.network.model import Network
 from riskcore.planning.analytic import MOMENTARY_H, protection_cases
+from riskcore.planning.inputs import filled
 from riskcore.planning.simulation import engine
 from riskcore.planning.simulation.climate import Climate
 from riskcore.planning.simulation.components import HOURS_A_YEAR, solar_output, wind_output
-from riskcore.planning.simulation.engine import Faults, IslandTable, Reach, Supply
+from riskcore.planning.simulation.engine import (
+    AffectedLoads,
+    IslandTable,
+    SampledFaults,
+    SiteOutput,
+)
 from riskcore.planning.simulation.islands import Island, IslandFinder
-from riskcore.planning.simulation.shedding import Choices, best_choices, shedding_weights
+from riskcore.planning.simulation.shedding import LoadSets, best_choices, shedding_weights
 
 MOST_LOADS, MOST_SITES = 50_000, 1000
 _MOST_FAULTS_A_YEAR = 1_000_000
@@ -24,16 +30,16 @@ _WIND_SHEAR = 1 / 7  # speed grows with this power of the height above 10 m
 _CELLS_A_BLOCK, _MOST_BLOCK_YEARS, _MOST_ISLAND_BLOCK_YEARS = 200_000, 5000, 500
 
 
-class Plans(NamedTuple):
+class IslandPlans(NamedTuple):
     """The islands of every fault. They depend on where the sites are, but not on their sizes."""
 
     by_source: Ints  # -1 for a fault that leaves none
     islands: list[list[Island]]
-    choices: dict[tuple[tuple[int, ...], float], Choices]
+    choices: dict[tuple[tuple[int, ...], float], LoadSets]
 
 
 class Model:
-    """Loads are numbered in zone order here, so that a subtree's loads are a run."""
+    """The arrays that a simulation draws from. Loads are in zone order, so subtrees are ranges."""
 
     def __init__(
         self,
@@ -41,7 +47,7 @@ class Model:
         rates: Floats,
         climate: Climate,
         at_peak: bool,
-        plans: Plans | None = None,
+        plans: IslandPlans | None = None,
     ) -> None:
         loads, self._sites, self._climate = network.loads, network.generators, climate
         _refuse_too_large(network, rates)
@@ -50,15 +56,13 @@ class Model:
         profile = climate.load_profile()
         self._cumulative = np.append(0, np.cumsum(profile / profile.mean()))
         self._lowest_share = float(profile.min() / profile.mean())
-        from_peak_kw = np.where(
-            np.isnan(loads.peak_kw), loads.average_kw, loads.peak_kw * profile.mean()
-        )
+        from_peak_kw = filled(loads.peak_kw * profile.mean(), loads.average_kw)
         self.mean_kw = from_peak_kw if at_peak else loads.average_kw
 
         # A source of faults is a device in one protection case.
-        cases = list(protection_cases(network))
+        cases = list(protection_cases(network.topology, network.settings))
         traversals = [traversal for traversal, _ in cases]
-        self._reach, self._fault = _reach(traversals, load_zone[self.order])
+        self._affected, self._fault = _affected_loads(traversals, load_zone[self.order])
         rate = np.concatenate([rates * chance for _, chance in cases]) * (self._fault >= 0)
         self._rate_up_to, self.faults_a_year = np.cumsum(rate), float(rate.sum())
         self._repair_h = np.tile(repair_h(network), len(cases))
@@ -84,10 +88,12 @@ class Model:
             islanded = engine.run_islands.sized(size)(
                 faults, self._table, supply, self._cumulative, len(self.order)
             )
-        engine.tally.sized(size)(faults, self._reach, islanded, self._cumulative, long_h, totals)
+        engine.add_outages.sized(size)(
+            faults, self._affected, islanded, self._cumulative, long_h, totals
+        )
         return totals
 
-    def _draw_faults(self, years: int, rng: np.random.Generator) -> tuple[Faults, Ints]:
+    def _draw_faults(self, years: int, rng: np.random.Generator) -> tuple[SampledFaults, Ints]:
         # Exponential times between each device's failures merge into one Poisson process.
         count = rng.poisson(self.faults_a_year * years)
         year, part = np.divmod(np.sort(rng.random(count)) * years, 1)
@@ -99,16 +105,16 @@ class Model:
         mean_h = np.minimum(self._outcome_h, mean_repair_h)
         duration_h = mean_h * np.where(mean_h < mean_repair_h, switching, repairing)
         when = year.astype(np.int64), part * HOURS_A_YEAR
-        return Faults(*when, self._fault[source], duration_h, mean_h > MOMENTARY_H), source
+        return SampledFaults(*when, self._fault[source], duration_h, mean_h > MOMENTARY_H), source
 
     def _draw_supply(
         self,
-        faults: Faults,
+        faults: SampledFaults,
         plan: Ints,
         for_wind: np.random.Generator,
         for_sun: np.random.Generator,
         for_failures: np.random.Generator,
-    ) -> Supply:
+    ) -> SiteOutput:
         sites, event = self._sites, np.flatnonzero(plan >= 0)
         first_hour = faults.hour[event].astype(np.int64)
         lengths = faults.duration_h[event].max(axis=1, initial=0).astype(np.int64) + 3
@@ -129,7 +135,7 @@ class Model:
         from_h = is_down * for_failures.standard_exponential(shape) * sites.repair_h
         working_h = np.dstack([from_h, from_h + for_failures.standard_exponential(shape) / per_h])
         starts = np.cumsum(lengths) - lengths
-        return Supply(event, plan[event], starts, output_kw, np.ascontiguousarray(working_h))
+        return SiteOutput(event, plan[event], starts, output_kw, np.ascontiguousarray(working_h))
 
     def _island_table(self, weights: Floats) -> IslandTable:
         sites, place = self._sites, np.argsort(self.order)
@@ -186,7 +192,7 @@ def _refuse_too_large(network: Network, rates: Floats) -> None:
             raise InputError(Problem(message, "Simulate a part of it, or use plan indices"))
 
 
-def _reach(traversals: list[Traversal], load_zone: Ints) -> tuple[Reach, Ints]:
+def _affected_loads(traversals: list[Traversal], load_zone: Ints) -> tuple[AffectedLoads, Ints]:
     """All cases' faults, numbered on from one case to the next; and each source's fault."""
     owners, runs, fault_of, earlier = [], [], [], 0
     for traversal in traversals:
@@ -201,11 +207,12 @@ def _reach(traversals: list[Traversal], load_zone: Ints) -> tuple[Reach, Ints]:
         fault_of.append(np.where(traversal.device_fault >= 0, traversal.device_fault + earlier, -1))
         earlier += len(traversal.faults.dead)
     start = np.searchsorted(np.concatenate(owners), np.arange(earlier + 1))
-    return Reach(start, np.ascontiguousarray(np.concatenate(runs))), np.concatenate(fault_of)
+    affected = AffectedLoads(start, np.ascontiguousarray(np.concatenate(runs)))
+    return affected, np.concatenate(fault_of)
 
 
-def _plan_islands(network: Network, traversals: list[Traversal], rate: Floats) -> Plans:
-    plans = Plans(np.full(len(rate), -1), [], {})
+def _plan_islands(network: Network, traversals: list[Traversal], rate: Floats) -> IslandPlans:
+    plans = IslandPlans(np.full(len(rate), -1), [], {})
     for case, traversal in enumerate(traversals if network.generators.ids else ()):
         finder, first = IslandFinder(network, traversal), case * network.size
         known: dict[tuple[int, ...], int] = {}

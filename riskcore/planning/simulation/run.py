@@ -17,11 +17,11 @@ from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.planning.simulation.engine import HOURS
 from riskcore.planning.simulation.model import Model
-from riskcore.planning.simulation.statistics import Part, Statistics
+from riskcore.planning.simulation.statistics import BlockSums, Statistics
 from riskcore.planning.summary import supplied_loads
 
 MOST_YEARS = 20_000_000
-# A standard error from fewer years, or fewer outages, is itself too rough to stop on.
+# A standard error from fewer years, or fewer outages, is too uncertain to stop the run.
 _LEAST_YEARS_FOR_PRECISION = 1000
 # Interpreting this many load interruptions takes about as long as loading the compiled loops.
 _WORK_PER_DEVICE = 10
@@ -31,6 +31,8 @@ Progress = Callable[[int], None]
 
 @dataclass(frozen=True)
 class Run:
+    """The checked options of one simulation."""
+
     years: int
     seed: int = 0
     precision: float | None = None
@@ -70,11 +72,12 @@ def run_years(network: Network, model: Model, run: Run, load: int | None = None)
         * (len(model.order) + 100 * len(network.generators.ids))
     )
 
-    def simulate(block: int, first_year: int) -> Part:
+    def simulate(block: int, first_year: int) -> BlockSums:
         years, size = min(model.block_years, run.years - first_year), int(work / _WORK_PER_DEVICE)
-        return statistics.digest(model.run(run.seed, block, years, run.long_outage_h, size), size)
+        totals = model.run(run.seed, block, years, run.long_outage_h, size)
+        return statistics.sum_block(totals, size)
 
-    def take(part: Part) -> bool:
+    def take(part: BlockSums) -> bool:
         statistics.add(part)
         if run.on_progress:
             run.on_progress(len(part.system))
@@ -86,7 +89,7 @@ def run_years(network: Network, model: Model, run: Run, load: int | None = None)
     done = take(simulate(*next(blocks)))  # alone, since it may have to compile
     jobs = run.jobs or _usable_cores()
     with ThreadPoolExecutor(jobs) as threads:
-        running: deque[Future[Part]] = deque()
+        running: deque[Future[BlockSums]] = deque()
         while not done:
             running += (
                 threads.submit(simulate, *b) for b in islice(blocks, jobs + 1 - len(running))

@@ -1,7 +1,7 @@
 """Which loads an island should keep: an exact 0/1 knapsack, solved once for every level of supply.
 
 All loads follow one profile, so whether an island can carry a set depends only on its total. The
-sets worth keeping are those that no lighter set outweighs (Nemhauser and Ullmann, 1969).
+useful sets are those worth more than every set of less power (Nemhauser and Ullmann, 1969).
 """
 
 from typing import NamedTuple
@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from riskcore.arrays import Floats
 from riskcore.network.model import Loads
+from riskcore.planning.inputs import filled
 
 MOST_CHOICES = 1 << 16
 CLASS1_WEIGHT, CLASS2_WEIGHT = 35.0, 10.0
 
 
-class Choices(NamedTuple):
+class LoadSets(NamedTuple):
     """Sets of loads by rising total and value; the first is empty."""
 
     total_kw: Floats
@@ -30,11 +31,11 @@ def shedding_weights(loads: Loads) -> Floats:
         [CLASS1_WEIGHT, CLASS2_WEIGHT],
         1.0,
     )
-    return np.where(np.isnan(loads.shedding_weight), by_class, loads.shedding_weight)
+    return filled(loads.shedding_weight, by_class)
 
 
-def best_choices(kw: Floats, weight: Floats, most_kw: float) -> Choices:
-    """Past `MOST_CHOICES` sets, only the lightest of each narrow band of value is kept."""
+def best_choices(kw: Floats, weight: Floats, most_kw: float) -> LoadSets:
+    """Past `MOST_CHOICES` sets, only the smallest of each narrow band of value is kept."""
     total, value, exact = np.zeros(1), np.zeros(1), True
     members = np.zeros((1, -(-len(kw) // 8)), dtype=np.uint8)
     # Every load is worth something, so that one with no weight is still kept if there is room.
@@ -53,4 +54,4 @@ def best_choices(kw: Floats, weight: Floats, most_kw: float) -> Choices:
             order, exact = order[np.diff(band, prepend=-1) > 0], False
         total, value, members = total[order], value[order], members[order % before]
         members[order >= before, load // 8] |= 1 << load % 8
-    return Choices(total, members, exact)
+    return LoadSets(total, members, exact)

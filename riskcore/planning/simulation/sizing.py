@@ -1,33 +1,22 @@
-"""How one customer's outages depend on the sites' sizes. Every trial meets the same faults."""
+"""How one customer's outages depend on the sites' sizes. Every trial has the same faults."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from riskcore.errors import InputError, Problem
-from riskcore.network.generators import (
-    BATTERY_HOURS,
-    GENERATOR_COLUMNS,
-    Generators,
-    generators_from,
-)
+from riskcore.network import generators
+from riskcore.network.generators import BATTERY_HOURS, GENERATOR_COLUMNS, Generators
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, yearly_rates
+from riskcore.planning.simulation import study
 from riskcore.planning.simulation.climate import read_climate
 from riskcore.planning.simulation.engine import COUNT, ENERGY, HOURS
 from riskcore.planning.simulation.model import Model
 from riskcore.planning.simulation.run import Progress, Run, run_years
-from riskcore.planning.simulation.study import (
-    DEFAULT_YEARS,
-    Z_95,
-    Series,
-    assumptions,
-    find_load,
-    inputs_of,
-    notices,
-)
+from riskcore.planning.simulation.study import DEFAULT_YEARS, Z_95, Series, find_load
 from riskcore.reports.study import Chart, Study
 from riskcore.tables import table_from_records
 from riskcore.times import HOURS_PER_YEAR
@@ -42,18 +31,19 @@ _SMALLEST_H, _LARGEST_H, _RESOLUTION = 0.25, 8192, 1.01
 
 
 class _Trials:
+    """Simulates one load with different sizes of the sites."""
+
     def __init__(self, network: Network, load: str, run: Run, date: Day, series: Series) -> None:
         self._network, self._run, self.load = network, run, find_load(network, load)
-        self._rates, self._climate = (
-            yearly_rates(network, date),
-            read_climate(series, network.settings),
-        )
+        self._rates = yearly_rates(network, date)
+        self._climate = read_climate(series, network.settings)
         self._model = Model(network, self._rates, self._climate, at_peak=False)
-        self.about: dict[str, Any] = {
-            "inputs": inputs_of(network, date, series) | {"Years": run.years, "Seed": run.seed},
-            "assumptions": assumptions(network, self._climate, at_peak=False),
-            "warnings": notices(network, self._model, self._climate),
-        }
+        self.study = partial(
+            Study,
+            inputs=study.inputs_of(network, date, series) | {"Years": run.years, "Seed": run.seed},
+            assumptions=study.assumptions(network, self._climate, at_peak=False),
+        )
+        self.warnings = study.model_warnings(network, self._model, self._climate)
 
     def outcome(self, sites: Generators) -> dict[str, float]:
         network = replace(self._network, generators=sites)
@@ -81,38 +71,49 @@ def sweep_capacity(
     jobs: int | None = None,
     on_progress: Progress | None = None,
 ) -> Study:
-    """A load's outages as the sites' wind, solar and batteries are multiplied by `factors`."""
+    """A load's outage hours a year as the sites' wind, solar and batteries are scaled.
+
+    Args:
+        network: a network with generator sites.
+        load: the id of the load.
+        factors: the multiples of the present capacities to try.
+        years, seed, date, series, jobs, on_progress: as in `simulate`, for each size.
+
+    >>> from riskcore import read_network
+    >>> study = sweep_capacity(read_network("rbts-bus6-dg"), "LP38", factors=[0, 2], years=20)
+    >>> [(row["varied"], row["factor"]) for row in study["sweep"][:3]]
+    [('wind', 0.0), ('wind', 2.0), ('solar', 0.0)]
+    """
     sites = network.generators
     if not sites.ids:
         raise InputError(Problem("The network has no sites to scale", "Add generators.csv"))
     if not 0 < len(factors) <= _MOST_FACTORS or not all(0 <= factor <= 1000 for factor in factors):
         mend = f"Give up to {_MOST_FACTORS} numbers from 0 to 1,000"
         raise InputError(Problem("They cannot be used", mend, field="factors"))
-    trials = _Trials(
-        network, load, Run(years, seed, jobs=jobs, on_progress=on_progress), date, series
-    )
-    factors, rows = sorted(map(float, set(factors))), list[dict[str, Any]]()
-    for curve in (*_SCALED, *_AS_ONE_KIND):
-        for factor in factors:
-            sized = _resized(sites, curve, factor)
-            sizes = {
-                n: float(getattr(sized, n).sum()) for n in ("wind_kw", "solar_kw", "battery_kwh")
-            }
-            rows.append({"varied": curve, "factor": factor} | sizes | trials.outcome(sized))
+    run = Run(years, seed, jobs=jobs, on_progress=on_progress)
+    trials = _Trials(network, load, run, date, series)
+    factors = sorted(map(float, set(factors)))
+
+    def trial(curve: str, factor: float) -> dict[str, float]:
+        sized, names = _resized(sites, curve, factor), ("wind_kw", "solar_kw", "battery_kwh")
+        sizes = {name: float(getattr(sized, name).sum()) for name in names}
+        return {"factor": factor} | sizes | trials.outcome(sized)
+
+    found = {curve: [trial(curve, f) for f in factors] for curve in (*_SCALED, *_AS_ONE_KIND)}
+    rows = [{"varied": curve, **row} for curve, some in found.items() for row in some]
 
     def chart(title: str, curves: Sequence[str]) -> Chart:
-        own = {curve: [row for row in rows if row["varied"] == curve] for curve in curves}
         return Chart(
             title=title,
             kind="lines",
             x=factors,
-            series={curve: [row["outage_h"] for row in some] for curve, some in own.items()},
-            errors={c: [Z_95 * row["standard_error_h"] for row in some] for c, some in own.items()},
+            series={curve: [row["outage_h"] for row in found[curve]] for curve in curves},
+            errors={c: [Z_95 * row["standard_error_h"] for row in found[c]] for c in curves},
             x_label="Times the present capacity",
             value_label="Hours without supply a year",
         )
 
-    return Study(
+    return trials.study(
         title=f"Capacity sweep for {load} in {network.name}",
         results={"load": load, "sweep": rows},
         main_table="sweep",
@@ -120,7 +121,7 @@ def sweep_capacity(
             chart("Scaling one kind of capacity, or all", _SCALED),
             chart("The same generating capacity, by kind", list(_AS_ONE_KIND)),
         ],
-        **trials.about,
+        warnings=trials.warnings,
     )
 
 
@@ -146,18 +147,27 @@ def size_battery(
     jobs: int | None = None,
     on_progress: Progress | None = None,
 ) -> Study:
-    """The smallest battery that brings a load's outage hours a year down to `target_h`.
+    """The smallest battery, in kWh and kW, that meets a load's target for outage hours.
 
-    It takes the place of `site`'s battery, or else stands at the load's own node.
+    Args:
+        network: the network to study.
+        load: the id of the load.
+        target_h: the most hours without supply a year, on average.
+        site: the id of the site whose battery is sized. By default, a new one is put at the load.
+        years, seed, date, series, jobs, on_progress: as in `simulate`, for each size.
+
+    >>> from riskcore import read_network
+    >>> study = size_battery(read_network("rbts-bus6-dg"), "LP38", 10.0, site="DG3", years=20)
+    >>> study["battery"]["met"]
+    True
     """
     if not 0 <= target_h <= HOURS_PER_YEAR:
         raise InputError(
             Problem("It cannot be used", "Give hours a year, from 0", field="target_h")
         )
     network, place = _with_site(network, find_load(network, load), site)
-    trials = _Trials(
-        network, load, Run(years, seed, jobs=jobs, on_progress=on_progress), date, series
-    )
+    run = Run(years, seed, jobs=jobs, on_progress=on_progress)
+    trials = _Trials(network, load, run, date, series)
     sites, tried = network.generators, dict[float, dict[str, float]]()
     has_one = sites.battery_kwh[place] > 0
     kw_per_kwh = (
@@ -180,14 +190,14 @@ def size_battery(
         low, high = (low, middle) if meets(middle) else (middle, high)
 
     rows = [tried[kwh] for kwh in sorted(tried)]
-    chosen: dict[str, Any] = tried[high] if met else dict.fromkeys(tried[high])
+    chosen = tried[high] if met else dict.fromkeys(tried[high])
     if met and high:
-        trials.about["warnings"].append(
-            "This size errs high: an outage that outlasts the battery is counted in full."
+        trials.warnings.append(
+            "This size is overestimated: an outage that outlasts the battery is counted in full."
         )
     if not met:
         best_h = min(row["outage_h"] for row in rows)
-        trials.about["warnings"].append(
+        trials.warnings.append(
             f"No battery there meets the target: the best gives {best_h:.3g} h a year. "
             "A battery cannot act before a fault is isolated, unless a breaker or a remote "
             "switch parts it from the fault, nor when the fault is in the load's own zone."
@@ -202,12 +212,12 @@ def size_battery(
         x_label="Battery (kWh)",
         value_label="Hours without supply a year",
     )
-    return Study(
+    return trials.study(
         title=f"Battery for {load} in {network.name}",
-        results={"battery": about | chosen, "trials": rows},
+        results={"battery": {**about, **chosen}, "trials": rows},
         main_table="trials",
         charts=[chart],
-        **trials.about,
+        warnings=trials.warnings,
     )
 
 
@@ -216,7 +226,7 @@ def _with_site(network: Network, load: int, site: str | None) -> tuple[Network, 
     if site is None:
         node = int(network.loads.node[load])
         table = table_from_records("generators", [{"id": "new", "node": "-"}], GENERATOR_COLUMNS)
-        joined = sites.joined(generators_from(table, {"-": node}))
+        joined = sites.joined(generators.generators_from(table, {"-": node}))
         return replace(network, generators=joined), len(sites.ids)
     if site not in sites.ids:
         raise InputError(

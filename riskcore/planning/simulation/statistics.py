@@ -16,7 +16,7 @@ _LOWEST_OCTAVE, _OCTAVES = -8, 24
 _FINE_UP_TO_LOADS = 2000
 
 
-class Part(NamedTuple):
+class BlockSums(NamedTuple):
     """What one block of years adds."""
 
     sums: Floats  # by load and column
@@ -26,6 +26,8 @@ class Part(NamedTuple):
 
 
 class Statistics:
+    """Means, standard errors and percentiles over the years simulated so far."""
+
     def __init__(self, customers: Ints, mean_kw: Floats) -> None:
         count, shares = len(customers), customers / max(customers.sum(), 1)
         self._weights = np.tile(shares[:, None], 5)
@@ -37,11 +39,11 @@ class Statistics:
         self._system_moments = np.zeros((2, 5))
         self.years = 0
 
-    def digest(self, totals: Floats, size: int) -> Part:
-        """Changes nothing, so any thread may call it. `size` decides whether to compile."""
-        return Part(*_digest.sized(size)(totals, self._weights, self._per_octave))
+    def sum_block(self, totals: Floats, size: int) -> BlockSums:
+        """Any thread may call this, as it only reads. `size` decides whether to compile."""
+        return BlockSums(*_sum_block.sized(size)(totals, self._weights, self._per_octave))
 
-    def add(self, part: Part) -> None:
+    def add(self, part: BlockSums) -> None:
         self._sums += part.sums
         self._squares += part.squares
         np.add.at(self._histogram.reshape(-1), part.cells, np.int32(1))
@@ -66,7 +68,7 @@ class Statistics:
         return values
 
     def load_percentile(self, percent: float) -> Floats:
-        """By load, for COUNT, HOURS and ENERGY: what this share of years stay within."""
+        """By load, for COUNT, HOURS and ENERGY: the value at this percentile of the years."""
         above = self.years - np.ceil(self.years * percent / 100)
         at_or_above = np.cumsum(self._histogram[:, :, ::-1], axis=2, dtype=np.int32)
         cell = (at_or_above > above).sum(axis=2) - 1
@@ -98,7 +100,7 @@ class Statistics:
 
 
 @kernel
-def _digest(
+def _sum_block(
     totals: Floats, weights: Floats, per_octave: int
 ) -> tuple[Floats, Floats, Ints, Floats]:
     years, loads, columns = totals.shape

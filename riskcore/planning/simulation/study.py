@@ -1,7 +1,7 @@
 """A simulation as a study."""
 
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ import numpy as np
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, LoadIndices, yearly_rates
-from riskcore.planning.indices import MOST_BARS, describe_inputs, unsupplied_warnings
+from riskcore.planning.charts import HOURS_UNIT, bars, worst
+from riskcore.planning.indices import describe_inputs, unsupplied_warnings
 from riskcore.planning.simulation.climate import Climate, read_climate
 from riskcore.planning.simulation.engine import COUNT, ENERGY, HOURS, LONG, MOMENTARY
 from riskcore.planning.simulation.model import Model
 from riskcore.planning.simulation.run import Progress, Run, relative_error, run_years
 from riskcore.planning.simulation.statistics import Statistics
-from riskcore.planning.summary import Rows, summarise, supplied_loads
+from riskcore.planning.summary import summarise, supplied_loads
+from riskcore.reports.cells import Row
 from riskcore.reports.study import Chart, Study
 from riskcore.wording import listed, suggestion
 
@@ -40,17 +42,24 @@ def simulate(
     jobs: int | None = None,
     on_progress: Progress | None = None,
 ) -> Study:
-    """Yearly indices by sequential Monte Carlo simulation, with the network's generators.
+    """Yearly indices by sequential Monte Carlo simulation, in the units of `compute_indices`.
 
     Args:
+        network: the network to study, with its generators and batteries.
         years: 10,000 by default. With `precision` it is the most, 1,000,000 by default.
+        seed: the same seed gives the same result.
         precision: stop once the standard error of SAIDI is this share of it.
-        load: apply `precision` to this load's outage hours instead.
-        long_outage_h: what counts as long in `long_outage_chance`.
-        series: a table of measured wind, irradiance or load.
+        load: the id of a load, to apply `precision` to its outage hours instead.
+        long_outage_h: the hours above which an outage counts in `long_outage_chance`.
+        date: the day that sets the devices' ages, such as "2030-01-01"; today by default.
+        series: the path of a table of measured `wind_ms`, `irradiance_w_m2` or `load_kw`.
         at_peak: scale the load profile to `peak_kw`, not to `average_kw`.
         jobs: threads; all cores by default. It does not change the result.
-        on_progress: is told each time how many more years are done.
+        on_progress: is called with the number of years done since its last call.
+
+    >>> from riskcore import read_network
+    >>> round(simulate(read_network("rbts-bus2"), years=1000)["system"]["saifi"], 1)
+    0.2
     """
     if years is None:
         years = MOST_YEARS_FOR_PRECISION if precision else DEFAULT_YEARS
@@ -59,11 +68,8 @@ def simulate(
     climate = read_climate(series, network.settings)
     model = Model(network, yearly_rates(network, date), climate, at_peak)
     statistics = run_years(network, model, run, watched)
-    results: dict[str, Any] = _results(network, model, statistics) | {
-        "years": statistics.years,
-        "seed": seed,
-    }
-    warnings = notices(network, model, climate)
+    results = _results(network, model, statistics)
+    warnings = model_warnings(network, model, climate)
     if precision and (reached := relative_error(statistics, model, watched)) > precision:
         found = f"only {reached:.2%}" if np.isfinite(reached) else "unknown, for lack of outages"
         warnings.append(
@@ -71,7 +77,7 @@ def simulate(
         )
     return Study(
         title=f"Simulated reliability of {network.name}",
-        results=results,
+        results=results | {"years": statistics.years, "seed": seed},
         main_table="loads",
         inputs=inputs_of(network, date, series) | {"A long outage is over (h)": long_outage_h},
         assumptions=assumptions(network, climate, at_peak),
@@ -89,7 +95,7 @@ def find_load(network: Network, name: str) -> int:
     return row
 
 
-def inputs_of(network: Network, date: Day, series: Series) -> dict[str, Any]:
+def inputs_of(network: Network, date: Day, series: Series) -> dict[str, object]:
     inputs, sites = describe_inputs(network, date), network.generators
     for site, name in enumerate(sites.ids[:100]):
         figures = (f"{f.name} {getattr(sites, f.name)[site]:g}" for f in fields(sites)[2:])
@@ -97,7 +103,7 @@ def inputs_of(network: Network, date: Day, series: Series) -> dict[str, Any]:
     return inputs | ({"Measured series": os.path.basename(series)} if series else {})  # noqa: PTH119
 
 
-def notices(network: Network, model: Model, climate: Climate) -> list[str]:
+def model_warnings(network: Network, model: Model, climate: Climate) -> list[str]:
     warnings = [*unsupplied_warnings(network), *climate.warnings]
     sites = network.generators
     used = {site for islands in model.plans.islands for island in islands for site in island.sites}
@@ -168,13 +174,12 @@ def _results(network: Network, model: Model, statistics: Statistics) -> dict[str
             for p, v in within.items()
         }
 
+    customers = summary["system"]["customers"]
     indices = {"saifi": COUNT, "saidi_h": HOURS, "ens_kwh": ENERGY}
     yearly = {n: statistics.system_percentiles(c, PERCENTILES) for n, c in indices.items()}
     return {
         "system": summary.pop("system"),
-        "standard_error": statistics.system_errors(
-            int(network.loads.customers[supplied_loads(network)].sum())
-        ),
+        "standard_error": statistics.system_errors(customers),
         "percentiles": [
             {"percentile": p} | {name: float(values[item]) for name, values in yearly.items()}
             for item, p in enumerate(PERCENTILES)
@@ -183,18 +188,12 @@ def _results(network: Network, model: Model, statistics: Statistics) -> dict[str
     }
 
 
-def _charts(loads: Rows, statistics: Statistics) -> list[Chart]:
-    worst = sorted(loads, key=lambda row: -row["outage_h"])[:MOST_BARS]
-    percents = np.arange(0.5, 100)
+def _charts(loads: list[Row], statistics: Statistics) -> list[Chart]:
+    longest, percents = worst(loads, "outage_h"), np.arange(0.5, 100)
+    title = "Loads longest without supply, with 95% intervals"
+    errors = {"hours": [Z_95 * row["standard_error"]["outage_h"] for row in longest]}
     return [
-        Chart(
-            title="Loads longest without supply, with 95% intervals",
-            kind="bars",
-            x=[row["load"] for row in worst],
-            series={"hours": [row["outage_h"] for row in worst]},
-            errors={"hours": [Z_95 * row["standard_error"]["outage_h"] for row in worst]},
-            value_label="Hours a year",
-        ),
+        replace(bars(title, longest, {"hours": "outage_h"}, HOURS_UNIT), errors=errors),
         Chart(
             title="How bad a year can be",
             kind="lines",

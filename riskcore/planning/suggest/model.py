@@ -1,4 +1,4 @@
-"""A project, and the least of a network that is needed to make it and count what it saves."""
+"""A project, and the network data that is needed to apply it and compute what it saves."""
 
 from dataclasses import replace
 from typing import NamedTuple, get_args
@@ -6,13 +6,17 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from riskcore.arrays import Codes, Floats, Ints
-from riskcore.impact.indicators import total_by_outcome
 from riskcore.impact.regions import Subnetwork
 from riskcore.impact.restoration import UNAFFECTED
-from riskcore.impact.traversal import Traversal, outcome_hours, traverse
+from riskcore.impact.traversal import Traversal
 from riskcore.network.kinds import Kind, State
 from riskcore.network.topology import CUSTOMERS, LOAD, UNITS_PER_KW, Graph, Topology, build_topology
-from riskcore.planning.analytic import MOMENTARY_H
+from riskcore.planning.analytic import (
+    MOMENTARY_H,
+    demand_by_outcome,
+    interruption_hours,
+    protection_cases,
+)
 from riskcore.planning.results import Action
 from riskcore.settings import Settings
 
@@ -23,6 +27,8 @@ HOURS, INTERRUPTIONS, ENERGY = range(3)
 
 
 class Project(NamedTuple):
+    """One change to a network. Devices and nodes are given by row."""
+
     action: Action
     device: int
     tie: int = -1  # automated together with the device
@@ -42,6 +48,8 @@ class Project(NamedTuple):
 
 
 class Model(NamedTuple):
+    """A network, or a part of one, that projects can be applied to."""
+
     graph: Graph
     state: Codes
     rates: Floats
@@ -94,25 +102,15 @@ class Model(NamedTuple):
 
     def losses(self) -> Floats:
         """Yearly customer-hours, customer interruptions and kWh, as `analytic` counts them."""
-        topology = self.topology()
-        cleared, chance = traverse(topology), self.settings.planning.fuse_clearing_probability
-        losses = self.losses_by_outcome(cleared).sum(axis=2)
-        if chance < 1:
-            # A failed head fuse takes only its own feeder, whatever it would have cleared.
-            head = np.append(topology.zone_head, -1)[np.append(cleared.faults.tripped, -1)]
-            sure = head[cleared.device_fault] == np.arange(self.graph.size)
-            uncleared = self.losses_by_outcome(traverse(topology, fuses_clear=False)).sum(axis=2)
-            losses += np.where(sure, 0.0, 1 - chance) * (uncleared - losses)
-        total: Floats = losses.sum(axis=1)
+        total = np.zeros(3)
+        for traversal, chance in protection_cases(self.topology(), self.settings):
+            total += (self.losses_by_outcome(traversal).sum(axis=2) * chance).sum(axis=1)
         return total
 
     def losses_by_outcome(self, traversal: Traversal) -> Floats:
         """By figure, failed device and outcome."""
-        totals = total_by_outcome.sized(self.graph.whole_size)(
-            traversal.steps, traversal.demand_below, len(traversal.faults.dead)
-        )
-        fault = traversal.device_fault
-        hours = np.minimum(outcome_hours(self.settings.restoration), self.repair_h[:, None])
+        totals, fault = demand_by_outcome(traversal), traversal.device_fault
+        hours = interruption_hours(self.settings, self.repair_h)
         rate = np.where(fault >= 0, self.rates, 0.0)[:, None] * (hours > MOMENTARY_H)
         rate[:, UNAFFECTED] = 0.0
         interruptions = rate * totals[fault, :, CUSTOMERS]

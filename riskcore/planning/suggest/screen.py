@@ -26,7 +26,7 @@ from riskcore.planning.results import Action
 from riskcore.planning.suggest.model import ADD_SWITCH, AUTOMATE, HOURS, REINFORCE, Model, Project
 
 MOST_TIES_PAIRED = 4
-# A limited tie often leaves part of a feeder behind, which takes yet another switch.
+# A limited tie often restores only part of a feeder, and so needs one more switch to open.
 _LIMITED_TIE_WEIGHT = 0.25
 
 
@@ -34,17 +34,17 @@ class Candidates(NamedTuple):
     """Projects of one sort, as columns."""
 
     action: Action
-    promise: Floats
+    rough_gain: Floats
     device: Ints
     tie: Ints
     node: Ints
     transfer_kw: Ints
 
     @classmethod
-    def of(cls, action: Action, promise: Floats, device: Ints, **given: Ints) -> "Candidates":
+    def of(cls, action: Action, rough_gain: Floats, device: Ints, **given: Ints) -> "Candidates":
         none = np.full(len(device), -1)
         columns = {"tie": none, "node": none, "transfer_kw": none + 1} | given
-        return cls(action, promise, device, **columns)
+        return cls(action, rough_gain, device, **columns)
 
     def project(self, row: int) -> Project:
         numbers = self.device[row], self.tie[row], self.node[row], self.transfer_kw[row]
@@ -52,11 +52,13 @@ class Candidates(NamedTuple):
 
 
 def feeder_tops(topology: Topology) -> Ints:
-    """For each zone, the one at or above it that hangs from a root; a root is its own."""
+    """For each zone, the top zone of its feeder. A root zone is its own top."""
     return nearest_marked(topology, topology.zone_parent == topology.zone_root)
 
 
-class Screen:
+class Screening:
+    """Lists the possible projects and estimates their gains from one traversal."""
+
     def __init__(self, model: Model, topology: Topology) -> None:
         self._model, self._graph, self._topology = model, model.graph, topology
         self._traversal = traversal = traverse(topology)
@@ -94,7 +96,7 @@ class Screen:
         total: Floats = running[self._tie_zones(ties)].sum(axis=0)
         return total
 
-    def _tie_promise(self, ties: Ints, with_switch_h: Floats | float = 0.0) -> Floats:
+    def _tie_rough_gain(self, ties: Ints, with_switch_h: Floats | float = 0.0) -> Floats:
         """The transfers that wait only for the tie, and those of a switch automated with it."""
         ready_h = self._transfer_h * head_is(self._topology, self._graph.automated)
         chance = np.where(self._graph.capacity[ties] < NO_LIMIT, _LIMITED_TIE_WEIGHT, 1.0)
@@ -106,12 +108,12 @@ class Screen:
         automated_before = np.concatenate([[0], np.cumsum(ends.automated)])[ends.start]
         has_partner = automated_before[topology.zone_end[zones]] > automated_before[zones]
         ties = topology.ties[self._manual[topology.ties]]
-        promise = [
+        rough_gain = [
             self._isolation_h[zones] + self._transfer_h[zones] * has_partner,
-            self._tie_promise(ties),
+            self._tie_rough_gain(ties),
         ]
         devices = np.concatenate([topology.zone_head[zones], ties])
-        return Candidates.of(AUTOMATE, np.concatenate(promise), devices)
+        return Candidates.of(AUTOMATE, np.concatenate(rough_gain), devices)
 
     def _pairs(self) -> Candidates:
         """A manual switch with a manual tie that leaves the part beyond it."""
@@ -126,13 +128,13 @@ class Screen:
             pairs += [(zone, tie) for tie in ends.device[best].tolist()]
         zones, ties = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         transfer_h = self._transfer_h[zones]
-        promise = (self._isolation_h[zones] + self._tie_promise(ties, transfer_h)) * (
+        rough_gain = (self._isolation_h[zones] + self._tie_rough_gain(ties, transfer_h)) * (
             transfer_h > 0
         )
-        return Candidates.of(AUTOMATE, promise, topology.zone_head[zones], tie=ties)
+        return Candidates.of(AUTOMATE, rough_gain, topology.zone_head[zones], tie=ties)
 
     def _reinforcements(self) -> Candidates:
-        """To the load of the larger feeder that the tie joins, with that of an island."""
+        """Raises a tie's limit to the load of the larger feeder it joins, plus any island's."""
         topology, load = self._topology, self._traversal.demand_below[:, LOAD]
         ties = topology.ties
         zones = self._tie_zones(ties)
@@ -148,11 +150,11 @@ class Screen:
         customers = self._traversal.demand_below[:, CUSTOMERS]
         parent = topology.zone_parent
         beyond = self._repair_h[parent] * customers / np.maximum(customers[parent], 1)
-        promise = self._along_paths(beyond, ties)
-        return Candidates.of(REINFORCE, promise, ties, transfer_kw=transfer_kw)
+        rough_gain = self._along_paths(beyond, ties)
+        return Candidates.of(REINFORCE, rough_gain, ties, transfer_kw=transfer_kw)
 
     def _additions(self) -> Candidates:
-        """A switch at either end of a line. It spares those on one side the other's repairs."""
+        """A switch at either end of a line, so that neither side waits for the other's repairs."""
         graph, topology = self._graph, self._topology
         lower = np.flatnonzero(topology.node_feed >= 0)
         lower = lower[self._may_be_cut()[topology.node_feed[lower]]]
@@ -160,7 +162,7 @@ class Screen:
         upper = graph.from_node[lines] + graph.to_node[lines] - lower
         own_h, below_h, waiting, tied, top = self._within_zones()
 
-        def promise(beyond_h: Floats) -> Floats:
+        def rough_gain(beyond_h: Floats) -> Floats:
             zone_h, zone_waiting = below_h[top[lower]], waiting[top[lower]]
             spared: Floats = beyond_h * (zone_waiting - waiting[lower])
             return spared + tied[lower] * (zone_h - beyond_h) * waiting[lower]
@@ -171,16 +173,18 @@ class Screen:
         plain[graph.load_node] = plain[graph.source_node] = False
         switched = np.zeros(graph.node_count, dtype=np.bool_)
         switched[ends[np.tile(IS_SWITCHING[graph.kind], 2)]] = True
-        # Where a line only runs on into another, the two ends are one place.
+        # Where a line only continues into another, a switch at either end is the same project.
         runs_on = np.zeros(graph.node_count, dtype=np.bool_)
         runs_on[upper] = True
         useful = np.concatenate(
             [~(plain & switched)[upper], ~((plain & (switched | runs_on)) | (degree == 1))[lower]]
         )
-        promises = np.concatenate([promise(below_h[lower] + own_h[lines]), promise(below_h[lower])])
+        rough_gains = np.concatenate(
+            [rough_gain(below_h[lower] + own_h[lines]), rough_gain(below_h[lower])]
+        )
         nodes = np.concatenate([upper, lower])
         return Candidates.of(
-            ADD_SWITCH, promises[useful], np.tile(lines, 2)[useful], node=nodes[useful]
+            ADD_SWITCH, rough_gains[useful], np.tile(lines, 2)[useful], node=nodes[useful]
         )
 
     def _may_be_cut(self) -> Flags:
@@ -192,8 +196,10 @@ class Screen:
         return lines
 
     def _within_zones(self) -> tuple[Floats, Floats, Floats, Flags, Ints]:
-        """Yearly repair hours by device. Then by node: those at and below it in its zone, the
-        customers below it who wait for that zone, whether a tie is below it, and its zone's top.
+        """Yearly repair hours by device, and four columns by node.
+
+        These are the repair hours below the node within its zone, the customers below it who wait
+        for that zone, whether there is a tie below it, and the top node of its zone.
         """
         model, graph, topology = self._model, self._graph, self._topology
         own_h = model.rates * np.maximum(model.repair_h - model.settings.restoration.isolation_h, 0)

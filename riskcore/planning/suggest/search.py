@@ -22,7 +22,7 @@ from riskcore.planning.suggest.model import (
     Model,
     Project,
 )
-from riskcore.planning.suggest.screen import Candidates, Screen, feeder_tops
+from riskcore.planning.suggest.screen import Candidates, Screening, feeder_tops
 from riskcore.planning.suggest.tables import Prices
 
 # By default, each sort of project is evaluated for this many candidates, or for fewer once their
@@ -33,31 +33,35 @@ _NOISE = 1e-10
 
 
 class _Scope(NamedTuple):
-    """The part of the network that decides a project's gain, and its losses as it stands."""
+    """The part of the network that decides a project's gain, and its present losses."""
 
     patch: Subnetwork | None  # None for the whole
     model: Model
     losses: Floats
 
 
-class Offer(NamedTuple):
+class Appraisal(NamedTuple):
+    """A project with its exact yearly savings and its cost."""
+
     project: Project
     saved: Floats
     cost: float | None
 
     @property
-    def merit(self) -> float:
+    def benefit_per_cost(self) -> float:
         return float(self.saved[HOURS]) / (self.cost or 1.0)
 
 
 class Ranking(NamedTuple):
-    offers: list[Offer]
+    """The useful projects, best first, and how many were evaluated."""
+
+    best_first: list[Appraisal]
     evaluated: int
     possible: int
 
 
 class Search:
-    """A network that projects are tried on and, one after another, made to."""
+    """Evaluates projects on a network, and builds the chosen ones in turn."""
 
     def __init__(
         self, network: Network, rates: Floats, prices: Prices | None, candidates: int | None
@@ -66,13 +70,13 @@ class Search:
         self._ids, self._nodes = list(network.devices.ids), list(network.nodes.ids)
         self._feeders = [network.feeders.names[code] for code in network.feeders.codes.tolist()]
         self._sorted_ids, self._taken = sorted(self._ids), {*self._ids, *self._nodes}
-        # With the devices that it depends on, a gain outlives projects that are made elsewhere.
+        # Each gain is kept until a project changes one of the devices that it depends on.
         self._known: dict[Project, tuple[Floats, Ints | None]] = {}
         columns = network.normal_state, rates, repair_h(network)
-        self._adopt(Model(network.graph, *columns, network.settings))
+        self._set_model(Model(network.graph, *columns, network.settings))
         self.losses = self._whole().losses
 
-    def _adopt(self, model: Model) -> None:
+    def _set_model(self, model: Model) -> None:
         self._model, self._topology = model, model.topology()
         self._regions, self._energised = Regions(self._topology), self._topology.node_energised
         self._node_feeder = feeder_tops(self._topology)[self._topology.node_zone]
@@ -80,21 +84,22 @@ class Search:
 
     def rank(self) -> Ranking:
         """The projects that save customer-hours, best first."""
-        offers, evaluated, possible = [], 0, 0
-        for sort in Screen(self._model, self._topology).candidates():
-            costs = self._costs(sort)
+        appraisals, evaluated, possible = [], 0, 0
+        for group in Screening(self._model, self._topology).candidates():
+            costs = self._costs(group)
             possible += int(np.isfinite(costs).sum())
-            for row in self._shortlist(sort, costs):
+            for row in self._shortlist(group, costs):
                 evaluated += 1
-                project = sort.project(row)
+                project = group.project(row)
                 saved = self._saved(project)
-                if saved[HOURS] > 0 and (project.tie < 0 or self._is_more_than_its_parts(project)):
-                    offers.append(Offer(project, saved, costs[row] if self._prices else None))
+                if saved[HOURS] > 0 and (project.tie < 0 or self._gains_more_together(project)):
+                    cost = float(costs[row]) if self._prices else None
+                    appraisals.append(Appraisal(project, saved, cost))
         # Rounded, so that equal gains go by id and not by their last bits.
-        offers.sort(key=lambda offer: (-float(f"{offer.merit:.9g}"), self._names(offer.project)))
-        return Ranking(offers, evaluated, possible)
+        appraisals.sort(key=lambda a: (-float(f"{a.benefit_per_cost:.9g}"), self._names(a.project)))
+        return Ranking(appraisals, evaluated, possible)
 
-    def make(self, project: Project) -> None:
+    def build(self, project: Project) -> None:
         model = self._model.changed(project, self._new_rank(project))
         if project.action == ADD_SWITCH:
             name = self._new_name(project)
@@ -108,14 +113,11 @@ class Search:
             for other, (saved, devices) in self._known.items()
             if devices is not None and not any(row in devices for row in project.devices)
         }
-        self._adopt(model)
+        self._set_model(model)
 
-    def describe(self, offer: Offer, customers: int) -> SuggestedProject:
-        project, saved, adds = (
-            offer.project,
-            offer.saved.tolist(),
-            offer.project.action == ADD_SWITCH,
-        )
+    def describe(self, appraisal: Appraisal, customers: int) -> SuggestedProject:
+        project, saved = appraisal.project, appraisal.saved.tolist()
+        adds = project.action == ADD_SWITCH
         row: SuggestedProject = {
             "action": project.action,
             "device": self._ids[project.device],
@@ -129,35 +131,36 @@ class Search:
             "saifi_saved": saved[INTERRUPTIONS] / customers,
             "ens_saved_kwh": saved[ENERGY],
         }
-        if offer.cost is not None:
-            row["cost"], row["customer_hours_per_cost"] = float(offer.cost), float(offer.merit)
+        if appraisal.cost is not None:
+            row["cost"] = appraisal.cost
+            row["customer_hours_per_cost"] = appraisal.benefit_per_cost
         return row
 
     def _names(self, project: Project) -> list[str]:
         node = self._nodes[project.node] if project.node >= 0 else ""
         return [project.action, node, *(self._ids[row] for row in project.devices)]
 
-    def _costs(self, sort: Candidates) -> Floats:
+    def _costs(self, group: Candidates) -> Floats:
         """NaN for a project that has no price."""
         if self._prices is None:
-            return np.ones(len(sort.device))
-        by_device = self._prices.by_device(sort.action, len(self._ids))
-        return by_device[sort.device] + np.where(sort.tie >= 0, by_device[sort.tie], 0.0)
+            return np.ones(len(group.device))
+        by_device = self._prices.by_device(group.action, len(self._ids))
+        return by_device[group.device] + np.where(group.tie >= 0, by_device[group.tie], 0.0)
 
-    def _shortlist(self, sort: Candidates, costs: Floats) -> Iterator[int]:
-        order = np.lexsort((self._model.graph.id_rank[sort.device], -sort.promise / costs))
+    def _shortlist(self, group: Candidates, costs: Floats) -> Iterator[int]:
+        order = np.lexsort((self._model.graph.id_rank[group.device], -group.rough_gain / costs))
         order = order[np.isfinite(costs[order])]
         if self._candidates is not None:
             yield from order[: self._candidates or None].tolist()
             return
         traversed = 0
         for number, row in enumerate(order[:MOST_CANDIDATES].tolist()):
-            traversed += self._scope(sort.project(row)).model.graph.size
+            traversed += self._scope(group.project(row)).model.graph.size
             if traversed > MOST_DEVICES_TRAVERSED and number >= LEAST_CANDIDATES:
                 return
             yield row
 
-    def _is_more_than_its_parts(self, pair: Project) -> bool:
+    def _gains_more_together(self, pair: Project) -> bool:
         apart = sum(self._saved(Project(AUTOMATE, row))[HOURS] for row in pair.devices)
         return bool(self._saved(pair)[HOURS] - apart > _NOISE * self._scope(pair).losses[HOURS])
 
@@ -195,7 +198,7 @@ class Search:
         return unsure and bool((graph.kind[on_edge] == Kind.FUSE.value).any())
 
     def _new_name(self, project: Project) -> str:
-        """Of an added switch, and of the node between it and its line."""
+        """The id of an added switch, and of the node between it and its line."""
         stem = f"{self._ids[project.device][:180]}-switch"
         names = (stem if number == 1 else f"{stem}{number}" for number in count(1))
         return next(name for name in names if name not in self._taken)

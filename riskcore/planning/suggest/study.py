@@ -5,17 +5,19 @@ from collections.abc import Sequence
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.planning.analytic import Day, yearly_rates
-from riskcore.planning.indices import ASSUMPTIONS, MOST_BARS, describe_inputs, unsupplied_warnings
+from riskcore.planning.charts import MOST_BARS, bars
+from riskcore.planning.indices import ASSUMPTIONS, describe_inputs, unsupplied_warnings
+from riskcore.planning.inputs import TableSource
 from riskcore.planning.results import (
     SearchSummary,
     SequenceStep,
+    SuggestedProject,
     SuggestionTables,
 )
 from riskcore.planning.suggest.model import ADD_SWITCH, AUTOMATE, HOURS
 from riskcore.planning.suggest.search import Search
-from riskcore.planning.suggest.tables import Costs, read_prices
+from riskcore.planning.suggest.tables import read_prices
 from riskcore.planning.summary import supplied_loads
-from riskcore.reports.cells import Row
 from riskcore.reports.study import Chart, Study
 
 MOST_STEPS = 100
@@ -36,7 +38,7 @@ def suggest_projects(
     network: Network,
     *,
     date: Day = None,
-    costs: Costs | None = None,
+    costs: TableSource | None = None,
     top: int = 20,
     steps: int = 5,
     candidates: int | None = None,
@@ -44,28 +46,35 @@ def suggest_projects(
     """Projects ranked by the customer-hours that they save in a year, and a sequence of them.
 
     Args:
-        date: sets the devices' ages; today by default.
-        costs: a file or records of `action`, `cost` and optionally `device`. With them, the
-            ranking is per unit of cost, and a project with no cost is left out.
+        network: the network to improve. It is not changed.
+        date: the day that sets the devices' ages, such as "2030-01-01"; today by default.
+        costs: a file or records of `action`, `cost` (in any one currency) and optionally `device`.
+            With them, the ranking is per unit of cost, and a project with no cost is left out.
         top: how many projects to list; 0 for all that save something.
         steps: the most projects in the sequence.
         candidates: how many of each sort of project to evaluate; 0 for all. By default 200, and
             fewer on large feeders.
+
+    >>> from riskcore import read_network
+    >>> costs = [{"action": "automate", "cost": 15_000}]
+    >>> study = suggest_projects(read_network("rbts-bus2"), costs=costs, steps=2)
+    >>> [step["action"] for step in study["sequence"]]
+    ['automate', 'automate']
     """
     _check_counts(top=top, steps=steps, candidates=candidates or 0)
     prices = None if costs is None else read_prices(costs, network)
     search = Search(network, yearly_rates(network, date), prices, candidates)
     customers = int(network.loads.customers[supplied_loads(network)].sum())
     first = search.rank()
-    projects = [search.describe(offer, customers) for offer in first.offers[: top or None]]
+    projects = [search.describe(each, customers) for each in first.best_first[: top or None]]
 
     sequence: list[SequenceStep] = []
     before_h, saved_h = float(search.losses[HOURS]), 0.0
-    while len(sequence) < steps and (offers := (search.rank() if sequence else first).offers):
-        saved_h += float(offers[0].saved[HOURS])
-        row = search.describe(offers[0], customers)
+    while len(sequence) < steps and (ranked := (search.rank() if sequence else first).best_first):
+        saved_h += float(ranked[0].saved[HOURS])
+        row = search.describe(ranked[0], customers)
         sequence.append({**row, "saidi_after_h": max(before_h - saved_h, 0.0) / customers})
-        search.make(offers[0].project)
+        search.build(ranked[0].project)
 
     warnings = [*unsupplied_warnings(network), *(prices.warnings if prices else [])]
     if first.evaluated < first.possible:
@@ -109,18 +118,13 @@ def _check_counts(**counts: int) -> None:
         raise InputError(problems)
 
 
-def _bars(title: str, rows: Sequence[Row], priced: bool) -> Chart:
-    key, rows = "customer_hours_per_cost" if priced else "customer_hours_saved", rows[:MOST_BARS]
-    return Chart(
-        title=title,
-        kind="bars",
-        x=[_label(row) for row in rows],
-        series={key: [row[key] for row in rows]},
-        value_label="Customer-hours saved a year" + ", per unit of cost" * priced,
-    )
+def _bars(title: str, rows: Sequence[SuggestedProject], priced: bool) -> Chart:
+    column = "customer_hours_per_cost" if priced else "customer_hours_saved"
+    named = [{"project": _label(row), **row} for row in rows[:MOST_BARS]]
+    return bars(title, named, column, "Customer-hours saved a year" + ", per unit of cost" * priced)
 
 
-def _label(row: Row) -> str:
+def _label(row: SuggestedProject) -> str:
     if row["action"] == AUTOMATE:
         return "Automate " + " and ".join(filter(None, (row["device"], row["tie"])))
     if row["action"] == ADD_SWITCH:

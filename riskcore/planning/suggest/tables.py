@@ -1,9 +1,9 @@
-"""The table of project costs, and a network's tables with projects made."""
+"""The table of project costs, and a network's tables with projects applied."""
 
 import csv
 import os
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,16 +14,14 @@ from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.network.reader import settings_files_in, table_finder
 from riskcore.network.schema import network_columns
+from riskcore.planning.inputs import TableSource, reject_repeats
 from riskcore.planning.results import SuggestedProject
 from riskcore.planning.suggest.model import ACTIONS, ADD_SWITCH, AUTOMATE
 from riskcore.saving import replacing
 from riskcore.settings import Settings
-from riskcore.tables import Choice, Number, Text, read_table
-from riskcore.tables import table_from_records as from_records
+from riskcore.tables import Choice, Number, Text, read_table, table_from_records
 from riskcore.tables.table import read_plain_rows
 from riskcore.wording import quoted
-
-Costs = str | os.PathLike[str] | Iterable[Mapping[str, object]]
 
 _COLUMNS = (
     Choice("action", ACTIONS, required=True),
@@ -34,6 +32,8 @@ _ANY_DEVICE = -1
 
 
 class Prices(NamedTuple):
+    """What each action costs, in general and for single devices."""
+
     costs: dict[tuple[str, int], float]  # by action and device
     warnings: list[str]
 
@@ -54,11 +54,11 @@ class Prices(NamedTuple):
         ]
 
 
-def read_prices(costs: Costs, network: Network) -> Prices:
+def read_prices(costs: TableSource, network: Network) -> Prices:
     if isinstance(costs, str | os.PathLike):
         table = read_table(Path(costs), _COLUMNS, network.settings, "costs")
     else:
-        table = from_records("costs", costs, _COLUMNS)
+        table = table_from_records("costs", costs, _COLUMNS)
     names, devices = table["device"], network.rows_of(table["device"])
     unknown = np.array([bool(name) for name in names], dtype=np.bool_) & (devices < 0)
     table.reject(
@@ -68,13 +68,8 @@ def read_prices(costs: Costs, network: Network) -> Prices:
         "Use an id from the network, or leave it empty for every device",
     )
     keys = list(zip(table["action"].tolist(), names, strict=True))
-    first = {key: row for row, key in reversed(list(enumerate(keys)))}
-    table.reject(
-        np.array([first[key] != row for row, key in enumerate(keys)], dtype=np.bool_)
-        & table.valid("action"),
-        "action",
-        lambda row: f"Row {table.lines[first[keys[row]]]} already gives this cost",
-        "Keep one",
+    reject_repeats(
+        table, keys, "action", lambda _, line: f"Row {line} already gives this cost", "Keep one"
     )
     if not len(table) and not table.problems:
         table.problems.append(Problem("There are no costs", "Add a row for an action", table.file))
@@ -101,7 +96,7 @@ def write_changed_network(
     target: Path,
     settings: Settings | None = None,
 ) -> None:
-    """Copies a network with projects made in order. Its devices and sheets become plain CSV."""
+    """Copies a network with projects applied in order. Its devices and sheets become plain CSV."""
     check_is_new(target)
     find, copied, tables = table_finder(source), settings_files_in(source), {}
     for name, columns in network_columns("UTC").items():

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from riskcore.arrays import Floats
 from riskcore.network.kinds import IS_LINE, Kind
 from riskcore.network.model import Network
+from riskcore.planning.inputs import filled
 from riskcore.planning.voltage.flow import BASE_KV
 from riskcore.wording import listed
 
@@ -17,11 +18,13 @@ DEFAULT_POWER_FACTOR = 0.95
 # Round figures for aluminium conductors of about 120 mm² overhead and 185 mm² in cable.
 OVERHEAD_OHM_KM = 0.27 + 0.35j
 CABLE_OHM_KM = 0.16 + 0.10j
-# A line below this is a plain joint: it drops nothing, and would ill-condition the flow.
+# A line below this counts as having no impedance, or the power flow would be ill-conditioned.
 _LEAST_OHM = 1e-5
 
 
 class Electrical(NamedTuple):
+    """The data of a power flow, and the defaults that were assumed for it."""
+
     device_ohm: list[complex]  # referred to BASE_KV
     node_kva: list[complex]  # net of local generation
     assumptions: list[str]
@@ -32,13 +35,13 @@ def describe_electrically(network: Network, generation_share: float) -> Electric
     devices, loads = network.devices, network.loads
     line = IS_LINE[devices.kind]
     usual = np.where(devices.kind == Kind.CABLE.value, CABLE_OHM_KM, OVERHEAD_OHM_KM)
-    ohm_km = _given_or(devices.r_ohm_km, usual.real) + 1j * _given_or(devices.x_ohm_km, usual.imag)
+    ohm_km = filled(devices.r_ohm_km, usual.real) + 1j * filled(devices.x_ohm_km, usual.imag)
     lowest_kv, highest_kv = _stated_levels(network)
-    kv = _given_or(devices.voltage_kv, _given_or(lowest_kv, DEFAULT_KV))
+    kv = filled(devices.voltage_kv, filled(lowest_kv, DEFAULT_KV))
     ohm = np.where(line, ohm_km * devices.length_km * (BASE_KV / kv) ** 2, 0)
     ohm[np.abs(ohm) < _LEAST_OHM] = 0
 
-    kvar_per_kw = np.tan(np.arccos(_given_or(loads.power_factor, DEFAULT_POWER_FACTOR)))
+    kvar_per_kw = np.tan(np.arccos(filled(loads.power_factor, DEFAULT_POWER_FACTOR)))
     kva = np.zeros(len(network.nodes.ids), dtype=np.complex128)
     np.add.at(kva, loads.node, loads.average_kw * (1 - generation_share + 1j * kvar_per_kw))
 
@@ -70,10 +73,6 @@ def describe_electrically(network: Network, generation_share: float) -> Electric
             f"keeps its own, or else takes the lowest: {listed(devices.ids, mixed)}."
         )
     return Electrical(ohm.tolist(), kva.tolist(), assumptions, warnings)
-
-
-def _given_or(given: Floats, default: Floats | float) -> Floats:
-    return np.where(np.isnan(given), default, given)
 
 
 def _ohms(value: complex) -> str:

@@ -27,7 +27,7 @@ _KVAR_TOLERANCE = 0.05
 
 @dataclass
 class Circuit:
-    """A tree of buses. Bus 0 is held at 1 pu; each other one hangs from an earlier one."""
+    """A tree of buses. Bus 0 is held at 1 pu; each other bus is fed from an earlier one."""
 
     parent: list[int] = field(default_factory=lambda: [-1])
     ohm: list[complex] = field(default_factory=lambda: [0j])
@@ -41,6 +41,8 @@ class Circuit:
 
 
 class Flow(NamedTuple):
+    """The solution of a power flow."""
+
     voltage_pu: Floats
     supplied_kva: complex
 
@@ -54,7 +56,7 @@ class Converter(NamedTuple):
 
 
 def solve(circuit: Circuit, converters: list[Converter]) -> Flow | None:
-    """None if no flow converges.
+    """The power flow of a circuit, or None if it does not converge.
 
     The converters give their spare reactive power, or the share of it that lifts one to 1 pu.
     """

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -15,19 +15,36 @@ from riskcore.network.model import Network
 from riskcore.network.topology import NO_LIMIT, UNITS_PER_KW
 from riskcore.planning.analytic import protection_cases
 from riskcore.planning.voltage.electrical import describe_electrically
-from riskcore.planning.voltage.restored import NO_CONVERGENCE, Checker, End, Verdict
+from riskcore.planning.voltage.restored import NO_CONVERGENCE, End, FlowCheck, TransferChecker
 from riskcore.wording import listed
 
 MOST_DEVICES = 20_000
 UNCHECKED = "unchecked"
-# A much-branched feeder has very many sets of sections to try. Later rounds take longer strides.
+# A much-branched feeder has very many sets of sections to try. Later rounds take larger steps.
 _EXACT_ROUNDS, _LATER_SHARE = 30, 0.95
+
+
+class TieLimit(TypedDict):
+    """What one tie can pick up in one direction, and what limits it."""
+
+    tie: str
+    kind: str
+    supplied_from: str
+    picks_up: str
+    limit_kw: float | None
+    binds: str
+    largest_transfer_kw: float
+    lowest_voltage_pu: float | None
+    refused_kw: float | None
+    refused_voltage_pu: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class TransferLimits:
+    """A network with its ties' limits lowered, and a row for each tie and direction."""
+
     network: Network  # its traversal respects the limits
-    rows: list[dict[str, Any]]  # one for each tie and direction
+    rows: list[TieLimit]
     assumptions: list[str]
     warnings: list[str]
 
@@ -41,34 +58,34 @@ def limit_transfers(network: Network, *, generation_share: float = 0.0) -> Trans
     _refuse_bad_input(network, generation_share)
     network = replace(network, end_capacity=None)
     electrical = describe_electrically(network, generation_share)
-    checker = Checker(network, electrical)
+    checker = TransferChecker(network, electrical)
     limits = np.column_stack([network.graph.capacity] * 2)
-    refusals = {end: Verdict({}, None, UNCHECKED) for end in checker.untraceable}
+    refusals = {end: FlowCheck({}, None, UNCHECKED) for end in checker.untraceable}
     for end in refusals:
         limits[end] = 0
-    known: dict[bytes, list[Verdict]] = {}
+    known: dict[bytes, list[FlowCheck]] = {}
     diverged: set[int] = set()
 
     for round_number in count():
         tried = limits.copy()
         limited = replace(network, end_capacity=tried)
-        verdicts = list(_check_faults(limited, checker, known))
-        for verdict in verdicts:
-            if verdict.breach == NO_CONVERGENCE:
-                diverged.update(tie for tie, _ in verdict.carried)
-            loaded = [end for end, load in verdict.carried.items() if load and tried[end]]
-            if not (verdict.breach and loaded):
+        checks = list(_check_faults(limited, checker, known))
+        for check in checks:
+            if check.violation == NO_CONVERGENCE:
+                diverged.update(tie for tie, _ in check.carried)
+            loaded = [end for end, load in check.carried.items() if load and tried[end]]
+            if not (check.violation and loaded):
                 continue
-            end = max(loaded, key=verdict.carried.__getitem__)
+            end = max(loaded, key=check.carried.__getitem__)
             # An island counts whole here, so a load can exceed what the traversal let through.
-            load = min(verdict.carried[end], int(tried[end]))
+            load = min(check.carried[end], int(tried[end]))
             lower = load - 1 if round_number < _EXACT_ROUNDS else int(load * _LATER_SHARE)
             if lower < limits[end]:
-                limits[end], refusals[end] = lower, verdict
+                limits[end], refusals[end] = lower, check
         if not np.array_equal(limits, tried):
             continue
-        # "Just under what failed" would claim more than was shown: settle on what passed.
-        largest, lowest_pu = _extremes(verdicts)
+        # Loads between the largest that passed and the one that failed were never checked.
+        largest, lowest_pu = _extremes(checks)
         for end in refusals:
             limits[end] = min(limits[end], largest.get(end, 0))
         if np.array_equal(limits, tried):
@@ -98,9 +115,9 @@ def _refuse_bad_input(network: Network, generation_share: float) -> None:
 
 
 def _check_faults(
-    network: Network, checker: Checker, known: dict[bytes, list[Verdict]]
-) -> Iterator[Verdict]:
-    for traversal, _ in protection_cases(network):
+    network: Network, checker: TransferChecker, known: dict[bytes, list[FlowCheck]]
+) -> Iterator[FlowCheck]:
+    for traversal, _ in protection_cases(network.topology, network.settings):
         steps = traversal.steps
         faults, devices = np.unique(traversal.device_fault, return_index=True)
         transfers = np.isin(faults, steps[steps[:, TIE] >= 0, FAULT])
@@ -112,15 +129,15 @@ def _check_faults(
             yield from known[key]
 
 
-def _extremes(verdicts: list[Verdict]) -> tuple[dict[End, int], dict[End, float]]:
+def _extremes(checks: list[FlowCheck]) -> tuple[dict[End, int], dict[End, float]]:
     """By end, the largest load carried and the lowest voltage while it carries any."""
     largest: dict[End, int] = {}
     lowest_pu: dict[End, float] = {}
-    for verdict in verdicts:
-        for end, load in verdict.carried.items():
-            if load and verdict.lowest_pu is not None:
+    for check in checks:
+        for end, load in check.carried.items():
+            if load and check.lowest_pu is not None:
                 largest[end] = max(largest.get(end, 0), load)
-                lowest_pu[end] = min(lowest_pu.get(end, 1.0), verdict.lowest_pu)
+                lowest_pu[end] = min(lowest_pu.get(end, 1.0), check.lowest_pu)
     return largest, lowest_pu
 
 
@@ -130,8 +147,8 @@ def _row(
     limit: int,
     largest: int,
     lowest_pu: float | None,
-    refusals: dict[End, Verdict],
-) -> dict[str, Any]:
+    refusals: dict[End, FlowCheck],
+) -> TieLimit:
     (tie, side), devices, refusal = end, network.devices, refusals.get(end)
     nodes = devices.from_node[tie], devices.to_node[tie]
     return {
@@ -140,7 +157,7 @@ def _row(
         "supplied_from": network.nodes.ids[nodes[1 - side]],
         "picks_up": network.nodes.ids[nodes[side]],
         "limit_kw": limit / UNITS_PER_KW if limit < NO_LIMIT else None,
-        "binds": refusal.breach if refusal else "transfer_kw" if limit < NO_LIMIT else "nothing",
+        "binds": refusal.violation if refusal else "transfer_kw" if limit < NO_LIMIT else "nothing",
         "largest_transfer_kw": largest / UNITS_PER_KW,
         "lowest_voltage_pu": lowest_pu,
         "refused_kw": refusal.carried[end] / UNITS_PER_KW if refusal and refusal.carried else None,
@@ -170,11 +187,11 @@ def _assumptions(network: Network, generation_share: float) -> list[str]:
 
 
 def _warnings(
-    network: Network, limits: Ints, refusals: dict[End, Verdict], diverged: set[int]
+    network: Network, limits: Ints, refusals: dict[End, FlowCheck], diverged: set[int]
 ) -> list[str]:
     devices, ties = network.devices, set(network.topology.ties.tolist())
     sops = set(np.flatnonzero(devices.kind == Kind.SOP.value).tolist())
-    unchecked = {end[0] for end, verdict in refusals.items() if verdict.breach == UNCHECKED}
+    unchecked = {end[0] for end, check in refusals.items() if check.violation == UNCHECKED}
     useless = {end[0] for end in refusals if not limits[end]} - unchecked
     unrated = {sop for sop in sops & ties if np.isnan(devices.rating_kva[sop])}
     findings = {

@@ -1,4 +1,4 @@
-"""The circuits that the traversal leaves after a fault, and whether each one holds."""
+"""The circuits that the traversal leaves after a fault, and whether each is within limits."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -16,34 +16,36 @@ from riskcore.planning.voltage.electrical import Electrical
 from riskcore.planning.voltage.flow import Circuit, Converter, solve
 
 VOLTAGE, RATING, NO_CONVERGENCE = "voltage", "rating", "no convergence"
-# A zone is fed through a tie, named by its device; or as usual, -1; or not at all.
+# `fed_by` holds a tie's row, -1 for the normal supply, or this for no supply.
 _DEAD = -2
 
 # A tie and the end that it picks up: 0 for its from_node, 1 for its to_node.
 End = tuple[int, int]
 
 
-class Verdict(NamedTuple):
-    """On a feeder with all that it took on. A breach names only the ties that bear on it."""
+class FlowCheck(NamedTuple):
+    """The power flow of a feeder after transfers. A violation lists only the ties behind it."""
 
     carried: dict[End, int]  # in the traversal's units of load
     lowest_pu: float | None  # None where a flow did not converge
-    breach: str  # "" if all is well
+    violation: str  # "" if all is well
 
 
 @dataclass
-class _Part:
-    """What a source or a soft open point holds at its own voltage."""
+class _Subsystem:
+    """A circuit whose voltage is held by a source or by a soft open point."""
 
     rating_kva: float = np.nan
-    above: "_Part | None" = None
+    above: "_Subsystem | None" = None
     bus_above: int = 0
     circuit: Circuit = field(default_factory=Circuit)
     converters: list[Converter] = field(default_factory=list)
     ties: list[int] = field(default_factory=list)  # its own and all beyond them
 
 
-class Checker:
+class TransferChecker:
+    """Checks the transfers after a fault against voltage limits and ratings."""
+
     def __init__(self, network: Network, electrical: Electrical) -> None:
         self._devices, self._electrical = network.devices, electrical
         self._least_pu = network.settings.planning.lowest_voltage_pu
@@ -63,8 +65,8 @@ class Checker:
         self.untraceable: list[End] = []
         self._trace_islands()
 
-    def check(self, zone_outcome: Ints, zone_tie: Ints) -> list[Verdict]:
-        """A verdict for each feeder that takes on load."""
+    def check(self, zone_outcome: Ints, zone_tie: Ints) -> list[FlowCheck]:
+        """A check for each feeder that takes on load."""
         fed_by = np.where(zone_outcome == REPAIR, _DEAD, zone_tie)
         picked_up = {}
         for tie in np.unique(fed_by[fed_by >= 0]).tolist():
@@ -76,10 +78,10 @@ class Checker:
                 island = self._topology.zone_root[self._zone[picked_up[entry]]]
                 fed_by[island : self._topology.zone_end[island]] = entry
         heads = {self._head(tie, picked_up, fed_by) for tie in picked_up}
-        return [self._judge(*head, picked_up, fed_by) for head in sorted(heads)]
+        return [self._check_feeder(*head, picked_up, fed_by) for head in sorted(heads)]
 
     def _trace_islands(self) -> None:
-        """The traversal does not say how it crosses an island: only two ties leave no doubt."""
+        """Finds the path through each island. It is known only if the island has two ties."""
         topology = self._topology
         energised = topology.node_energised
         islands: dict[int, list[End]] = defaultdict(list)
@@ -100,7 +102,7 @@ class Checker:
     def _head(self, tie: int, picked_up: dict[int, int], fed_by: Ints) -> tuple[int, int]:
         """The first device with impedance on the way from the source, and the node below it.
 
-        Feeders that part above it do not affect each other's voltage.
+        Feeders that separate above it do not affect each other's voltage.
         """
         while tie >= 0:
             head = tie, picked_up[tie]
@@ -112,48 +114,52 @@ class Checker:
             node = self._across(device, node)
         return head
 
-    def _judge(self, head: int, top: int, picked_up: dict[int, int], fed_by: Ints) -> Verdict:
-        parts, carried = self._lay_out(head, top, picked_up, fed_by)
+    def _check_feeder(
+        self, head: int, top: int, picked_up: dict[int, int], fed_by: Ints
+    ) -> FlowCheck:
+        parts, carried = self._build_circuits(head, top, picked_up, fed_by)
 
-        def verdict(part: _Part, voltage_pu: float | None, breach: str) -> Verdict:
-            # A tie into an island is held back through the tie out of it.
+        def check(part: _Subsystem, voltage_pu: float | None, violation: str) -> FlowCheck:
+            # The load on a tie into an island is limited at the tie out of it.
             ties = [t for t in part.ties if self._topology.node_energised[picked_up[t]]]
             by_end = {(t, self._ends[t].index(picked_up[t])): carried[t] for t in ties}
-            return Verdict(by_end, voltage_pu, breach)
+            return FlowCheck(by_end, voltage_pu, violation)
 
         lowest_pu = 1.0
         for part in reversed(parts):
             flow = solve(part.circuit, part.converters)
             if flow is None:
-                return verdict(part, None, NO_CONVERGENCE)
+                return check(part, None, NO_CONVERGENCE)
             lowest_pu = min(lowest_pu, float(flow.voltage_pu.min()))
             if abs(flow.supplied_kva) > part.rating_kva * (1 + 1e-9):
-                return verdict(part, lowest_pu, RATING)
+                return check(part, lowest_pu, RATING)
             if lowest_pu < self._least_pu:
-                return verdict(part, lowest_pu, VOLTAGE)
+                return check(part, lowest_pu, VOLTAGE)
             if part.above:
                 kw, rating = flow.supplied_kva.real, part.rating_kva
                 spare_kvar = 0.0 if isnan(rating) else sqrt(max(rating**2 - kw**2, 0.0))
                 part.above.converters.append(Converter(part.bus_above, kw, spare_kvar))
-        return verdict(parts[0], lowest_pu, "")
+        return check(parts[0], lowest_pu, "")
 
-    def _lay_out(
+    def _build_circuits(
         self, head: int, top: int, picked_up: dict[int, int], fed_by: Ints
-    ) -> tuple[list[_Part], dict[int, int]]:
+    ) -> tuple[list[_Subsystem], dict[int, int]]:
         """The parts at and below a head, each after its supplier, and the load on each tie."""
         leaving = defaultdict(list)
         for tie, node in picked_up.items():
             leaving[self._across(tie, node)].append(tie)
-        parts, carried = [_Part()], dict.fromkeys(picked_up, 0)
-        stack: list[tuple[int, int, _Part, int, tuple[int, ...]]] = [(head, top, parts[0], 0, ())]
+        parts, carried = [_Subsystem()], dict.fromkeys(picked_up, 0)
+        stack: list[tuple[int, int, _Subsystem, int, tuple[int, ...]]] = [
+            (head, top, parts[0], 0, ())
+        ]
         while stack:
             device, node, part, bus, crossed = stack.pop()
             if device in picked_up:
                 crossed = (*crossed, device)
                 if self._devices.kind[device] == Kind.SOP.value:
-                    part, bus = _Part(float(self._devices.rating_kva[device]), part, bus), 0
+                    part, bus = _Subsystem(float(self._devices.rating_kva[device]), part, bus), 0
                     parts.append(part)
-                holder: _Part | None = part
+                holder: _Subsystem | None = part
                 while holder:
                     holder.ties.append(device)
                     holder = holder.above

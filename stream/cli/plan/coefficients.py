@@ -7,18 +7,16 @@ from typing import Annotated
 
 import typer
 
+from riskcore import planning
 from riskcore.errors import InputError, Problem
 from stream.cli.common import (
     ConfigOption,
-    FormatOption,
-    LimitOption,
     ModelOption,
     load_network,
     note,
     read_settings,
 )
-from stream.cli.output import Format
-from stream.cli.studies import DateOption, OutOption, ReportOption, emit
+from stream.cli.studies import DateOption
 
 
 def coefficients(
@@ -40,11 +38,7 @@ def coefficients(
     date: DateOption = None,
     model: ModelOption = None,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    limit: LimitOption = None,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """Fault and planned outage hours from coefficients, and what each project saves.
 
     Required columns: id, customers, sections, and overhead_km or cable_km.
@@ -52,29 +46,30 @@ def coefficients(
     Usual ones: transferable_share, dual_supply_share, automated_share, branch_share, supply_unit,
     grid, county. A project has id, feeder, year, cost and the new values of any figures.
     """
-    from riskcore.planning import apply_coefficients
     from riskcore.reports.study import checked_suffix
 
     if _is_network(feeders):
         if save_inputs:
             checked_suffix(save_inputs, (".csv",))
         network = load_network(feeders, config, model=model)
-        study = apply_coefficients(network, projects=projects, date=date)
+        study = planning.apply_coefficients(network, projects=projects, date=date)
     else:
         flags = {"--save-inputs": save_inputs, "--date": date, "--model": model}
         if given := [flag for flag, value in flags.items() if value is not None]:
             message = f"Only a network takes {' and '.join(given)}"
             raise InputError(Problem(message, "A table's figures go in its columns", str(feeders)))
-        study = apply_coefficients(feeders, projects=projects, settings=read_settings(config))
+        study = planning.apply_coefficients(
+            feeders, projects=projects, settings=read_settings(config)
+        )
     if save_inputs:
         replace(study, main_table="derived_inputs").save(save_inputs)
         note(f"Wrote {save_inputs}")
-    emit(study, format, out, report, limit)
+    return study
 
 
 def _is_network(path: Path) -> bool:
     from riskcore.network.reader import locate, table_finder
-    from riskcore.planning.feeder_tables import example_tables
+    from riskcore.planning.inputs import example_tables
 
     try:
         found = locate(path)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from stream.cli.common import ConfigOption, FormatOption, LimitOption, ModelOption, load_network
-from stream.cli.output import Format
-from stream.cli.studies import DateOption, OutOption, ReportOption, emit
+from riskcore import planning
+from stream.cli.common import ConfigOption, ModelOption, load_network
+from stream.cli.studies import DateOption
 
 
 def compare(
@@ -18,13 +18,7 @@ def compare(
     date: DateOption = None,
     model: ModelOption = None,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    limit: LimitOption = None,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """How the indices change between two versions of a network."""
-    from riskcore.planning import compare_networks
-
     old, new = (load_network(folder, config, model=model) for folder in (before, after))
-    emit(compare_networks(old, new, date=date), format, out, report, limit)
+    return planning.compare_networks(old, new, date=date)

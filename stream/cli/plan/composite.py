@@ -5,20 +5,23 @@ from typing import Annotated
 
 import typer
 
-from stream.cli.common import FormatOption, LimitOption
-from stream.cli.output import Format
+from riskcore import planning
 from stream.cli.reading import progress_bar
-from stream.cli.studies import DateOption, OutOption, ReportOption, emit
+from stream.cli.studies import DateOption
 
 _TICKS = 1000
 
 
 class Flow(StrEnum):
+    """The choices of `--flow`."""
+
     DC = "dc"
     AC = "ac"
 
 
 class Load(StrEnum):
+    """The choices of `--demand`."""
+
     PEAK = "peak"
     CURVE = "curve"
 
@@ -55,14 +58,8 @@ def composite(
     top: Annotated[
         int, typer.Option(min=0, metavar="N", help="List the N worst outages; 0 for all.")
     ] = 20,
-    format: FormatOption = Format.TABLE,
-    limit: LimitOption = None,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """Yearly indices of a transmission grid and its distribution networks together."""
-    from riskcore.planning import evaluate_composite
-
     with progress_bar("Solving outages", _TICKS) as advance:
         shown = 0
 
@@ -71,7 +68,7 @@ def composite(
             advance(round(share * _TICKS) - shown)
             shown = round(share * _TICKS)
 
-        found = evaluate_composite(
+        return planning.evaluate_composite(
             study,
             flow=flow and flow.value,
             load=load and load.value,
@@ -83,4 +80,3 @@ def composite(
             top=top,
             on_progress=show,
         )
-    emit(found, format, out, report, limit)

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from stream.cli.common import ConfigOption, FormatOption, LimitOption, read_settings
-from stream.cli.output import Format
-from stream.cli.studies import OutOption, ReportOption, emit
+from riskcore import planning
+from stream.cli.common import ConfigOption, read_settings
 
 
 def estimate(
@@ -23,20 +22,13 @@ def estimate(
         bool, typer.Option("--sections", help="List each section, with its transfer rate.")
     ] = False,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    limit: LimitOption = None,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """Estimate the indices of feeders known only by their totals.
 
     Required columns: id, customers, transformers, installed_kva, length_km.
 
     Usual ones: trunk_km, rooms, branches, kind (cable or overhead), rating_a, tie_feeder, area.
     """
-    from riskcore.planning import estimate_feeders
-
-    study = estimate_feeders(
+    return planning.estimate_feeders(
         feeders, published=published, sections=sections, settings=read_settings(config)
     )
-    emit(study, format, out, report, limit)

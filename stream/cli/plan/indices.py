@@ -4,16 +4,14 @@ from typing import Annotated
 
 import typer
 
+from riskcore import planning
 from stream.cli.common import (
     ConfigOption,
-    FormatOption,
-    LimitOption,
     ModelOption,
     NetworkArgument,
     load_network,
 )
-from stream.cli.output import Format
-from stream.cli.studies import DateOption, OutOption, ReportOption, emit
+from stream.cli.studies import DateOption
 
 
 def indices(
@@ -27,14 +25,7 @@ def indices(
     ] = False,
     model: ModelOption = None,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    limit: LimitOption = None,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """Exact yearly indices of a network, by load, feeder, area and system."""
-    from riskcore.planning import compute_indices
-
     network = load_network(folder, config, model=model)
-    study = compute_indices(network, date=date, top=top, check_voltage=check_voltage)
-    emit(study, format, out, report, limit)
+    return planning.compute_indices(network, date=date, top=top, check_voltage=check_voltage)

@@ -5,17 +5,15 @@ from typing import Annotated
 
 import typer
 
+from riskcore import planning
 from stream.cli.common import (
     ConfigOption,
-    FormatOption,
-    LimitOption,
     ModelOption,
     NetworkArgument,
     load_network,
 )
-from stream.cli.output import Format
 from stream.cli.reading import progress_bar
-from stream.cli.studies import DateOption, OutOption, ReportOption, emit
+from stream.cli.studies import DateOption
 
 YearsOption = Annotated[int, typer.Option(metavar="N", help="Years to simulate for each size.")]
 SeedOption = Annotated[int, typer.Option(metavar="S", help="The same seed gives the same result.")]
@@ -49,18 +47,13 @@ def simulate(
     date: DateOption = None,
     model: ModelOption = None,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    limit: LimitOption = None,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """Monte Carlo indices, with wind, solar, batteries and islands."""
-    from riskcore import planning
     from riskcore.planning.simulation.study import DEFAULT_YEARS
 
     network = load_network(folder, config, model=model)
     with progress_bar("Simulating", None if precision else years or DEFAULT_YEARS) as advance:
-        study = planning.simulate(
+        return planning.simulate(
             network,
             years=years,
             seed=seed,
@@ -73,7 +66,6 @@ def simulate(
             jobs=jobs,
             on_progress=advance,
         )
-    emit(study, format, out, report, limit)
 
 
 def sweep(
@@ -89,10 +81,7 @@ def sweep(
     date: DateOption = None,
     model: ModelOption = None,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """One customer's outage hours as wind, solar and batteries grow."""
     from riskcore.planning.simulation.sizing import SWEEP_CURVES, sweep_capacity
 
@@ -102,7 +91,7 @@ def sweep(
         raise typer.BadParameter("give numbers, such as 0,1,2", param_hint="--factors") from None
     network = load_network(folder, config, model=model)
     with progress_bar("Sweeping", years * SWEEP_CURVES * len(multiples)) as advance:
-        study = sweep_capacity(
+        return sweep_capacity(
             network,
             load,
             factors=multiples,
@@ -113,7 +102,6 @@ def sweep(
             jobs=jobs,
             on_progress=advance,
         )
-    emit(study, format, out, report, limit=0)
 
 
 def battery(
@@ -131,16 +119,11 @@ def battery(
     date: DateOption = None,
     model: ModelOption = None,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """The smallest battery that meets a customer's target."""
-    from riskcore.planning import size_battery
-
     network = load_network(folder, config, model=model)
     with progress_bar("Searching", None) as advance:
-        study = size_battery(
+        return planning.size_battery(
             network,
             load,
             target_h,
@@ -152,4 +135,3 @@ def battery(
             jobs=jobs,
             on_progress=advance,
         )
-    emit(study, format, out, report, limit=0)

@@ -5,16 +5,15 @@ from typing import Annotated
 
 import typer
 
+from riskcore import planning
 from stream.cli.common import (
     ConfigOption,
-    FormatOption,
-    LimitOption,
     ModelOption,
     NetworkArgument,
     load_network,
 )
-from stream.cli.output import Format, note
-from stream.cli.studies import DateOption, OutOption, ReportOption, emit
+from stream.cli.output import note
+from stream.cli.studies import DateOption
 
 
 def suggest(
@@ -40,23 +39,18 @@ def suggest(
     date: DateOption = None,
     model: ModelOption = None,
     config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    limit: LimitOption = None,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+) -> "planning.Study":
     """Rank the switches to automate or add, and the ties to reinforce."""
     from riskcore.network.reader import locate
-    from riskcore.planning import suggest_projects
     from riskcore.planning.suggest.tables import check_is_new, write_changed_network
 
     if write_network:
         check_is_new(write_network)
     network = load_network(folder, config, model=model)
-    study = suggest_projects(
+    study = planning.suggest_projects(
         network, date=date, costs=costs, top=top, steps=steps, candidates=candidates
     )
     if write_network:
         write_changed_network(locate(folder), study["sequence"], write_network, network.settings)
         note(f"Wrote {write_network}")
-    emit(study, format, out, report, limit)
+    return study

@@ -6,7 +6,7 @@ import pytest
 
 from riskcore import InputError, Settings, build_network, read_network
 from riskcore.planning import apply_coefficients, compute_indices
-from riskcore.planning.coefficients import FEEDER_COLUMNS, PROJECT_COLUMNS
+from riskcore.planning.coefficients.columns import FEEDER_COLUMNS, PROJECT_COLUMNS
 from tests.support.processes import ROOT
 
 PAGE = (ROOT / "docs" / "coefficients.md").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ import pytest
 
 from riskcore import InputError, Settings
 from riskcore.planning import compute_indices, estimate_feeders
-from riskcore.planning.estimate import FEEDER_COLUMNS
+from riskcore.planning.estimate.columns import FEEDER_COLUMNS
 from tests.support.built_out import PAPER, build_out, errors, measured_lines, paper_feeders
 from tests.support.processes import ROOT
 

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from riskcore import InputError, Settings, build_network, read_network
+from riskcore.impact.restoration import UNAFFECTED
 from riskcore.impact.traversal import traverse
 from riskcore.planning import compute_indices, simulate, size_battery, sweep_capacity
 from riskcore.planning.simulation.islands import IslandFinder
@@ -118,7 +119,17 @@ ISOLATION_OR_REPAIR_H = 6 / 7
 
 def test_all_six_classes_of_zone(flat):
     network = grid(TREE, NODES, {node: {"firm_kw": 100} for node in ("side", "g", "down", "far")})
-    classes = IslandFinder(network, traverse(network.topology)).classes(network.device_index["X"])
+    finder = IslandFinder(network, traverse(network.topology))
+    outcome, dead, seamless = finder.zone_states(network.device_index["X"])
+    (faulted,) = np.flatnonzero(dead)
+    classes = [
+        ("downstream" if faulted < zone < network.topology.zone_end[faulted] else "upstream")
+        + " seamless island" * bool(seamless[zone])
+        if outcome[zone] != UNAFFECTED
+        else "unaffected"
+        for zone in range(len(outcome))
+    ]
+    classes[faulted] = "faulted"
     assert [classes[zone] for zone in network.topology.node_zone[network.loads.node]] == [
         *("upstream", "upstream seamless island", "faulted"),
         *("downstream", "downstream seamless island", "unaffected"),

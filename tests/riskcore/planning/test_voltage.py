@@ -14,7 +14,8 @@ from riskcore.impact.restoration import REPAIR
 from riskcore.impact.traversal import traverse
 from riskcore.network.kinds import Kind
 from riskcore.planning import compute_indices
-from riskcore.planning.voltage import limit_transfers, limits
+from riskcore.planning.voltage import limits
+from riskcore.planning.voltage.limits import limit_transfers
 from riskcore.settings import Settings
 from stream.cli import app
 from tests.support.random_networks import deep_case, random_case

@@ -8,7 +8,7 @@ import pytest
 
 from riskcore.errors import InputError
 from riskcore.planning.composite.ac import AcShedder
-from riskcore.planning.composite.case import read_case
+from riskcore.planning.composite.case_file import read_case
 from riskcore.planning.composite.dc import DcShedder
 from riskcore.planning.composite.description import locate_study
 from riskcore.planning.composite.system import System, read_outages

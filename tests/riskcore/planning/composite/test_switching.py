@@ -7,7 +7,7 @@ import pytest
 
 from riskcore.network.builder import build_network
 from riskcore.planning.composite.operations import Switching
-from riskcore.planning.composite.schemes import Chooser, Group
+from riskcore.planning.composite.schemes import Group, SwitchingOptimiser
 from riskcore.planning.composite.system import Grid, Shedding
 
 
@@ -96,8 +96,8 @@ def choose(random, needs):
         mw = np.sort([0, *random.uniform(1, 49, 4), 50])
         groups.append(Group(bus, mw, mw * random.uniform(1, 9, 6)))
     grid = Grid(*[None] * 3, np.ones(2, bool), None, None)
-    chooser = Chooser(groups, needs, np.zeros(2), 0.1)
-    return groups, chooser.choose(grid, 1.0, needs.shed(grid, np.ones(2)))
+    optimiser = SwitchingOptimiser(groups, needs, np.zeros(2), 0.1)
+    return groups, optimiser.choose(grid, 1.0, needs.shed(grid, np.ones(2)))
 
 
 @pytest.mark.parametrize("seed", range(30))

@@ -1,12 +1,12 @@
-"""Tables with a row for each feeder, from a file, a bundled example or records."""
+"""The studies' input tables, from a file, a bundled example or records."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
@@ -21,12 +21,12 @@ Values = dict[str, Floats]
 
 MOST_FEEDERS = 50_000
 _MOST_IDS_COMPARED = 1_000  # the search for a near miss is slow
-_EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 @dataclass(frozen=True)
-class Whole(Number):
-    """Whole numbers; NaN where empty, so that empty differs from 0."""
+class WholeNumber(Number):
+    """A column of whole numbers. An empty cell is NaN, so that it differs from 0."""
 
     def parse(self, text: str) -> float:
         value = super().parse(text)
@@ -44,7 +44,7 @@ def duration(name: str) -> Number:
 
 
 def example_tables(study: str) -> dict[str, Path]:
-    return {path.stem: path for path in sorted((_EXAMPLES / study).glob("*.csv"))}
+    return {path.stem: path for path in sorted((EXAMPLES / study).glob("*.csv"))}
 
 
 def read_rows(
@@ -52,10 +52,10 @@ def read_rows(
     name: str,
     columns: Sequence[Column],
     study: str,
-    most_rows: int = MOST_FEEDERS,
-    settings: Settings | None = None,
+    most_rows: int,
+    settings: Settings | None,
 ) -> Table:
-    """A table whose cells are all sound. `study` is the folder of its bundled examples."""
+    """A table with no bad cell. `study` is the folder of its bundled examples."""
     if isinstance(source, str | os.PathLike):
         table = read_table(_locate(Path(source), study), columns, settings, name)
     elif isinstance(source, Iterable):
@@ -88,19 +88,25 @@ def raise_problems(table: Table) -> None:
         raise InputError(sorted(table.problems, key=lambda problem: problem.row or np.inf))
 
 
-def check_feeder_ids(table: Table) -> dict[str, int]:
-    """Each feeder's row."""
+def reject_repeats(
+    table: Table, keys: Sequence[Hashable], name: str, say: Callable[[int, int], str], mend: str
+) -> None:
+    """Rejects each row that repeats a key. `say` gets that row and the line of the first one."""
+    seen: dict[Hashable, int] = {}
+    first = np.array([seen.setdefault(key, row) for row, key in enumerate(keys)], np.int64)
+    repeated = (first != np.arange(len(keys))) & table.valid(name)
+    table.reject(repeated, name, lambda row: say(row, table.lines[first[row]]), mend)
+
+
+def read_feeder_rows(
+    source: TableSource, columns: Sequence[Column], study: str, settings: Settings | None
+) -> Table:
+    table = read_rows(source, "feeders", columns, study, MOST_FEEDERS, settings)
     if not len(table):
         raise InputError(Problem("There is no feeder", "Add a row for each", table.file))
-    rows: dict[str, int] = {}
-    ids = table["id"]
-    table.reject(
-        np.array([rows.setdefault(name, row) != row for row, name in enumerate(ids)]),
-        "id",
-        lambda row: f"{quoted(ids[row])} is also in row {table.lines[rows[ids[row]]]}",
-        "Give each feeder one row",
-    )
-    return rows
+    ids, mend = table["id"], "Give each feeder one row"
+    reject_repeats(table, ids, "id", lambda r, at: f"{quoted(ids[r])} is also in row {at}", mend)
+    return table
 
 
 def no_such_feeder(name: str, ids: Sequence[str]) -> str:
@@ -126,14 +132,14 @@ def numbers(table: Table, columns: Sequence[Column], defaults: Mapping[str, floa
     }
 
 
-def describe_values(values: Values) -> dict[str, str]:
-    """For a report: the value or the range in use of each column."""
-    ranges = {
-        name: dict.fromkeys(f"{end:,.6g}" for end in (np.nanmin(column), np.nanmax(column)))
-        for name, column in values.items()
-        if not np.isnan(column).all()
-    }
-    return {name: " to ".join(ends) for name, ends in ranges.items()}
+def describe_feeders(values: Values) -> dict[str, str]:
+    """For a report: the number of feeders, and the value or the range of each column."""
+    found = {"Feeders": f"{len(values['customers']):,}"}
+    for name, column in values.items():
+        if not np.isnan(column).all():
+            ends = (f"{end:,.6g}" for end in (np.nanmin(column), np.nanmax(column)))
+            found[name] = " to ".join(dict.fromkeys(ends))
+    return found
 
 
 def short_name(table: Table) -> str:
@@ -144,5 +150,5 @@ def table_warnings(table: Table) -> list[str]:
     return [str(replace(warning, file=Path(warning.file).name)) for warning in table.warnings]
 
 
-def named(ids: Sequence[str], flags: Any) -> str:
+def named(ids: Sequence[str], flags: ArrayLike) -> str:
     return listed(ids, np.flatnonzero(flags).tolist())
