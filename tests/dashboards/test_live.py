@@ -4,6 +4,7 @@ import csv
 import shutil
 import time
 from contextlib import ExitStack
+from functools import partial
 from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
@@ -13,7 +14,7 @@ import yaml
 from tests.support.grafana import View, dashboards
 from tests.support.processes import ROOT, run_gridrisk, wait_until
 from tests.support.prometheus import running_alertmanager, running_prometheus, webhook
-from tests.support.workers import Cluster, eventually
+from tests.support.workers import LONG_SESSION, Cluster, eventually
 
 AWKWARD = """ "a" 'b' \\d (.*|[x]) {1}, &#%+/é"""
 QUICK_ALERTS = {"GRIDRISK_ALERTS__ON_DELAY_S": "0", "GRIDRISK_ALERTS__OVERLOAD_ON_DELAY_S": "0"}
@@ -42,7 +43,8 @@ def stack(broker, built, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stack")
     town = awkward_town(folder)
     with ExitStack() as running:
-        cluster = running.enter_context(Cluster(broker, town, folder, env=QUICK_ALERTS))
+        env = QUICK_ALERTS | LONG_SESSION
+        cluster = running.enter_context(Cluster(broker, town, folder, env=env))
         workers = cluster.start(), cluster.start()
 
         url, notifications = running.enter_context(webhook())
@@ -60,7 +62,7 @@ def stack(broker, built, tmp_path_factory):
         prometheus = running.enter_context(running_prometheus(folder, config))
 
         sharing = "count(gridrisk_network_risk and gridrisk_owned_partitions == 3) == 2"
-        wait_until(lambda: prometheus.query(sharing), 90, "two workers to share the feeders")
+        wait_until(lambda: prometheus.query(sharing), 180, "two workers to share the feeders")
         start_s = time.time()
         # Five hours of the script, which leaves the storm at its height.
         flags = *cluster.kafka_flags, "--speed", 3000, "--duration", 6
@@ -84,7 +86,7 @@ def test_every_query_returns_data(stack, name):
         assert view.empty_queries() == []
         assert view.stat("Data") == "Live and complete"
 
-    eventually(check, 15)
+    eventually(check)
 
 
 def test_the_overview_agrees_with_both_workers_apis(stack):
@@ -102,25 +104,25 @@ def test_the_overview_agrees_with_both_workers_apis(stack):
             assert (shown["Device"], shown["Feeder"]) == (row["device"], row["feeder"])
             assert shown["Risk"] == pytest.approx(row["risk"], rel=1e-4)
             assert shown["Cause"] == max(row["causes"], key=row["causes"].get)
+        assert [row["Partitions"] for row in stack.view("service").table("Workers")] == [3, 3]
 
-    eventually(check, 15)
-    assert [row["Partitions"] for row in stack.view("service").table("Workers")] == [3, 3]
+    eventually(check)
 
 
 def test_each_awkward_feeder_and_device_can_be_chosen(stack):
-    def check():
-        rows = stack.rows()
-        for feeder in {row["feeder"] for row in rows}:
-            top = next(row for row in rows if row["feeder"] == feeder)
-            view = stack.view("feeder", feeder=feeder, device=top["device"])
-            assert feeder.endswith(AWKWARD)
-            assert feeder in view.options["feeder"]
-            assert top["device"] in view.options["device"]
-            assert {row["Feeder"] for row in view.table("Riskiest devices")} == {feeder}
-            for term in ("risk", "probability", "impact"):
-                assert view.stat(term.title()) == pytest.approx(top[term], rel=1e-4)
+    def check(feeder):
+        top = next(row for row in stack.rows() if row["feeder"] == feeder)
+        view = stack.view("feeder", feeder=feeder, device=top["device"])
+        assert feeder.endswith(AWKWARD)
+        assert feeder in view.options["feeder"]
+        assert top["device"] in view.options["device"]
+        assert {row["Feeder"] for row in view.table("Riskiest devices")} == {feeder}
+        for term in ("risk", "probability", "impact"):
+            assert view.stat(term.title()) == pytest.approx(top[term], rel=1e-4)
 
-    eventually(check, 15)
+    # A scrape that is late hides a worker's series for a moment, so each feeder waits by itself.
+    for feeder in eventually(lambda: {row["feeder"] for row in stack.rows()}):
+        eventually(partial(check, feeder))
 
 
 def test_a_critical_feeder_reaches_the_webhook_without_its_warning(stack):
@@ -135,4 +137,4 @@ def test_a_critical_feeder_reaches_the_webhook_without_its_warning(stack):
         link = urlsplit(risks[0]["annotations"]["dashboard_url"])
         assert parse_qs(link.query) == {"var-job": ["gridrisk"], "var-feeder": [feeder]}
 
-    eventually(check, 20)
+    eventually(check)

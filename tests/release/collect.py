@@ -29,7 +29,7 @@ import riskcore
 from riskcore import planning
 from tests.release.facts import accepted, fields, figures
 from tests.support.processes import ROOT, wait_until
-from tests.support.workers import Cluster, embedded
+from tests.support.workers import LONG_SESSION, Cluster, embedded
 
 INPUTS = Path(__file__).with_name("inputs")
 NETWORK, EVENTS = ROOT / "tests" / "cases" / "two-feeders", INPUTS / "events.jsonl"
@@ -354,7 +354,7 @@ def routes(folder):
 
 def kafka(folder, broker):
     """A worker's messages, and its metrics, since some exist only with Kafka."""
-    with Cluster(broker, NETWORK, folder, "--clock", "event") as cluster:
+    with Cluster(broker, NETWORK, folder, "--clock", "event", env=LONG_SESSION) as cluster:
         cluster.publish(EVENTS)
         worker = cluster.start().wait_ready()
         wait_until(lambda: worker.get("/api/v1/status")["time"] == NOW, 60, "the events' scoring")

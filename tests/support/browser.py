@@ -5,11 +5,14 @@ import shutil
 import threading
 from contextlib import AsyncExitStack, contextmanager
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from stream.web.server import serving
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+# As long as the page itself waits for a drawing. Only a test that fails ever waits this long.
+TIMEOUT_MS = 120_000
+expect.set_options(timeout=TIMEOUT_MS)
 _QUIET_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -32,7 +35,7 @@ def tab(browser, width=1366, height=768, **options):
     """A page that fails the test on a script error, a policy violation or a foreign request."""
     faults = []
     with browser.new_context(viewport={"width": width, "height": height}, **options) as context:
-        context.set_default_timeout(20_000)
+        context.set_default_timeout(TIMEOUT_MS)
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

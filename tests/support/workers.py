@@ -14,6 +14,8 @@ from tests.support.processes import free_port, run_gridrisk, running_gridrisk, w
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 # A study runs at the lowest priority, so a busy machine can hold it up for minutes.
 STUDY_TIMEOUT_S = 240
+# For tests with no failover. With the short default, a busy machine's pauses cause rebalances.
+LONG_SESSION = {"GRIDRISK_KAFKA__SESSION_TIMEOUT_S": "30"}
 
 
 class Api:
@@ -46,7 +48,7 @@ class Api:
     def rows(self):
         return self.get("/api/v1/risk?limit=0")
 
-    def wait_ready(self, timeout_s=60):
+    def wait_ready(self, timeout_s=120):
         self.process.wait_for(lambda: self.status("/readyz") == 200, timeout_s, "readiness")
         return self
 
@@ -189,17 +191,16 @@ def embedded(network, folder, *flags, env=None):
         yield Api(port, process).wait_ready()
 
 
-def eventually(check, timeout_s=40):
-    """Repeats a function of assertions until it passes, and else lets it fail as it does."""
+def eventually(check, timeout_s=90):
+    """Repeats a function of assertions until it passes, and gives its result or its last error."""
 
     def passes():
         try:
-            check()
-        except (AssertionError, TypeError, AttributeError):
-            return False
-        return True
+            return [check()]
+        except Exception:  # an answer that is not there yet fails in many ways
+            return None
 
     try:
-        wait_until(passes, timeout_s)
+        return wait_until(passes, timeout_s)[0]
     except AssertionError:
-        check()
+        return check()

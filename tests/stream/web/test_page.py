@@ -15,11 +15,10 @@ from stream.settings import ServiceSettings
 from stream.web.server import build_app
 from tests.support.browser import CHROMIUM, Served, chromium, tab
 from tests.support.monitors import feed, loading, service_of, switching, weather, work
-from tests.support.processes import free_port, running_gridrisk
+from tests.support.processes import free_port, running_gridrisk, wait_until
 from tests.support.requirements import needs
 from tests.support.workers import Api
 
-expect.set_options(timeout=20_000)
 STORM = weather(0, wind_ms=30), weather(0, "south", wind_ms=2), loading(0, "T13", 0.5)
 CRITICAL, TRANSFER = (255, 85, 102), (77, 184, 255)
 
@@ -53,6 +52,18 @@ def opened(browser, service, place="", **options):
 
 def wait_drawn(page, what):
     expect(page.locator("#canvas")).to_have_attribute("data-drawn", what)
+
+
+def search(page, text):
+    """Types until there are matches, since the page does not repeat a search that timed out."""
+
+    def has_matches():
+        page.locator("#search").blur()
+        page.fill("#search", text)
+        expect(page.locator("#matches")).to_be_visible()
+        return page.locator("#matches a").count()
+
+    wait_until(has_matches, 120, f"matches for {text}")
 
 
 def wait_painted(page, colour, is_painted=True):
@@ -190,7 +201,7 @@ def test_names_stay_text(browser):
         expect(page.locator("#alerts .name").first).to_have_text(device)
         page.locator("#feeders a").click()
         expect(page.locator("#crumbs .name")).to_have_text(feeder)
-        page.fill("#search", "alert(0)")
+        search(page, "alert(0)")
         page.locator("#matches a").click()
         for name in (device, feeder, zone, load, site):
             expect(page.locator("#device")).to_contain_text(name)
@@ -275,6 +286,7 @@ def test_it_works_on_a_phone_behind_a_path_prefix(browser):
         assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@pytest.mark.timeout(900)  # the first large network has Numba compile the traversal
 @pytest.mark.parametrize("feeders", [250, 1])
 def test_a_large_network_opens_one_feeder_at_a_time(browser, feeders):
     size = 100_000 // feeders
@@ -301,7 +313,7 @@ def test_a_large_network_opens_one_feeder_at_a_time(browser, feeders):
         expect(tiles.first.locator(".name")).to_have_text(f"F{feeders - 1}")
         tiles.first.click()
         wait_drawn(page, f"diagram {size}")
-        page.fill("#search", "F0-399")
+        search(page, "F0-399")
         page.keyboard.press("Enter")
         expect(page.locator("#device")).to_contain_text("1 customer would lose power")
         expect(page.locator("#crumbs .name")).to_have_text("F0")
@@ -310,7 +322,7 @@ def test_a_large_network_opens_one_feeder_at_a_time(browser, feeders):
 
 def test_the_demo_serves_a_live_map(browser, tmp_path):
     api = Api(free_port())
-    command = "demo", "--duration", 120, "--port", api.port
+    command = "demo", "--duration", 600, "--port", api.port
     with running_gridrisk(*command, log=tmp_path / "demo.log") as demo, tab(browser) as page:
         demo.wait_for(lambda: api.status("/") == 200)
         page.goto(api.url)

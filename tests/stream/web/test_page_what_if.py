@@ -18,12 +18,12 @@ def test_it_advises_and_leaves_the_live_state_alone(tmp_path):
         answer = page.locator("#what-if-answer")
         page.get_by_label("Token").fill("s3cret")
         page.get_by_role("button", name="Try again").click()
-        expect(answer).to_contain_text("Close TIE, then open K12", timeout=30_000)
+        expect(answer).to_contain_text("Close TIE, then open K12")
 
         page.get_by_role("button", name="Add switching").click()
-        expect(answer).to_contain_text("88 customers (3 critical) would be left", timeout=30_000)
+        expect(answer).to_contain_text("88 customers (3 critical) would be left")
         page.screenshot(path=tmp_path / "what-if.png")
         page.locator("#what-if-switch input").fill("<b>x</b>")
         page.get_by_role("button", name="Add switching").click()
-        expect(answer).to_contain_text("unknown device '<b>x</b>'", timeout=30_000)
+        expect(answer).to_contain_text("unknown device '<b>x</b>'")
     assert service.view.ranking() == before

@@ -25,7 +25,7 @@ from tests.support.monitors import (
     work,
 )
 from tests.support.processes import run_gridrisk, wait_until
-from tests.support.workers import Cluster
+from tests.support.workers import LONG_SESSION, Cluster
 
 
 def as_forecast(event, issued=0, hours=1):
@@ -213,6 +213,7 @@ def test_the_best_move_within_the_ties_capacity_is_found():
         asked(service, weather(0, gust_ms=1), switching(0, "X", "open"))
 
 
+@pytest.mark.timeout(900)  # two what-ifs, each at the lowest priority
 def test_the_routes_and_the_commands_agree_after_a_restart(broker, tmp_path):
     events, now = tmp_path / "events.jsonl", format_time(NOON_S)
     events.write_bytes(
@@ -222,7 +223,7 @@ def test_the_routes_and_the_commands_agree_after_a_restart(broker, tmp_path):
     def command(name, *flags):
         return json.loads(run_gridrisk(name, TWO_FEEDERS, events, "--format=json", *flags).stdout)
 
-    with Cluster(broker, TWO_FEEDERS, tmp_path, "--clock=event") as cluster:
+    with Cluster(broker, TWO_FEEDERS, tmp_path, "--clock=event", env=LONG_SESSION) as cluster:
         cluster.publish(events)
         assert cluster.start().wait_ready().process.stop() == 0
         worker = cluster.start().wait_ready()
@@ -232,7 +233,8 @@ def test_the_routes_and_the_commands_agree_after_a_restart(broker, tmp_path):
             now,
             "2025-07-15T14:00:00Z",
         )
-        wait_until(lambda: b'peak_in_seconds{feeder="B1"} 7200.0' in worker.request("/metrics")[2])
+        peak = b'peak_in_seconds{feeder="B1"} 7200.0'
+        wait_until(lambda: peak in worker.request("/metrics")[2], 120, "the outlook's metrics")
 
         changes = [{"type": "switching", "device": "TIE", "state": "out_of_service"}]
         answer = json.loads(
