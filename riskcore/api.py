@@ -43,9 +43,9 @@ def assess_impact(network: Network) -> list[ImpactRow]:
         network: from `read_network` or `build_network`. The rows' fields end in their units.
 
     >>> from riskcore import read_network
-    >>> worst = assess_impact(read_network("rbts-bus2"))[0]
-    >>> worst["kind"], 0 < worst["impact"] <= 1
-    ('overhead', True)
+    >>> rows = assess_impact(read_network("rbts-bus2"))
+    >>> 1 >= rows[0]["impact"] > rows[-1]["impact"]
+    True
     """
     return list(Scorer(network).impact_ranking())
 
@@ -79,7 +79,7 @@ def score(
     check = _Checker(network)
     time_s = check.time_s(datetime.now(UTC) if time is None else time)
     stress = Stress.calm(network)
-    zones = {name: code for code, name in enumerate(network.devices.weather_zone.names)}
+    zones = network.devices.weather_zone.code_of
     by_zone = dict.fromkeys(zones, weather) if isinstance(weather, Weather) else weather or {}
     for name, report in check.mapping("weather", by_zone).items():
         zone = check.known("weather", name, zones, "weather zone")

@@ -148,7 +148,7 @@ def describe_outage(view: View, device: int, most_loads: int = MOST_LOADS_LISTED
     outcome, tie = view.node_outcomes(device, loads.node)
     hit = np.flatnonzero(outcome != UNAFFECTED)
     outcome, tie = outcome[hit], tie[hit]
-    critical = loads.class1_customers[hit] + loads.class2_customers[hit]
+    critical = loads.critical_customers[hit]
     hours = np.minimum(outcome_hours(network.settings.restoration), repair_h)
 
     def totals(among: Ints) -> Restored:
