@@ -71,6 +71,7 @@ def with_output(command: Callable[..., "Study"], *, limited: bool = True) -> Cal
     options = [*inspect.signature(command).parameters.values()]
     options += [option for option in shared if limited or option.name != "limit"]
     run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__annotations__ = {option.name: option.annotation for option in options}
     vars(run)["__signature__"] = inspect.Signature(options)
     return run
 
