@@ -34,7 +34,7 @@ from stream.cli.reading import MappingOption, progress_bar
 from stream.cli.studies import OutOption, ReportOption, emit, ending_in
 
 if TYPE_CHECKING:
-    from stream.analysis.learning.exposure import Record
+    from stream.analysis.learning.exposure import Exposure
     from stream.engine.monitor import Monitor
 
 _MOST_DAYS = 36_525
@@ -111,7 +111,7 @@ def calibrate(
     emit(study, format, out, report, limit=0)
 
 
-def _gather(monitor: "Monitor", source: Source, since: str | None, until: str | None) -> "Record":
+def _gather(monitor: "Monitor", source: Source, since: str | None, until: str | None) -> "Exposure":
     from stream.analysis.learning.exposure import ExposureCounter
 
     span_s = time_option("--since", since, monitor), time_option("--until", until, monitor)

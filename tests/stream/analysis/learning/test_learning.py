@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from riskcore import InputError, Settings, build_network, read_network
+from riskcore.hazards import HAZARDS, STORM
 from stream.analysis.learning.backtest import Backtest
 from stream.analysis.learning.calibration import calibrate
 from stream.analysis.learning.counts import ratios_of_history, ratios_of_table
@@ -64,18 +65,11 @@ def test_planted_parameters_lie_in_their_intervals_at_the_stated_rate(real_weath
     # Exposure does not depend on the outages, so one walk serves every history.
     events = [*world.events(), *(event for history in histories for event in history)]
     everything = record_of(network, events, world.start_s, world.end_s)
-    place = {found.time_s: item for item, found in enumerate(everything.outages)}
+    by_time = {failure.outage.time_s: failure for failure in everything.failures}
     fits = []
     for history in histories:
-        own = [place[event["time"]] for event in history]
-        outages, at_outages = (
-            [some[i] for i in own] for some in (everything.outages, everything.at_outages)
-        )
-        fits.append(
-            estimates(
-                calibrate(replace(everything, outages=outages, at_outages=at_outages), Settings())
-            )
-        )
+        failures = [by_time[event["time"]] for event in history]
+        fits.append(estimates(calibrate(replace(everything, failures=failures), Settings())))
     for key, planted in PLANTED.items():
         covered = sum(fit[key]["low"] <= planted <= fit[key]["high"] for fit in fits)
         mean = np.mean([fit[key]["value"] for fit in fits])
@@ -152,12 +146,7 @@ def test_thin_data_stays_near_the_defaults_and_says_so():
     )
     assert any("1 outages are left out" in warning for warning in study.warnings)
 
-    ratios = estimates(
-        ratios_of_history(
-            replace(record, outages=record.outages[:1], at_outages=record.at_outages[:1]),
-            Settings(),
-        )
-    )
+    ratios = estimates(ratios_of_history(replace(record, failures=record.failures[:1]), Settings()))
     assert ratios["storm_probability"]["value"] == pytest.approx(1 / (3.9 + 2.4))
     assert ratios["construction_probability"]["high"] == 1
 
@@ -257,4 +246,7 @@ def test_an_outage_has_the_weather_of_its_instant_and_needs_a_live_device():
     ]
     record = record_of(read_network(TWO_FEEDERS), events, *DAYS)
     assert [found.device for found in record.not_live] == ["TIE", "T13"]
-    assert [at[4] > 0 for at in record.at_outages] == [True, True]
+    assert [failure.hazards[HAZARDS.index(STORM)] > 0 for failure in record.failures] == [
+        True,
+        True,
+    ]
