@@ -3,12 +3,17 @@
 import csv
 import json
 import math
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from io import BytesIO
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import riskcore
 from riskcore import InputError, Settings, build_network, read_network
 from riskcore.hazards import HAZARDS, STORM
 from stream.analysis.learning.backtest import Backtest
@@ -250,3 +255,36 @@ def test_an_outage_has_the_weather_of_its_instant_and_needs_a_live_device():
         True,
         True,
     ]
+
+
+# Its probabilities start at 0, from which no multiple could be fitted.
+DRIZZLE = """WEATHER_HAZARDS = (
+    WeatherHazard(
+        name="drizzle", colour="grey", fill="grey", probability=ByClass(0, 0, 0, 0, 0, 0),
+        duration_h=3.0, measurements=("rain_mm_h",), occurs=lambda w, _: w["rain_mm_h"] == 1,
+    ),
+"""
+
+
+def test_a_hazard_that_is_only_declared_is_fitted_counted_and_saved(tmp_path):
+    shutil.copytree(Path(riskcore.__file__).parent, tmp_path / "riskcore")
+    declarations = tmp_path / "riskcore" / "hazards.py"
+    declarations.write_text(declarations.read_text().replace("WEATHER_HAZARDS = (\n", DRIZZLE))
+    events = [weather(0, rain_mm_h=1), outage(50, "L11", "drizzle"), weather(86_400, gust_ms=17.2)]
+    (tmp_path / "events.jsonl").write_bytes(b"\n".join(encoded(events)))
+
+    def calibrated(*flags):
+        # Python looks in the working folder first, and so finds the changed library.
+        command = [sys.executable, "-m", "stream", "calibrate", TWO_FEEDERS, "events.jsonl", *flags]
+        done = subprocess.run([*command, "--format=json"], cwd=tmp_path, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        return estimates(json.loads(done.stdout))["drizzle_probability"]
+
+    # One failure while 3.9 km of line meet one event, since a report holds for 3 h.
+    fitted = calibrated("--out", "fitted.toml")
+    assert [fitted["low"], fitted["high"]] == pytest.approx(
+        -np.expm1(-np.array([0.02532, 5.572]) / 3.9), rel=0.01
+    )
+    counted = calibrated("--method", "counts", "--config", "fitted.toml")
+    assert counted["value"] == pytest.approx(1 / 3.9)
+    assert counted["before"] == fitted["value"] > 0
