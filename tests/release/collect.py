@@ -104,10 +104,11 @@ def commands(folder):
     found = {}
 
     def visit(subject, command):
-        hints = typing.get_type_hints(inspect.unwrap(command.callback)) if command.callback else {}
+        declared = command.callback and inspect.signature(command.callback, eval_str=True)
         required, position = [], 0
         for parameter in command.params:
-            about = _accepted_by(hints[parameter.name]) | {"default": parameter.default}
+            about = _accepted_by(declared.parameters[parameter.name].annotation)
+            about["default"] = parameter.default
             if {"int", "float"} & set(about["types"]):
                 limits = parameter if hasattr(parameter, "min") else parameter.type
                 about["least"], about["most"] = (getattr(limits, n, None) for n in ("min", "max"))

@@ -147,7 +147,11 @@ def breaches(record, present, corrections=()):
                 continue
             excuses = [each for each in corrections if _excuses(each, fact, name, now)]
             used += excuses
-            if not excuses:
+            if excuses:
+                continue
+            if isinstance(then, list) and isinstance(now, list) and name != "required":
+                found.append(f"{fact} has lost {[each for each in then if each not in now]}")
+            else:
                 found.append(f"{fact} was {then!r}, and is now {now if now == GONE else repr(now)}")
     idle = [each["fact"] for each in corrections if each not in used]
     return found + [f"The correction of {fact!r} excuses nothing" for fact in idle]
