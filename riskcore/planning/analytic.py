@@ -25,6 +25,7 @@ from riskcore.times import parse_time
 MOMENTARY_H = 5 / 60 + 1e-9
 
 Day = str | date | None
+Chance = Floats | float  # by device, or the same for all
 
 
 class LoadIndices(NamedTuple):
@@ -60,14 +61,14 @@ def yearly_rates(network: Network, day: Day) -> Floats:
     return FailureModel(network).yearly_rate(study_day(network, day).timestamp())
 
 
-def protection_cases(topology: Topology, settings: Settings) -> Iterator[tuple[Traversal, Floats]]:
+def protection_cases(topology: Topology, settings: Settings) -> Iterator[tuple[Traversal, Chance]]:
     """The traversal when fuses clear and, if they can fail to, when they do not.
 
     Each comes with its probability for each device's fault.
     """
     cleared, chance = traverse(topology), settings.planning.fuse_clearing_probability
     if chance == 1:
-        yield cleared, np.ones(topology.graph.size)
+        yield cleared, 1.0
         return
     # When a head fuse itself fails, only its own feeder is interrupted.
     head = np.append(topology.zone_head, -1)[np.append(cleared.faults.tripped, -1)]
