@@ -24,7 +24,7 @@
     // events.weather_hold_h. 0 means that you have no such feed.
     loadingStaleSeconds: 3600,
     weatherStaleSeconds: 5400,
-    // Share of the metered devices that may have an expired reading.
+    // Fraction of the metered devices that may have an expired reading.
     expiredReadingsRatio: 0.1,
 
     // Unread messages that one worker may have.
@@ -33,7 +33,7 @@
     clockBehindSeconds: 120,
     // Limit on the 99th percentile of the time from an event to its published rows.
     latencySeconds: 10,
-    // Share of the events that may be rejected.
+    // Fraction of the events that may be rejected.
     rejectedRatio: 0.01,
 
     // How long a fault must last to fire: one that hides risk, and any other.

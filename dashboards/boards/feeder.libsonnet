@@ -40,7 +40,7 @@ function(config)
     [['{{cause}}', device('probability', 'cause')]],
     p.probability + unlisted,
     p.stacked,
-  ) + p.namedColors;
+  ) + p.namedColors(config);
   local loading = p.graph(
     'Loading on this feeder',
     'Load over rating for the most loaded of the listed devices. The dashed line is the rating.',

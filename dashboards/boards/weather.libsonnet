@@ -2,15 +2,39 @@ local d = import '../lib/dashboard.libsonnet';
 local p = import '../lib/panels.libsonnet';
 local q = import '../lib/queries.libsonnet';
 
+// Optional: better words than those that are made from a measurement's label.
+local wording = {
+  wind_ms: { column: 'Wind or gust', graph: 'The greater of wind and gust, in the windiest zones.' },
+  rain_mm_h: { graph: 'Rainfall in the wettest zones.' },
+};
+
 function(config)
   local noReport = p.absent('No report');
   local zones(metric) = q.max('weather_' + metric, 'zone');
   local worst(metric, query=zones(metric)) = [['{{zone}}', q.highest(config.graphLines, 'zone', query, 'weather_' + metric)]];
-  local rain = q.mmPerHour(zones('rain_meters_per_second'));
-  local wind = p.unit('velocityms', 1);
-  local rainfall = p.unit('suffix: mm/h', 1);
-  local lightning = p.states([['none', 'transparent'], ['LIGHTNING', 'purple']]);
   local severity = p.unit('none', 2) + p.above([[0.01, 'orange'], [1, 'red']], 'transparent');
+
+  // A column and a graph for each declared measurement. One with no unit is either reported or not.
+  local measurement(m) = {
+    local query = q.times(zones(m.metric), m.factor),
+    local lines = worst(m.metric, query),
+    local field =
+      if m.unit == null then p.states([['none', 'transparent'], [std.asciiUpper(m.label), m.color]])
+      else p.unit(if m.unit == 'm/s' then 'velocityms' else 'suffix: ' + m.unit, 1),
+    local words = {
+      column: m.label,
+      graph: (if m.unit == null then 'When each zone reported %s.' else 'The zones with the highest %s.') % std.asciiLower(m.label),
+    } + (if m.name in wording then wording[m.name] else {}),
+    column: p.value(words.column, query, field + (if m.unit == null then p.filled else {})),
+    graph: (if m.unit == null then p.timeline else p.graph)(m.label, words.graph, lines, field + noReport),
+  };
+  local measurements = std.map(measurement, config.declared.measurements);
+  local graphRows = [
+    local some = measurements[first:first + 3];
+    d.row(8, [[24 / std.length(some), m.graph] for m in some])
+    for first in std.range(0, std.length(measurements) - 1)
+    if first % 3 == 0
+  ];
 
   local age(title, type, limit) = [4, p.stat(
     title,
@@ -26,9 +50,7 @@ function(config)
     [
       p.label('Zone', 'zone'),
       p.value('Severity', zones('severity'), severity + p.filled + p.absent('EXPIRED')),
-      p.value('Wind or gust', zones('wind_meters_per_second'), wind),
-      p.value('Rain', rain, rainfall),
-      p.value('Lightning', zones('lightning'), lightning + p.filled),
+    ] + [m.column for m in measurements] + [
       p.value('Age', q.min('weather_age_seconds', 'zone'), p.seconds),
     ],
     200,  // all that a worker lists, since expired zones sort last
@@ -53,30 +75,26 @@ function(config)
         p.withLimits,
       )],
     ]),
-    d.row(8, [
-      [8, p.graph('Wind', 'The greater of wind and gust, in the windiest zones.', worst('wind_meters_per_second'), wind + noReport)],
-      [8, p.graph('Rain', 'Rainfall in the wettest zones.', worst('rain_meters_per_second', rain), rainfall + noReport)],
-      [8, p.timeline('Lightning', 'When each zone reported lightning.', worst('lightning'), lightning + noReport)],
-    ]),
+  ] + graphRows + [
     d.row(8, [
       [8, p.graph('Works and overloads', 'Devices beside construction works, and overloaded ones.', [
         ['construction', q.sum('devices_near_works')],
         ['overload', q.sum('overloaded_devices')],
-      ], p.count) + p.namedColors],
+      ], p.count) + p.namedColors(config)],
       [8, p.graph(
         'Zones by freshness',
         'A silent zone has never reported. An expired one has stopped.',
         [['{{state}}', q.max('weather_zones', 'state')]],
         p.count,
         p.stacked,
-      ) + p.namedColors],
+      ) + p.namedColors(config)],
       [8, p.graph(
         'Readings by freshness',
         'Metered devices. One whose reading has expired counts as not overloaded.',
         [['{{state}}', q.sum('metered_devices', 'state')]],
         p.count,
         p.stacked,
-      ) + p.namedColors],
+      ) + p.namedColors(config)],
     ]),
     d.row(9, [
       [14, p.table(

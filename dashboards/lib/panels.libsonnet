@@ -21,10 +21,7 @@ local override(name, properties) = {
 local fixed(color) = { color: { mode: 'fixed', fixedColor: color } };
 local lastValue = { calcs: ['last'], fields: '', values: false };
 local tooltip = { mode: 'multi', sort: 'desc' };
-local palette = {
-  ageing: '#8e9aaf', overload: 'orange', storm: 'blue', lightning: 'purple', construction: '#a9744f',
-  warning: 'orange', critical: 'red', fresh: 'green', expired: 'red', silent: 'orange',
-};
+local palette = { warning: 'orange', critical: 'red', fresh: 'green', expired: 'red', silent: 'orange' };
 
 {
   datasource: datasource,
@@ -97,8 +94,9 @@ local palette = {
   logarithmic: { scaleDistribution: { type: 'log', log: 10 } },
   withLimits: { thresholdsStyle: { mode: 'dashed' } },
   // Added to a graph whose lines are causes, levels or states, which keep one colour everywhere.
-  namedColors: {
-    fieldConfig+: { overrides+: [override(name, fixed(palette[name])) for name in std.objectFields(palette)] },
+  namedColors(config): {
+    local colors = config.declared.causeColors + palette,
+    fieldConfig+: { overrides+: [override(name, fixed(colors[name])) for name in std.objectFields(colors)] },
   },
   dashedLevels: {
     fieldConfig+: {

@@ -13,7 +13,7 @@
   max(metric, by='', where=[]): $.combine('max', by, $.series(metric, where)),
   min(metric, by='', where=[]): $.combine('min', by, $.series(metric, where)),
   rate(metric, by=''): $.combine('sum', by, 'rate(%s[$__rate_interval])' % $.series(metric)),
-  quantile(share, metric): 'histogram_quantile(%s, %s)' % [share, $.rate(metric + '_bucket', 'le')],
+  quantile(fraction, metric): 'histogram_quantile(%s, %s)' % [fraction, $.rate(metric + '_bucket', 'le')],
 
   // A counter has no series before its first count. Zero stands in only while a worker reports.
   orNone(query, label):
@@ -26,5 +26,5 @@
 
   kwh(query): query + ' / 3.6e6',
   hours(query): query + ' / 3600',
-  mmPerHour(query): query + ' * 3.6e6',
+  times(query, factor): if factor == '1e+0' then query else query + ' * ' + std.strReplace(factor, '+', ''),
 }

@@ -39,7 +39,7 @@ function(config, scope)
       [['{{cause}}', total('expected_failures', 'cause')]],
       p.unit('short'),
       p.stacked,
-    ) + p.namedColors,
+    ) + p.namedColors(config),
     thresholds: ['{{level}} threshold', q.max('risk_threshold', 'level')],
     devices: p.table(
       'Riskiest devices',

@@ -1,11 +1,12 @@
 import json
 
 import pytest
+import rjsonnet
 import yaml
 
 from riskcore.errors import InputError
-from stream.metrics.dashboards import build
-from tests.support.processes import run_gridrisk
+from stream.metrics.dashboards import build, declarations
+from tests.support.processes import ROOT, run_gridrisk
 from tests.support.prometheus import tool
 
 
@@ -24,6 +25,16 @@ def test_overrides_reach_the_rules_and_the_dashboards(tmp_path):
     assert "loading" not in rules["GridriskFeedStale"] + rules["GridriskFeedSilent"]
     board = json.loads((tmp_path / "gridrisk-overview.json").read_text())
     assert board["templating"]["list"][1]["current"]["value"] == job
+
+
+def test_plain_jsonnet_builds_the_same_dashboards(built):
+    folder = ROOT / "dashboards"
+    current = f"{declarations()}\n"
+    assert (folder / "declared.json").read_text() == current, f"Write this in it:\n{current}"
+    code = f"(import {json.dumps(str(folder / 'mixin.libsonnet'))}).grafanaDashboards"
+    assert json.loads(rjsonnet.evaluate_snippet("ours", code)) == {
+        file.name: json.loads(file.read_text()) for file in built.glob("*.json")
+    }
 
 
 def test_rules_for_feeds_that_are_not_expected_are_left_out(tmp_path):
