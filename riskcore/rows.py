@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 from msgspec import Meta
 
 from riskcore.hazards import CAUSE_NAMES
+from riskcore.network.kinds import KIND_NAMES
 
+
+def one_of(names: tuple[str, ...]) -> Meta:
+    """Marks text that is always one of these names, for the API's description."""
+    return Meta(extra_json_schema={"enum": list(names)})
+
+
+KindName = Annotated[str, one_of(KIND_NAMES)]
 Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
 Level = Literal["normal", "warning", "critical"]
 LEVELS: tuple[Level, ...] = ("normal", "warning", "critical")
@@ -20,7 +28,7 @@ class RiskRow(TypedDict):
     """A device's risk: its probability of failing, which `causes` add up to, times its impact."""
 
     device: str
-    kind: str
+    kind: KindName
     feeder: str
     time: Time
     probability: float
@@ -36,7 +44,7 @@ class ImpactRow(TypedDict):
     """What a device's failure would cost, and the score from 0 to 1 that TOPSIS gives that."""
 
     device: str
-    kind: str
+    kind: KindName
     feeder: str
     lost_load_kw: float
     lost_energy_kwh: float

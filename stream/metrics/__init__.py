@@ -1,1 +1,1 @@
-"""Prometheus metrics, read off the monitor at each scrape so that stale labels vanish."""
+"""Prometheus metrics, read from the monitor at each scrape so that no stale labels remain."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,23 +25,18 @@ _JOULES_PER_KWH = 3.6e6
 Values = NDArray[Any]
 
 
-class _Scope:
-    """Some label sets, and how to get a value for each from values by feeder or device."""
+class _Scope(NamedTuple):
+    """Makes gauges for the network, or for some areas, feeders or devices."""
 
-    def __init__(
-        self,
-        name: str,
-        labels: Sequence[str],
-        keys: list[tuple[str, ...]],
-        rows: Ints,
-        group: Ints | None = None,
-    ) -> None:
-        self._name, self._labels, self._keys = name, tuple(labels), keys
-        self._rows, self._group = rows, group
+    name: str
+    labels: tuple[str, ...]
+    keys: Sequence[tuple[str, ...]]  # the labels' values, for each series
+    rows: Ints  # where each series' value is
+    group: Ints | None = None  # if given, the values are first summed by these codes
 
     def family(self, name: str, meaning: str, values: Values) -> Metric:
-        samples = zip(self._keys, self._pick(values), strict=True)
-        return gauges(f"{self._name}_{name}", meaning, self._labels, samples)
+        samples = zip(self.keys, self._pick(values), strict=True)
+        return gauges(f"{self.name}_{name}", meaning, self.labels, samples)
 
     def split(
         self, name: str, meaning: str, label: str, parts: Sequence[str], values: Values
@@ -49,18 +44,18 @@ class _Scope:
         samples = (
             ((*key, part), value)
             for part, column in zip(parts, values, strict=True)
-            for key, value in zip(self._keys, self._pick(column), strict=True)
+            for key, value in zip(self.keys, self._pick(column), strict=True)
         )
-        return gauges(f"{self._name}_{name}", meaning, (*self._labels, label), samples)
+        return gauges(f"{self.name}_{name}", meaning, (*self.labels, label), samples)
 
     def _pick(self, values: Values) -> list[float]:
-        summed = values if self._group is None else np.bincount(self._group, values, minlength=1)
-        picked: list[float] = summed[self._rows].tolist()
+        summed = values if self.group is None else np.bincount(self.group, values, minlength=1)
+        picked: list[float] = summed[self.rows].tolist()
         return picked
 
 
 def risk_metrics(view: View) -> Iterator[Metric]:
-    """Those that move only when the scores or the alerts do."""
+    """The metrics that change only with the scores or the alerts."""
     totals = feeder_totals(view)
     owned = np.flatnonzero(view.owned_feeders)
     worst_first = owned[
@@ -90,6 +85,7 @@ def _totals(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Met
     area_risk = np.bincount(areas.codes, totals.risk)[own_areas]
     top_areas = np.sort(own_areas[np.argsort(-area_risk, kind="stable")[:MOST_AREAS]])
     feeders = _Scope("feeder", ("area", "feeder"), [(areas[f], names[f]) for f in listed], listed)
+    customer_seconds = totals.expected_customer_minutes * 60
     for scope in (
         _Scope("network", (), [()], np.zeros(1, dtype=np.int64), np.zeros_like(areas.codes)),
         _Scope("area", ("area",), [(areas.names[a],) for a in top_areas], top_areas, areas.codes),
@@ -98,16 +94,10 @@ def _totals(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Met
         yield scope.family("risk", "Sum of the devices' risks.", totals.risk)
         meaning = "Failures expected within the horizon."
         yield scope.split("expected_failures", meaning, "cause", CAUSE_NAMES, totals.failures)
-        yield scope.family(
-            "expected_energy_joules",
-            "Energy expected not to be supplied.",
-            totals.expected_kwh * _JOULES_PER_KWH,
-        )
-        yield scope.family(
-            "expected_customer_seconds",
-            "Customer time expected without supply.",
-            totals.expected_customer_minutes * 60,
-        )
+        meaning = "Energy expected not to be supplied."
+        yield scope.family("expected_energy_joules", meaning, totals.expected_kwh * _JOULES_PER_KWH)
+        meaning = "Customer time expected without supply."
+        yield scope.family("expected_customer_seconds", meaning, customer_seconds)
         yield scope.split("devices", "Scored devices.", "level", LEVELS, totals.devices)
         meaning = "Customers without supply after live switching."
         yield scope.family("unsupplied_customers", meaning, totals.unsupplied_customers)
@@ -136,7 +126,7 @@ def _devices(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Me
 
     rows, indicators = view.rows(devices), view.indicators
     labels = "device", "feeder", "kind"
-    keys: list[tuple[str, ...]] = [(row["device"], row["feeder"], row["kind"]) for row in rows]
+    keys = [(row["device"], row["feeder"], row["kind"]) for row in rows]
     scope = _Scope("device", labels, keys, np.arange(len(rows)))
     risks, levels = [row["risk"] for row in rows], [LEVELS.index(row["level"]) for row in rows]
     causes = np.array([[row["causes"][name] for row in rows] for name in CAUSE_NAMES])
@@ -164,11 +154,11 @@ def _alerts(view: View) -> Iterator[Metric]:
 
 
 def clock_metrics(view: View) -> Iterator[Metric]:
-    """Those that move with time itself, or with an event that changes no risk."""
+    """The metrics that change with time, or with an event that changes no risk."""
     yield from _weather(view)
-    heard = int(np.count_nonzero(np.isfinite(view.reading_time_s)))
+    metered = int(np.count_nonzero(np.isfinite(view.reading_time_s)))
     fresh = int(np.count_nonzero(view.has_reading()))
-    states = [(("fresh",), fresh), (("expired",), heard - fresh)]
+    states = [(("fresh",), fresh), (("expired",), metered - fresh)]
     yield gauges("metered_devices", "Devices by the state of their reading.", ("state",), states)
     feeds = view.feeds().items()
     ages = [((feed,), age_s) for feed, (age_s, _) in feeds if age_s is not None]

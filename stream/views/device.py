@@ -1,7 +1,7 @@
 """Why one device has its risk, and who would lose supply if it failed."""
 
 import math
-from typing import TypedDict
+from typing import Annotated, TypedDict
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from riskcore.failure.bathtub import age_years
 from riskcore.impact.restoration import UNAFFECTED
 from riskcore.impact.traversal import OUTCOME_NAMES, outcome_hours
 from riskcore.network.kinds import KIND_NAMES, STATE_NAMES
-from riskcore.rows import Causes, Level, Time
+from riskcore.rows import Causes, KindName, Level, Time, one_of
 from riskcore.times import format_time
 from stream.engine.view import View
 from stream.views.weather import Measured, measured_in
@@ -45,7 +45,7 @@ class Conditions(TypedDict):
 class Restored(TypedDict):
     """Customers who would get their supply back in the same way."""
 
-    outcome: str
+    outcome: Annotated[str, one_of(OUTCOME_NAMES[1:])]
     duration_h: float
     tie: str | None
     customers: int
@@ -94,10 +94,10 @@ class Device(_IfScored):
     """A device's state and, if it is scored, its risk row, conditions and outage."""
 
     device: str
-    kind: str
+    kind: KindName
     feeder: str
     area: str
-    state: str
+    state: Annotated[str, one_of(STATE_NAMES)]
     scored: bool
 
 

@@ -8,7 +8,7 @@ from aiohttp import web
 from stream.settings import Server
 from stream.web.common import SERVICE
 
-_MEND = "set server.token and send it as a bearer token"
+_ADVICE = "set server.token and send it as a bearer token"
 
 
 def writes_are_closed(settings: Server) -> bool:
@@ -24,7 +24,7 @@ def require_study_access(request: web.Request) -> None:
     _require_trust(request, "run studies")
 
 
-def _require_trust(request: web.Request, deed: str) -> None:
+def _require_trust(request: web.Request, action: str) -> None:
     settings = request.app[SERVICE].settings.server
     if settings.token is not None:
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
@@ -36,9 +36,9 @@ def _require_trust(request: web.Request, deed: str) -> None:
                 headers={"WWW-Authenticate": "Bearer"},
             )
     elif writes_are_closed(settings) or _is_proxied(request):
-        raise web.HTTPForbidden(text=f"this server can be reached from other machines; {_MEND}")
+        raise web.HTTPForbidden(text=f"this server can be reached from other machines; {_ADVICE}")
     elif _is_from_another_site(request):
-        raise web.HTTPForbidden(text=f"another site's page may not {deed} here; {_MEND}")
+        raise web.HTTPForbidden(text=f"another site's page may not {action} here; {_ADVICE}")
 
 
 def _is_proxied(request: web.Request) -> bool:

@@ -1,4 +1,4 @@
-"""The embedded mode's way in for events."""
+"""The route that takes events in the embedded mode."""
 
 import codecs
 import time
@@ -7,16 +7,23 @@ import numpy as np
 from aiohttp import web
 
 from stream.web.access import require_write_access
+from stream.web.answers import Receipt, RejectedLine
 from stream.web.common import SERVICE, json_response
-
-routes = web.RouteTableDef()
+from stream.web.routing import Route
 
 MAX_BODY_BYTES = 32 << 20
 MOST_REJECTIONS_LISTED = 100
 
 
-@routes.post("/api/v1/events")
-async def post_events(request: web.Request) -> web.Response:
+@Route(
+    "/api/v1/events",
+    "Take events, as JSON Lines",
+    Receipt,
+    (401, 403, 409, 413),
+    body=str,
+    failures={400: "No line was usable"},
+)
+async def events(request: web.Request) -> web.Response:
     service = request.app[SERVICE]
     require_write_access(request)
     if service.settings.kafka.brokers:
@@ -28,14 +35,10 @@ async def post_events(request: web.Request) -> web.Response:
     service.tick()
     service.counts.latency.observe(np.full(len(numbered), time.perf_counter() - received))
     listed = [
-        {"line": numbered[position][0], "code": code, "reason": reason}
+        RejectedLine(line=numbered[position][0], code=code, reason=reason)
         for position, code, reason in batch.rejections[:MOST_REJECTIONS_LISTED]
     ]
-    rejected = len(batch.rejections)
-    answer = {
-        "accepted": len(numbered) - rejected,
-        "rejected": rejected,
-        "readings": len(batch.readings),
-        "rejections": listed,
-    }
+    rejected, readings = len(batch.rejections), len(batch.readings)
+    accepted = len(numbered) - rejected
+    answer = Receipt(accepted=accepted, rejected=rejected, readings=readings, rejections=listed)
     return json_response(answer, 200 if batch.readings or batch.reports else 400)

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+JOB_ERRORS = 400, 401, 403, 408, 413, 422, 429, 500, 503, 504  # of a route that runs a job
 _WATCH_S = 0.05
 _BLOCK_BYTES = 1 << 20
 
@@ -32,7 +33,7 @@ class JobRunner:
     jobs: int = 0
     process: subprocess.Popen[bytes] | None = None
     stopping: bool = False
-    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    _running: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def answer(
         self, request: web.Request, function: Callable[..., Any], *arguments: Any
@@ -48,12 +49,12 @@ class JobRunner:
         self.jobs += 1
         try:
             work = self._work(request, function, arguments)
-            status, blocks = await self._while_wanted(request, work)
+            status, blocks = await self._while_connected(request, work)
             return await self._send(request, status, blocks)
         finally:
             self.jobs -= 1
 
-    async def _while_wanted(self, request: web.Request, work: Coroutine[Any, Any, T]) -> T:
+    async def _while_connected(self, request: web.Request, work: Coroutine[Any, Any, T]) -> T:
         task = asyncio.create_task(work)
         try:
             while not (await asyncio.wait([task], timeout=_WATCH_S))[0]:
@@ -71,22 +72,22 @@ class JobRunner:
             body = await asyncio.wait_for(request.read(), self.most_transfer_s)
         except (TimeoutError, ConnectionError):
             raise web.HTTPRequestTimeout(text="the request's body did not arrive in time") from None
-        async with self._turn:
+        async with self._running:
             self.process = process = _spawn()
-            talk = asyncio.create_task(
-                asyncio.to_thread(self._talk, process, (function, (body, *arguments)))
+            exchange = asyncio.create_task(
+                asyncio.to_thread(self._exchange, process, (function, (body, *arguments)))
             )
             try:
-                if not (await asyncio.wait([talk], timeout=self.most_run_s))[0]:
+                if not (await asyncio.wait([exchange], timeout=self.most_run_s))[0]:
                     reason = f"the study was ended after {self.most_run_s:g} s; use the command"
                     raise web.HTTPGatewayTimeout(text=reason)
-                return talk.result()
+                return exchange.result()
             finally:
                 process.kill()
-                await asyncio.gather(talk, return_exceptions=True)
+                await asyncio.gather(exchange, return_exceptions=True)
                 self.process = None
 
-    def _talk(self, process: subprocess.Popen[bytes], job: object) -> tuple[int, list[bytes]]:
+    def _exchange(self, process: subprocess.Popen[bytes], job: object) -> tuple[int, list[bytes]]:
         assert process.stdin is not None
         assert process.stdout is not None
         with suppress(BrokenPipeError, ValueError), process:

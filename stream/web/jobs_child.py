@@ -7,13 +7,13 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from riskcore.errors import MOST_PROBLEMS_PRINTED, InputError, Problem
+from stream.web.answers import Error
 
 
 def outcome(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[int, Any]:
@@ -28,16 +28,15 @@ def outcome(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[i
         return 422, _refusal(error)
 
 
-def _refusal(error: InputError) -> dict[str, Any]:
+def _refusal(error: InputError) -> object:
     first, more = error.problems[0], len(error.problems) - 1
-    return {
-        "error": f"{first} And {more:,} more." if more else str(first),
-        "problems": [asdict(problem) for problem in error.problems[:MOST_PROBLEMS_PRINTED]],
-    }
+    text = f"{first} And {more:,} more." if more else str(first)
+    listed = list(error.problems[:MOST_PROBLEMS_PRINTED])
+    return msgspec.to_builtins(Error(error=text, problems=listed))
 
 
-def _give_way() -> None:
-    """To the server: for the processor, and as the one to be killed if memory runs out."""
+def _lower_priority() -> None:
+    """The server gets the processor first, and this process is killed first if memory runs out."""
     with suppress(AttributeError, OSError):
         os.nice(19)
         Path("/proc/self/oom_score_adj").write_text("1000")
@@ -50,7 +49,7 @@ def _end_with_the_server() -> None:
 
 
 def main() -> None:
-    _give_way()
+    _lower_priority()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which ends its job
     answer = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing a job prints gets into its answer

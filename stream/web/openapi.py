@@ -1,28 +1,21 @@
-"""The OpenAPI description of the public routes."""
+"""The OpenAPI description, generated from the declared routes and the types of their answers."""
 
+import re
 from functools import cache
-from typing import Any
+from typing import Any, cast, get_args, get_type_hints
 
 import msgspec
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from riskcore.geojson import MEDIA_TYPE
-from stream.analysis.advice.outlook import MOST_HOURS
+from riskcore.errors import Problem
+from stream.web import advice, events, health, planning, risk  # noqa: F401 (they declare routes)
 from stream.web import planning_studies as studies
-from stream.web.advice import ADVICE_SCHEMAS, MOST_LISTED
+from stream.web.answers import Error
 from stream.web.common import json_response
-from stream.web.openapi_schemas import LIVE_SCHEMAS, STUDY_SCHEMAS, TEXT, Schema, list_of, ref
-from stream.web.risk import MOST_ROWS
+from stream.web.jobs import JOB_ERRORS
+from stream.web.routing import ROUTES, Route, WholeNumber
 
-routes = web.RouteTableDef()
-
-_STUDIES = {
-    "indices": ("Exact yearly indices of a network", studies.IndicesRequest, "Indices"),
-    "compare": ("The change between two versions", studies.CompareRequest, "Comparison"),
-    "suggest": ("Switch and tie projects, best first", studies.SuggestRequest, "Suggestions"),
-    "estimate": ("Indices from feeders' totals", studies.EstimateRequest, "Estimate"),
-    "coefficients": ("Indices by coefficients", studies.CoefficientsRequest, "Coefficients"),
-}
 _ERRORS = {
     400: "The request is malformed",
     401: "The bearer token is missing or wrong",
@@ -38,39 +31,45 @@ _ERRORS = {
     503: "The server is catching up or stopping",
     504: "The study took too long",
 }
-_STUDY_ERRORS = 400, 401, 403, 408, 413, 422, 429, 500, 503, 504
 _HEADERS = {
-    "Gridrisk-Share": "`whole`, or this worker's share of the partitions, such as `3/6`",
+    "Gridrisk-Share": "`whole`, or how many of the partitions this worker has, such as `3/6`",
     "Gridrisk-Stale": "`true` if live figures may be out of date",
 }
-_SELECTION = [
-    {
-        "name": "limit",
-        "in": "query",
-        "description": "The most rows; 0 for all",
-        "schema": {"type": "integer", "minimum": 0, "maximum": MOST_ROWS, "default": 0},
-    },
-    {"name": "feeder", "in": "query", "description": "Only this feeder's rows", "schema": TEXT},
-]
-_GUARDED: list[dict[str, list[str]]] = [{"token": []}, {}]
+_TEXT = {"type": "string"}
+_STUDIES = {
+    "indices": ("Exact yearly indices of a network", studies.IndicesRequest),
+    "compare": ("The change between two versions", studies.CompareRequest),
+    "suggest": ("Switch and tie projects, best first", studies.SuggestRequest),
+    "estimate": ("Indices from feeders' totals", studies.EstimateRequest),
+    "coefficients": ("Indices by coefficients", studies.CoefficientsRequest),
+}
 
 
-@routes.get("/api/v1/openapi.json")
+def _declare_studies() -> None:
+    for route in planning.routes:
+        assert isinstance(route, web.RouteDef)
+        study = route.path.rpartition("/")[2]
+        summary, body = _STUDIES[study]
+        answer = get_type_hints(getattr(studies, study))["return"]
+        declare = Route(route.path, summary, answer, JOB_ERRORS, body=body, name=f"plan_{study}")
+        declare(cast("Handler", route.handler))
+
+
+_declare_studies()
+
+
+@Route("/api/v1/openapi.json", "This description", dict)
 async def openapi(_: web.Request) -> web.Response:
     return json_response(describe_api())
 
 
 @cache
 def describe_api() -> dict[str, Any]:
-    bodies, request_schemas = msgspec.json.schema_components(
-        [request for _, request, _ in _STUDIES.values()], ref_template=ref("{name}")["$ref"]
-    )
-    paths = _live_paths()
-    for (name, (summary, _, answer)), body in zip(_STUDIES.items(), bodies, strict=True):
-        operation = _operation(f"plan_{name}", summary, ref(answer), *_STUDY_ERRORS)
-        required = bool(request_schemas[body["$ref"].rpartition("/")[2]].get("required"))
-        operation["requestBody"] = {"required": required, "content": _content(body)}
-        paths[f"/api/v1/plan/{name}"] = {"post": operation | {"security": _GUARDED}}
+    schemas, components = _schemas()
+    paths: dict[str, dict[str, object]] = {}
+    for route in ROUTES:
+        path = re.sub(r":[^}]*", "", route.path)
+        paths.setdefault(path, {})[route.method] = _operation(route, schemas)
     return {
         "openapi": "3.1.0",
         "info": {
@@ -80,62 +79,82 @@ def describe_api() -> dict[str, Any]:
         },
         "paths": paths,
         "components": {
-            "schemas": LIVE_SCHEMAS | STUDY_SCHEMAS | ADVICE_SCHEMAS | request_schemas,
-            "headers": {
-                name: {"description": text, "schema": TEXT} for name, text in _HEADERS.items()
-            },
+            "schemas": components,
+            "headers": {name: {"description": t, "schema": _TEXT} for name, t in _HEADERS.items()},
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
 
 
-def _live_paths() -> dict[str, Any]:
-    risk = _operation("risk", "Risk rows, highest first", list_of(ref("RiskRow")), 400, 404, 503)
-    features = _operation("risk_geojson", "Risk rows as GeoJSON", ref("RiskMap"), 400, 404, 503)
-    features["responses"]["200"]["content"] = _content(ref("RiskMap"), MEDIA_TYPE)
-    alerts = _operation("alerts", "Open alerts, worst first", list_of(ref("Alert")), 400, 404, 503)
-    device = _operation("device", "One device's risk and outage", ref("Device"), 404, 421, 503)
-    device["parameters"] = [{"name": "id", "in": "path", "required": True, "schema": TEXT}]
-    events = _operation("events", "Take events, as JSON Lines", ref("Receipt"), 401, 403, 409, 413)
-    events["responses"]["400"] = _response("No line was usable", ref("Receipt"))
-    events["requestBody"] = {"required": True, "content": _content(TEXT, "application/x-ndjson")}
-    metrics = _operation("metrics", "Prometheus metrics", TEXT)
-    metrics["responses"]["200"]["content"] = _content(TEXT, "text/plain")
-    gets = {
-        "/api/v1/risk": risk | {"parameters": _SELECTION},
-        "/api/v1/risk.geojson": features | {"parameters": _SELECTION},
-        "/api/v1/alerts": alerts | {"parameters": _SELECTION},
-        "/api/v1/devices/{id}": device,
-        "/api/v1/status": _operation("status", "Totals, weather and freshness", ref("Status")),
-        "/api/v1/openapi.json": _operation("openapi", "This description", {"type": "object"}),
-        "/metrics": metrics,
+def _schemas() -> tuple[dict[object, object], dict[str, object]]:
+    """The schema of each type that a route names, and the components that they refer to.
+
+    The types of their parts are written in place, so that those classes' names stay private.
+    """
+    types: list[Any] = [Error, Problem, studies.Tables]
+    for route in ROUTES:
+        types += route.answer, *get_args(route.answer), route.body
+    schemas, found = msgspec.json.schema_components(types, ref_template="{name}")
+    names = {
+        schema["$ref"]: kind.__name__.removesuffix("Answer")
+        for kind, schema in zip(types, schemas, strict=True)
+        if "$ref" in schema
     }
-    for name, summary in (("healthz", "Whether scoring runs"), ("readyz", "Whether it is current")):
-        gets[f"/{name}"] = probe = _operation(name, summary, ref("Health"))
-        probe["responses"]["503"] = _response("Failing, with the reason", ref("Health"))
-    paths = {path: {"get": operation} for path, operation in gets.items()}
-    outlook = _operation("outlook", "Risk by hour, from forecasts", ref("Outlook"), 400, 503)
-    outlook["parameters"] = [
-        {"name": name, "in": "query", "schema": {"type": "integer", "minimum": 1, "maximum": most}}
-        for name, most in (("hours", MOST_HOURS), ("top", MOST_LISTED))
+    for key, schema in found.items():
+        del schema["title"]
+        if "description" in schema:  # the later paragraphs of a docstring are for programmers
+            schema["description"] = schema["description"].partition("\n\n")[0]
+        if names.get(key) == "Problem":  # an answer has even the fields that have defaults
+            schema.update(required=list(schema["properties"]), description="A fault in the input.")
+
+    def resolved(part: Any) -> object:
+        if not isinstance(part, dict):
+            return list(map(resolved, part)) if isinstance(part, list) else part
+        if part.get("$ref") in names:
+            return part | {"$ref": f"#/components/schemas/{names[part['$ref']]}"}
+        part = found.get(part.get("$ref", ""), {}) | part
+        inner = {key: resolved(value) for key, value in part.items() if key != "$ref"}
+        # Client generators need a type beside an enum.
+        return _TEXT | inner if isinstance(part.get("enum", [0])[0], str) else inner
+
+    components = {name: resolved({"title": name} | found[key]) for key, name in names.items()}
+    return dict(zip(types, map(resolved, schemas), strict=True)), components
+
+
+def _operation(route: Route, schemas: dict[object, object]) -> dict[str, object]:
+    def response(description: str, kind: object) -> object:
+        media_type = "application/json" if kind is Error else route.media_type
+        headers = {name: {"$ref": f"#/components/headers/{name}"} for name in _HEADERS}
+        content = {media_type: {"schema": schemas[kind]}}
+        return {"description": description, "headers": headers, "content": content}
+
+    answers = {200: route.summary, **route.failures}
+    responses = {str(status): response(text, route.answer) for status, text in answers.items()}
+    responses |= {str(status): response(_ERRORS[status], Error) for status in route.errors}
+    operation: dict[str, object] = {"operationId": route.name, "summary": route.summary}
+    if parameters := _parameters(route):
+        operation["parameters"] = parameters
+    if route.body is not None:
+        media_type = "application/x-ndjson" if route.body is str else "application/json"
+        fields = getattr(msgspec.inspect.type_info(route.body), "fields", ())
+        required = route.body is str or any(field.required for field in fields)
+        content = {media_type: {"schema": schemas[route.body]}}
+        operation["requestBody"] = {"required": required, "content": content}
+    if 401 in route.errors:
+        operation["security"] = [{"token": []}, {}]
+    return operation | {"responses": responses}
+
+
+def _parameters(route: Route) -> list[object]:
+    found: list[object] = [
+        {"name": name, "in": "path", "required": True, "schema": _TEXT}
+        for name in re.findall(r"{(\w+)", route.path)
     ]
-    what_if = _operation("what_if", "The effect of proposed changes", ref("WhatIf"), *_STUDY_ERRORS)
-    what_if["requestBody"] = {"required": False, "content": _content(ref("WhatIfRequest"))}
-    paths["/api/v1/outlook"] = {"get": outlook}
-    paths["/api/v1/what-if"] = {"post": what_if | {"security": _GUARDED}}
-    return paths | {"/api/v1/events": {"post": events | {"security": _GUARDED}}}
-
-
-def _operation(name: str, summary: str, answer: Schema, *errors: int) -> dict[str, Any]:
-    refusals = {str(status): _response(_ERRORS[status], ref("Error")) for status in errors}
-    responses = {"200": _response(summary, answer)} | refusals
-    return {"operationId": name, "summary": summary, "responses": responses}
-
-
-def _response(description: str, schema: Schema) -> dict[str, Any]:
-    headers = {name: {"$ref": f"#/components/headers/{name}"} for name in _HEADERS}
-    return {"description": description, "headers": headers, "content": _content(schema)}
-
-
-def _content(schema: Schema, media_type: str = "application/json") -> dict[str, Any]:
-    return {media_type: {"schema": schema}}
+    for each in route.query:
+        schema: object = _TEXT
+        if isinstance(each, WholeNumber):
+            limits = {"minimum": each.least, "maximum": each.most, "default": each.default}
+            schema = {"type": "integer", **limits}
+        place = {"name": each.name, "in": "query"}
+        found.append({**place, "description": each.description, "schema": schema})
+    return found

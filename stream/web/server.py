@@ -7,10 +7,11 @@ from aiohttp import web
 
 from riskcore.errors import InputError, Problem
 from stream.runtime.service import Service
-from stream.web import advice, events, health, openapi, planning, risk
+from stream.web import advice, events, openapi  # noqa: F401 (openapi imports every route)
 from stream.web.common import SERVICE, add_freshness_headers, json_errors
 from stream.web.jobs import add_jobs
 from stream.web.page.routes import add_page
+from stream.web.routing import ROUTES
 
 
 def build_app(service: Service) -> web.Application:
@@ -18,8 +19,7 @@ def build_app(service: Service) -> web.Application:
     app[SERVICE] = service
     app.on_response_prepare.append(add_freshness_headers)
     app.cleanup_ctx.append(advice.keep_outlook)
-    for module in (advice, health, risk, events, planning, openapi):
-        app.add_routes(module.routes)
+    app.add_routes(web.route(each.method.upper(), each.path, each.handler) for each in ROUTES)
     add_jobs(app)
     add_page(app)
     return app

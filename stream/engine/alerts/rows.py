@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, NamedTuple, TypedDict, get_args
+from typing import Annotated, Literal, NamedTuple, TypedDict, get_args
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
-from riskcore.rows import LEVELS, Level, Time
+from riskcore.rows import LEVELS, KindName, Level, Time, one_of
 from riskcore.times import format_time
 
 AlertType = Literal["risk", "overload"]
@@ -40,22 +40,30 @@ class _Identity(TypedDict):
     device: str
 
 
-class Alert(_Identity):
-    """An open alert. Kind, feeder and cause are null only when a removed device's alert ends."""
+class _Figures(_Identity):
+    """The fields that an open alert and a change of one have in common."""
 
-    kind: str | None
-    feeder: str | None
     risk: float
     probability: float
     load_ratio: float | None
-    cause: str | None
     customers: int
     critical_customers: int
 
 
-class AlertEvent(Alert):
-    """A change of an alert, as sent to Kafka."""
+class Alert(_Figures):
+    """An open alert."""
 
+    kind: KindName
+    feeder: str
+    cause: Annotated[str, one_of(CAUSE_NAMES)]
+
+
+class AlertEvent(_Figures):
+    """A change of an alert, as sent to Kafka. A removed device has no kind, feeder or cause."""
+
+    kind: str | None
+    feeder: str | None
+    cause: str | None
     action: Action
     reason: Reason | None
     notify: bool

@@ -34,6 +34,8 @@ class Diagram(NamedTuple):
 
 @dataclass(slots=True)
 class _Row:
+    """One straight part of a run, with the branches that leave it."""
+
     bars: list[tuple[int, int, int]] = field(default_factory=list)  # node, from, to
     branches: list[tuple[int, int, int]] = field(default_factory=list)  # node, place, side
     reach: list[int] = field(default_factory=lambda: [0, 0])  # of the branches on each side
@@ -41,6 +43,8 @@ class _Row:
 
 
 class _Run(NamedTuple):
+    """A measured run: its rows, and the room that it takes with all its branches."""
+
     rows: list[_Row]
     length: int
     before: int  # its width on side 0
@@ -107,7 +111,7 @@ def _measure(
 
 def _place(runs: dict[int, _Run], roots: list[int], count: int) -> Diagram:
     start, end, tap = [0j] * count, [0j] * count, [0j] * count
-    waiting = [(root, origin, 1j, 1 + 0j) for root, origin in _shelve(runs, roots)]
+    waiting = [(root, origin, 1j, 1 + 0j) for root, origin in _pack_trees(runs, roots)]
     while waiting:
         head, origin, along, across = waiting.pop()
         run, last = runs[head], origin
@@ -130,7 +134,7 @@ def _place(runs: dict[int, _Run], roots: list[int], count: int) -> Diagram:
     return Diagram(*(np.array(points, dtype=np.complex128) for points in (start, end, tap)))
 
 
-def _shelve(runs: dict[int, _Run], roots: list[int]) -> list[tuple[int, complex]]:
+def _pack_trees(runs: dict[int, _Run], roots: list[int]) -> list[tuple[int, complex]]:
     """Stacks the trees in columns, widest first."""
     width = {root: runs[root].before + runs[root].after + _TREE_GAP for root in roots}
     area = sum(width[root] * (runs[root].length + _TREE_GAP) for root in roots)

@@ -1,4 +1,4 @@
-"""A scene's geometry and names: all that the page draws and that events do not change."""
+"""A scene's geometry and names. Events do not change these."""
 
 from typing import Any
 

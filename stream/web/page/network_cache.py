@@ -1,9 +1,9 @@
-"""What the page needs of one network and is too slow to work out at every poll."""
+"""Facts about one network that are too slow to compute at every poll of the page."""
 
 import asyncio
 import uuid
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import msgspec
 import numpy as np
@@ -19,11 +19,21 @@ MOST_MATCHES = 12
 _SCENES_KEPT = 32
 
 
+class Match(TypedDict):
+    """A feeder, or a device on it, that a search found."""
+
+    feeder: str
+    device: NotRequired[str]
+    kind: NotRequired[str]
+
+
 class NetworkCache:
+    """One network's scenes, drawings and search index, each made when it is first needed."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
-        # A page that sees this change drops its geometry.
-        self.edition = uuid.uuid4().hex
+        # When this changes, the page fetches its drawing again.
+        self.network_version = uuid.uuid4().hex
         self.is_large = network.size > MOST_DEVICES_DRAWN_WHOLE
         names = network.feeders.names
         self.feeder_codes = {name: code for code, name in enumerate(names)}
@@ -37,20 +47,20 @@ class NetworkCache:
         """JSON, made once and off the event loop, however many pages ask."""
         return await asyncio.shield(self._drawing(feeder, view))
 
-    def search(self, text: str) -> list[dict[str, Any]]:
+    def search(self, text: str) -> list[Match]:
         """Feeders and devices: exact matches, then names that start with `text`, then the rest."""
         feeders, devices = self.network.feeders, self.network.devices
-        listing, starts = self._listing
+        text_of_names, starts = self._search_index
         wanted = text.strip().casefold()
         if not wanted or "\n" in wanted:
             return []
         found: dict[int, None] = {}
         for pattern in (f"\n{wanted}\n", f"\n{wanted}", wanted):
-            at = listing.find(pattern)
+            at = text_of_names.find(pattern)
             while at >= 0 and len(found) < MOST_MATCHES:
                 entry = int(np.searchsorted(starts, at, side="right")) - 1
                 found[entry] = None
-                at = listing.find(pattern, int(starts[entry + 1]))
+                at = text_of_names.find(pattern, int(starts[entry + 1]))
         return [
             {"feeder": feeders.names[entry]}
             if (row := entry - len(feeders.names)) < 0
@@ -63,8 +73,8 @@ class NetworkCache:
         ]
 
     @cached_property
-    def _listing(self) -> tuple[str, Ints]:
-        """Every name after a line break, and where those breaks are."""
+    def _search_index(self) -> tuple[str, Ints]:
+        """All names in one text, each after a line break, and the positions of those breaks."""
         network = self.network
         names = [name.casefold() for name in (*network.feeders.names, *network.devices.ids)]
         return "\n".join(["", *names, ""]), np.cumsum([0, *(len(name) + 1 for name in names)])
@@ -72,6 +82,6 @@ class NetworkCache:
     def _start_drawing(self, feeder: int | None, view: str) -> asyncio.Future[bytes]:
         def encoded() -> bytes:
             drawn = draw(self.network, self.scene(feeder), view)
-            return msgspec.json.encode(drawn | {"edition": self.edition})
+            return msgspec.json.encode(drawn | {"network_version": self.network_version})
 
         return asyncio.get_running_loop().run_in_executor(None, encoded)

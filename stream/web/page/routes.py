@@ -1,13 +1,15 @@
 """The page's files, and its private routes."""
 
 import asyncio
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from importlib.resources import files
 
 from aiohttp import web
 
+from riskcore.network.model import Network
 from stream.web.common import SERVICE, json_response
+from stream.web.page.legend import legend_module
 from stream.web.page.network_cache import NetworkCache
 from stream.web.page.snapshot import snapshot
 
@@ -22,33 +24,25 @@ _MEDIA_TYPES = {
     "js": "text/javascript",
     "svg": "image/svg+xml",
 }
-
-
-@dataclass
-class _Shelf:
-    cached: NetworkCache | None = None
-
-
-_SHELF = web.AppKey("page", _Shelf)
+_CACHE_OF = web.AppKey[Callable[[Network], NetworkCache]]("page")
 _routes = web.RouteTableDef()
 
 
 def add_page(app: web.Application) -> None:
-    app[_SHELF] = _Shelf()
+    # A reloaded network replaces the old one.
+    cache_of: Callable[[Network], NetworkCache] = lru_cache(1)(NetworkCache)
+    app[_CACHE_OF] = cache_of
     app.add_routes(_routes)
 
 
 def _cache(request: web.Request) -> NetworkCache:
-    shelf, network = request.app[_SHELF], request.app[SERVICE].view.network
-    if shelf.cached is None or shelf.cached.network is not network:
-        shelf.cached = NetworkCache(network)
-    return shelf.cached
+    return request.app[_CACHE_OF](request.app[SERVICE].view.network)
 
 
 @cache
 def _static_files() -> dict[str, bytes]:
     folder = files("stream.web.page") / "static"
-    return {
+    return {"declared.js": legend_module()} | {
         file.name: file.read_bytes()
         for file in folder.iterdir()
         if file.name.rpartition(".")[2] in _MEDIA_TYPES
@@ -77,15 +71,17 @@ async def state(request: web.Request) -> web.Response:
 
 @_routes.get("/page/drawing")
 async def drawing(request: web.Request) -> web.Response:
-    cached, name = _cache(request), request.query.get("feeder")
+    network_cache, name = _cache(request), request.query.get("feeder")
     view = request.query.get("view", "auto")
     if view not in {"auto", "map", "diagram"}:
         raise web.HTTPBadRequest(text="view must be auto, map or diagram")
-    if name is None and cached.is_large:
+    if name is None and network_cache.is_large:
         raise web.HTTPBadRequest(text="this network is too large to draw whole: name a feeder")
-    if name is not None and name not in cached.feeder_codes:
+    if name is not None and name not in network_cache.feeder_codes:
         raise web.HTTPNotFound(text=f"there is no feeder {name!r}")
-    body = await cached.drawing(None if name is None else cached.feeder_codes[name], view)
+    body = await network_cache.drawing(
+        None if name is None else network_cache.feeder_codes[name], view
+    )
     return _compressed(web.Response(body=body, content_type="application/json"))
 
 

@@ -10,12 +10,12 @@ from riskcore.network.model import Network
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`devices`, `nodes` and `loads` are the network's rows; the rest are places in those lists."""
+    """What one drawing shows. The first three fields are rows of the network's tables."""
 
     devices: Ints
     nodes: Ints
     loads: Ints
-    from_node: Ints
+    from_node: Ints  # from here on, nodes and devices are positions in the lists above
     to_node: Ints
     feed: Ints  # the device that each node hangs from; -1 at a root
     beyond: Flags  # the nodes at the far ends of ties, which belong to other feeders

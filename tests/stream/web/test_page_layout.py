@@ -117,10 +117,10 @@ def test_search_puts_exact_matches_first_then_beginnings():
         for place, name in enumerate(names)
     ]
     loads = [{"id": "P", "node": "4", "customers": 1, "average_kw": 1}]
-    cached = NetworkCache(
+    cache = NetworkCache(
         build_network(devices=devices, loads=loads, sources=[{"id": "SUB", "node": "0"}])
     )
-    assert [match["device"] for match in cached.search(" L1")] == ["l1", "L10", "XL1"]
-    assert [match["device"] for match in cached.search("STRASSE")] == ["Straße"]
-    assert cached.search("sub") == [{"feeder": "SUB"}]
-    assert cached.search("") == cached.search("1\nl") == cached.search("none") == []
+    assert [match["device"] for match in cache.search(" L1")] == ["l1", "L10", "XL1"]
+    assert [match["device"] for match in cache.search("STRASSE")] == ["Straße"]
+    assert cache.search("sub") == [{"feeder": "SUB"}]
+    assert cache.search("") == cache.search("1\nl") == cache.search("none") == []

@@ -86,6 +86,29 @@ def test_the_description_is_valid_and_has_every_public_route():
     assert described == set(documented) == public
 
 
+def test_the_description_keeps_the_names_that_generated_clients_use():
+    description = describe_api()
+    operations = [each for item in description["paths"].values() for each in item.values()]
+    assert {each["operationId"] for each in operations} >= {
+        *("risk", "risk_geojson", "alerts", "device", "status", "events", "outlook", "what_if"),
+        *("openapi", "metrics", "healthz", "readyz", "plan_indices", "plan_compare"),
+        *("plan_suggest", "plan_estimate", "plan_coefficients"),
+    }
+    schemas = description["components"]["schemas"]
+    assert set(schemas) >= {
+        *("Error", "Problem", "Health", "RiskRow", "RiskMap", "Device", "Alert", "Status"),
+        *("Receipt", "Outlook", "WhatIf", "WhatIfRequest", "Indices", "Comparison", "Suggestions"),
+        *("Estimate", "Coefficients", "Tables", "IndicesRequest", "CompareRequest"),
+        *("SuggestRequest", "EstimateRequest", "CoefficientsRequest"),
+    }
+    for name in ("RiskRow", "Device", "Alert"):
+        fields = schemas[name]["properties"]
+        assert fields["time"] == {"type": "string", "format": "date-time"}
+        assert "transformer" in fields["kind"]["enum"]
+        assert (fields["level"]["type"], "critical" in fields["level"]["enum"]) == ("string", True)
+    assert not re.search(r">>>|mypy|type checker|TypedDict|riskcore|stream[._]", str(description))
+
+
 def test_live_answers_are_as_described():
     service = service_of()
     assert exchange(service, ["/api/v1/status"])[0][1]["time"] is None

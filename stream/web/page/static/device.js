@@ -1,8 +1,9 @@
 // The chosen device: its terms, and who would lose power if it failed.
 
+import { CAUSES, WIND } from "./declared.js";
 import { byId, h, update } from "./dom.js";
-import { CAUSES, capital, count, counted, figure, hours, kindName, percent, timeOfDay } from "./format.js";
-import { criticalCustomers, levelBadge, name, nothing } from "./parts.js";
+import { capital, count, counted, figure, hours, kindName, measured, percent, timeOfDay } from "./format.js";
+import { causeFill, criticalCustomers, levelBadge, nothing } from "./parts.js";
 import { link, place } from "./place.js";
 
 export function renderDevice({ device, status, complete }) {
@@ -46,15 +47,24 @@ function product(device, status) {
   );
 }
 
+function weatherWords(weather, measurements) {
+  const words = (each) => {
+    const label = each.label.toLowerCase();
+    if (each.unit) return each.name === WIND.name ? measured(weather, each) : `${label} ${measured(weather, each)}`;
+    if (measurements.length > 1) return weather[each.name] ? label : `no ${label}`;
+    return weather[each.name] ? "reported" : "none";
+  };
+  return measurements.map(words).join(", ");
+}
+
 function terms({ causes, probability, conditions }) {
   const { weather, loading, works, age_years: age } = conditions;
   const unknown = (text) => h("span.blind", text);
   const evidence = {
-    storm: weather ? `${weather.wind_ms.toFixed(1)} m/s, rain ${weather.rain_mm_h.toFixed(1)} mm/h` : unknown("no weather report"),
-    lightning: weather ? (weather.lightning ? "reported" : "none") : unknown("no weather report"),
-    overload: loading ? `${percent(loading.load_ratio)} load at ${timeOfDay(loading.time)}` : unknown("no reading"),
-    construction: works.join(", ") || "no works",
-    ageing: `${age == null ? "age unknown" : `${count(age)} y old`}, ${figure(conditions.failure_rate)} faults/y`,
+    weather: ({ measurements }) => (weather ? weatherWords(weather, measurements) : unknown("no weather report")),
+    loading: () => (loading ? `${percent(loading.load_ratio)} load at ${timeOfDay(loading.time)}` : unknown("no reading")),
+    works: () => works.join(", ") || "no works",
+    age: () => `${age == null ? "age unknown" : `${count(age)} y old`}, ${figure(conditions.failure_rate)} faults/y`,
   };
   return [
     h("h3", "Why ", h("small", "weather zone ", h("bdi", conditions.weather_zone))),
@@ -63,8 +73,8 @@ function terms({ causes, probability, conditions }) {
       CAUSES.map((cause) =>
         h(
           "div.term",
-          h("span.line", h("span", capital(cause)), h("span.grow.quiet", evidence[cause]), h("b", percent(causes[cause]))),
-          h("span.track", h(`i.cause.${cause}`, { style: `width: ${((100 * causes[cause]) / probability || 0).toFixed(1)}%` })),
+          h("span.line", h("span", capital(cause.name)), h("span.grow.quiet", evidence[cause.evidence](cause)), h("b", percent(causes[cause.name]))),
+          h("span.track", causeFill(cause, `width: ${((100 * causes[cause.name]) / probability || 0).toFixed(1)}%`)),
         ),
       ),
     ),

@@ -1,5 +1,7 @@
 // Numbers, times and names in words.
 
+import { CAUSES } from "./declared.js";
+
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const twoDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 });
 const threeDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
@@ -17,7 +19,7 @@ export function figure(value) {
   return value < 1 ? value.toPrecision(2) : threeDigits.format(value);
 }
 
-export const percent = (share) => (share > 0 && share < 1e-6 ? "<0.0001%" : `${figure(share * 100)}%`);
+export const percent = (fraction) => (fraction > 0 && fraction < 1e-6 ? "<0.0001%" : `${figure(fraction * 100)}%`);
 
 export function duration(seconds) {
   if (seconds < 90) return `${count(Math.max(seconds, 0))} s`;
@@ -25,8 +27,8 @@ export function duration(seconds) {
   return seconds < 172_800 ? `${twoDigits.format(seconds / 3600)} h` : `${count(seconds / 86_400)} days`;
 }
 
-export const CAUSES = ["storm", "lightning", "overload", "construction", "ageing"];
-export const leadingCause = (causes) => CAUSES.reduce((best, cause) => (causes[cause] > causes[best] ? cause : best));
+export const leadingCause = (causes) => CAUSES.reduce((best, cause) => (causes[cause.name] > causes[best.name] ? cause : best)).name;
+export const measured = (weather, { name, unit }) => `${weather[name].toFixed(1)} ${unit}`;
 
 const KINDS = { overhead: "overhead line", sop: "soft open point" };
 export const kindName = (kind) => KINDS[kind] ?? kind;

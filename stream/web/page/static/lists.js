@@ -1,12 +1,13 @@
 // The ranking, the open alerts, the feeders and the weather.
 
+import { CAUSES, FLAGS, QUANTITIES, WIND } from "./declared.js";
 import { byId, h, update } from "./dom.js";
-import { CAUSES, capital, count, counted, duration, figure, leadingCause, percent, timeOfDay } from "./format.js";
-import { atStake, causeBar, levelBadge, levelMark, name, nothing } from "./parts.js";
+import { capital, count, counted, duration, figure, leadingCause, measured, percent, timeOfDay } from "./format.js";
+import { atStake, causeBar, causeFill, levelBadge, levelMark, name, nothing } from "./parts.js";
 import { link } from "./place.js";
 
 export function renderLists(state) {
-  update(byId("cause-key"), CAUSES.map((cause) => h("span", h(`i.cause.${cause}`), cause)));
+  update(byId("cause-key"), CAUSES.map((cause) => h("span", causeFill(cause), cause.name)));
   renderRanking(state);
   renderAlerts(state);
   renderFeeders(state);
@@ -87,13 +88,15 @@ function renderWeather({ weather, active_works: works }) {
       const why = zone.state === "silent" ? "No report" : `Expired: ${duration(zone.age_s)} old`;
       return h("div.row", h("span.line", name(zone.zone), h("span.grow"), h("b.blind", why)));
     }
+    const flags = FLAGS.filter((flag) => zone[flag.name]).map((flag) => h("span.flash", `ϟ ${flag.label}`));
+    const others = QUANTITIES.filter((each) => each.name !== WIND.name).map((each) => `${each.label} ${measured(zone, each)}`);
     return h(
       "div.row",
-      h("span.line", name(zone.zone), h("span.grow", zone.lightning && h("span.flash", "ϟ Lightning")), h("b", `${count(zone.wind_ms)} m/s`)),
+      h("span.line", name(zone.zone), h("span.grow", flags), h("b", `${count(zone[WIND.name])} ${WIND.unit}`)),
       h(
         "span.line.quiet",
-        h("span.grow", `Rain ${zone.rain_mm_h.toFixed(1)} mm/h · ${duration(zone.age_s)} ago`),
-        h("span.track.wind", { title: "Wind, from 0 to 35 m/s" }, h("span.bar", { style: `width: ${Math.min(100, zone.wind_ms / 0.35).toFixed(0)}%` })),
+        h("span.grow", [...others, `${duration(zone.age_s)} ago`].join(" · ")),
+        h("span.track.wind", { title: "Wind, from 0 to 35 m/s" }, h("span.bar", { style: `width: ${Math.min(100, zone[WIND.name] / 0.35).toFixed(0)}%` })),
       ),
     );
   });

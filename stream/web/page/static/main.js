@@ -6,13 +6,13 @@ import { renderLists } from "./lists.js";
 import { fetchJson, go, place } from "./place.js";
 import { startSearch } from "./search.js";
 import { Stage } from "./stage.js";
-import { Standing } from "./standing.js";
+import { Freshness } from "./freshness.js";
 import { renderSummary } from "./summary.js";
 import { Timeline } from "./timeline.js";
 import { startWhatIf } from "./whatif.js";
 
 const POLL_MS = 1000;
-const [standing, stage, timeline] = [new Standing(), new Stage(), new Timeline()];
+const [freshness, stage, timeline] = [new Freshness(), new Stage(), new Timeline()];
 let latestPoll = 0;
 let timer;
 let trendKey;
@@ -30,18 +30,18 @@ async function poll() {
     renderDevice(state);
     stage.show(state);
     // Only a state that was shown in full counts as fresh.
-    standing.heard(state);
+    freshness.received(state);
     refreshTrend(state);
   } catch (error) {
-    if (thisPoll === latestPoll) standing.failed(error.message);
+    if (thisPoll === latestPoll) freshness.failed(error.message);
   } finally {
     if (thisPoll === latestPoll) timer = setTimeout(poll, POLL_MS);
-    standing.render();
+    freshness.render();
   }
 }
 
-async function refreshTrend({ edition, status, complete }) {
-  const key = `${edition} ${complete} ${status.time?.slice(0, 16)}`;
+async function refreshTrend({ network_version: version, status, complete }) {
+  const key = `${version} ${complete} ${status.time?.slice(0, 16)}`;
   if (key === trendKey) return;
   trendKey = key;
   const points = complete ? await fetchJson("trend").catch(() => null) : [];
@@ -69,8 +69,8 @@ addEventListener("hashchange", async () => {
   if (place().device != null || place().feeder != null) byId("network-panel").scrollIntoView({ block: "nearest" });
 });
 document.addEventListener("visibilitychange", () => document.hidden || poll());
-setInterval(() => standing.render(), POLL_MS); // also while a request hangs
+setInterval(() => freshness.render(), POLL_MS); // also while a request hangs
 startSearch();
 startWhatIf();
-standing.render();
+freshness.render();
 poll();

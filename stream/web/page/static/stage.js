@@ -49,7 +49,7 @@ export class Stage {
   show(state) {
     this.#state = state;
     const wanted = state.scene && { feeder: state.scene.feeder, view: place().view };
-    const key = JSON.stringify([state.edition, wanted]);
+    const key = JSON.stringify([state.network_version, wanted]);
     if (key !== this.#key) {
       [this.#key, this.#geometry, this.#revealed] = [key, null, null];
       if (wanted) this.#load(key, wanted);
@@ -66,7 +66,7 @@ export class Stage {
       this.#failure = error.message;
     }
     if (key !== this.#key) return;
-    if (drawing?.edition === this.#state.edition) {
+    if (drawing?.network_version === this.#state.network_version) {
       this.#geometry = new Geometry(drawing);
       this.#camera.frame(this.#geometry.bounds, LARGEST_GRAIN_PX / this.#geometry.grain);
     } else {

@@ -43,8 +43,8 @@ export class Timeline {
     const mostRisk = Math.max(...points.map((point) => point.total_risk)) || 1;
     const mostDevices = Math.max(4, ...points.map((point) => point.warning + point.critical));
     const x = (ms) => (LEFT + ((ms - first) / (last - first)) * (width - LEFT - RIGHT)).toFixed(1);
-    const y = (share) => (height - BOTTOM - share * (height - TOP - BOTTOM)).toFixed(1);
-    const trace = (share) => points.map((point) => `${x(point.ms)},${y(share(point))}`).join(" ");
+    const y = (fraction) => (height - BOTTOM - fraction * (height - TOP - BOTTOM)).toFixed(1);
+    const trace = (fraction) => points.map((point) => `${x(point.ms)},${y(fraction(point))}`).join(" ");
     const area = (tone, devices) =>
       svg("polygon", { class: tone, points: `${x(first)},${y(0)} ${trace((point) => devices(point) / mostDevices)} ${x(last)},${y(0)}` });
     const label = (text, left, top, anchor) => svg("text", { x: left, y: top, "text-anchor": anchor }, text);
@@ -68,7 +68,7 @@ export class Timeline {
         "svg",
         { width, height, role: "img", "aria-label": `Total risk since ${timeOfDay(first)} UTC, at most ${figure(mostRisk)}` },
         ticks.map((ms) => [svg("line", { x1: x(ms), x2: x(ms), y1: y(0), y2: y(1) }), label(timeOfDay(ms), x(ms), height - 6, "middle")]),
-        [0, 1].map((share) => svg("line", { x1: LEFT, x2: x(last), y1: y(share), y2: y(share) })),
+        [0, 1].map((fraction) => svg("line", { x1: LEFT, x2: x(last), y1: y(fraction), y2: y(fraction) })),
         area("warning", (point) => point.warning + point.critical),
         area("critical", (point) => point.critical),
         svg("polyline", { points: trace((point) => point.total_risk / mostRisk) }),

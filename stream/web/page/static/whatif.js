@@ -1,5 +1,6 @@
 // The what-if dialog: a list of proposed changes, and the server's answer to them.
 
+import { FLAGS } from "./declared.js";
 import { byId, h, update } from "./dom.js";
 import { capital, count, dateAndTime, figure } from "./format.js";
 import { nothing } from "./parts.js";
@@ -12,7 +13,7 @@ let asking;
 const words = (change) =>
   change.type === "switching"
     ? [h("bdi", change.device), ` ${STATES[change.state]}`]
-    : [`Gusts of ${change.gust_ms} m/s${change.lightning ? " and lightning" : ""} in `, h("bdi", change.zone ?? "every zone")];
+    : [`Gusts of ${change.gust_ms} m/s${FLAGS.map((flag) => (change[flag.field] ? ` and ${flag.label.toLowerCase()}` : "")).join("")} in `, h("bdi", change.zone ?? "every zone")];
 
 async function ask(wanted) {
   changes = wanted;
@@ -76,9 +77,12 @@ export function startWhatIf() {
       ask([...changes, ...added(event.target.elements)]);
     });
   onSubmit("what-if-switch", ({ device, state }) => [switching(device.value.trim(), state.value)]);
-  onSubmit("what-if-weather", ({ gust, zone, lightning }) => [
-    { type: "weather", zone: zone.value.trim() || null, gust_ms: gust.valueAsNumber, lightning: lightning.checked },
-  ]);
+  const boxes = FLAGS.map((flag) => h("label", h("input", { name: flag.field, type: "checkbox" }), ` ${flag.label.toLowerCase()}`));
+  byId("what-if-weather").querySelector("button").before(...boxes);
+  onSubmit("what-if-weather", (inputs) => {
+    const flags = Object.fromEntries(FLAGS.map(({ field }) => [field, inputs[field].checked]));
+    return [{ type: "weather", zone: inputs.zone.value.trim() || null, gust_ms: inputs.gust.valueAsNumber, ...flags }];
+  });
   onSubmit("what-if-token", () => []);
   dialog.addEventListener("click", ({ target: { dataset } }) => {
     if (dataset.remove) ask(changes.filter((_, item) => item !== Number(dataset.remove)));

@@ -6,21 +6,21 @@ import { count, counted, dateAndTime, duration } from "./format.js";
 const SILENCE_MS = 6000;
 const CLOCK_STOPPED_MS = 60_000;
 
-export class Standing {
-  #heardAt = null;
+export class Freshness {
+  #receivedAt = null;
   #failure = null;
   #state = null;
   #movedAt = 0;
   #hasMoved = false;
 
-  heard(state) {
+  received(state) {
     const before = this.#state;
-    const isNew = before?.edition !== state.edition;
+    const isNew = before?.network_version !== state.network_version;
     if (isNew || before.status.time !== state.status.time) {
       this.#movedAt = Date.now();
       this.#hasMoved = !isNew;
     }
-    [this.#heardAt, this.#failure, this.#state] = [Date.now(), null, state];
+    [this.#receivedAt, this.#failure, this.#state] = [Date.now(), null, state];
   }
 
   failed(reason) {
@@ -37,7 +37,7 @@ export class Standing {
     update(
       byId("banners"),
       stale && banner("stale", stale.title, stale.text),
-      status && !status.share.whole && shareBanner(status.share),
+      status && !status.share.whole && partitionsBanner(status.share),
       gaps.length > 0 && banner("gap", "Missing data", `${gaps.join(" ")} Risk may be higher than shown.`),
       status && supplyBanner(status),
     );
@@ -57,9 +57,9 @@ export class Standing {
   }
 
   #staleness() {
-    const silentMs = Date.now() - (this.#heardAt ?? Date.now());
+    const silentMs = Date.now() - (this.#receivedAt ?? Date.now());
     if (this.#failure || silentMs > SILENCE_MS) {
-      const age = this.#heardAt ? `What you see is ${duration(silentMs / 1000)} old. ` : "";
+      const age = this.#receivedAt ? `What you see is ${duration(silentMs / 1000)} old. ` : "";
       return { title: "No contact with the server", text: `${age}Trying again (${this.#failure ?? "no answer"}).` };
     }
     if (!this.#state) return null;
@@ -89,9 +89,9 @@ function feedGaps({ feeds, weather }) {
   return gaps;
 }
 
-function shareBanner({ partitions, partition_count: total }) {
+function partitionsBanner({ partitions, partition_count: total }) {
   const text = `This worker holds ${partitions.length} of ${counted(total, "partition")}. Devices that other workers score are in no list or total here.`;
-  return banner("share", "Part of the network", text);
+  return banner("partitions", "Part of the network", text);
 }
 
 function supplyBanner({ unsupplied_customers: unsupplied, warnings }) {
