@@ -10,7 +10,7 @@ from aiohttp import web
 from playwright.sync_api import expect
 
 from riskcore import build_network
-from stream.runtime.service import ConsumerState, Service
+from stream.runtime.service import Service
 from stream.settings import ServiceSettings
 from stream.web.server import build_app
 from tests.support.browser import CHROMIUM, Served, chromium, tab
@@ -230,14 +230,14 @@ def test_each_kind_of_doubt_has_a_banner(browser):
         page.clock.fast_forward(61_000)
         says("The event clock is not moving", True)
 
-        served.do(setattr, "consumer", ConsumerState("cut off from Kafka"))
+        served.do(Service.report_not_ready, "cut off from Kafka")
         says("may be out of date: cut off from Kafka", True)
-        served.do(setattr, "consumer", ConsumerState("catching up", complete=False))
+        served.do(Service.suspend, "catching up")
         says("no results yet: catching up", True)
         expect(page.locator("#ranking a")).to_have_count(0)
 
-        served.do(setattr, "consumer", ConsumerState(partitions=(1,), partition_count=4))
-        served.do(Service.start_over, np.array([False, True]))
+        served.do(Service.take_up, [1], 4, np.array([False, True]))
+        served.do(Service.report_caught_up)
         served.do(feed, *STORM, at=0)
         says("This worker holds 1 of 4 partitions", False)
         expect(page.locator("#feeders a").last).to_have_text("B1Not scored by this worker")
