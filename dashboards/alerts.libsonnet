@@ -3,7 +3,7 @@ function(config)
   local fill(query, more={}) = query % (config { s: config.selector } + more);
   local any(queries) = std.join(' or ', ['(%s)' % query for query in queries]);
 
-  local alert(name, severity, expr, summary, description, board='service', wait=true) = {
+  local alert(name, severity, expr, summary, description, dashboard='service', wait=true) = {
     alert: name,
     expr: expr,
     [if wait then 'for']: '%ds' % config[severity + 'ForSeconds'],
@@ -14,8 +14,8 @@ function(config)
       runbook_url: '%s#%s' % [config.runbookUrl, std.asciiLower(name)],
       dashboard_url: '%s/d/gridrisk-%s?var-job={{ $labels.job | urlquery }}%s' % [
         std.rstripChars(config.grafanaUrl, '/'),
-        board,
-        if board == 'feeder' then '&var-feeder={{ $labels.feeder | urlquery }}' else '',
+        dashboard,
+        if dashboard == 'feeder' then '&var-feeder={{ $labels.feeder | urlquery }}' else '',
       ],
     },
   };
@@ -41,19 +41,19 @@ function(config)
         'GridriskFeederRisk', at.severity, feederLevel('risk', at.level),
         'Failure risk on feeder {{ $labels.feeder }}',
         'A device on this feeder has an open risk alert.',
-        board='feeder', wait=false,
+        dashboard='feeder', wait=false,
       ),
       alert(
         'GridriskFeederOverload', at.severity, feederLevel('overload', at.level),
         'Sustained overload on feeder {{ $labels.feeder }}',
         'A device on this feeder has an open overload alert.',
-        board='feeder', wait=false,
+        dashboard='feeder', wait=false,
       ),
       alert(
         'GridriskUnlistedFeeders', at.severity, unlisted(at.level),
         'More feeders may have alerts than Prometheus can see',
         'Every listed feeder has an alert, and {{ $value }} more are not listed.',
-        board='overview', wait=false,
+        dashboard='overview', wait=false,
       ),
     ]
     for at in levels
@@ -64,31 +64,31 @@ function(config)
       'GridriskFeedStale', 'warning', any(faults.feedStale),
       'The {{ $labels.type }} feed has stopped',
       'Its newest event is {{ $value | humanizeDuration }} old.',
-      board='weather',
+      dashboard='weather',
     ),
     alert(
       'GridriskFeedSilent', 'warning', any(faults.feedSilent),
       'No {{ $labels.type }} event has arrived',
       'Risk is scored without this feed, so it may be too low.',
-      board='weather',
+      dashboard='weather',
     ),
     alert(
       'GridriskWeatherExpired', 'critical', faults.weatherExpired,
       'Weather reports have expired',
       'Zones now scored as fair weather: {{ $value }}.',
-      board='weather',
+      dashboard='weather',
     ),
     alert(
       'GridriskWeatherZonesSilent', 'warning', any(faults.zonesSilent),
       'Weather zones have never reported',
       'Zones with no report of their own: {{ $value }}.',
-      board='weather',
+      dashboard='weather',
     ),
     alert(
       'GridriskReadingsExpired', 'warning', faults.readingsExpired,
       'Loading readings have expired',
       'An overload would go unseen on {{ $value | humanizePercentage }} of the metered devices.',
-      board='weather',
+      dashboard='weather',
     ),
     alert(
       'GridriskEventsRejected', 'warning',

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
 from msgspec import Meta
 
 from riskcore.hazards import CAUSE_NAMES
-from riskcore.network.kinds import KIND_NAMES
 
 
 def one_of(names: tuple[str, ...]) -> Meta:
@@ -13,7 +12,6 @@ def one_of(names: tuple[str, ...]) -> Meta:
     return Meta(extra_json_schema={"enum": list(names)})
 
 
-KindName = Annotated[str, one_of(KIND_NAMES)]
 Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
 Level = Literal["normal", "warning", "critical"]
 LEVELS: tuple[Level, ...] = ("normal", "warning", "critical")
@@ -28,7 +26,7 @@ class RiskRow(TypedDict):
     """A device's risk: its probability of failing, which `causes` add up to, times its impact."""
 
     device: str
-    kind: KindName
+    kind: str
     feeder: str
     time: Time
     probability: float
@@ -44,7 +42,7 @@ class ImpactRow(TypedDict):
     """What a device's failure would cost, and the score from 0 to 1 that TOPSIS gives that."""
 
     device: str
-    kind: KindName
+    kind: str
     feeder: str
     lost_load_kw: float
     lost_energy_kwh: float

@@ -1,9 +1,9 @@
-// What the four dashboards share: variables, links, the banner and the grid.
+// What all four dashboards have: variables, links, the banner and the grid.
 local banner = import 'banner.libsonnet';
 local p = import 'panels.libsonnet';
 local q = import 'queries.libsonnet';
 
-local boards = [
+local dashboards = [
   ['overview', 'Control room'],
   ['feeder', 'Feeder and device'],
   ['weather', 'Weather and works'],
@@ -46,7 +46,7 @@ local place(rows) = std.flattenArrays([
 
   new(config, name, description, rows, variables=[]): {
     uid: 'gridrisk-' + name,
-    title: 'gridrisk: ' + [board[1] for board in boards if board[0] == name][0],
+    title: 'gridrisk: ' + [dashboard[1] for dashboard in dashboards if dashboard[0] == name][0],
     description: description,
     tags: ['gridrisk'],
     schemaVersion: 39,
@@ -58,8 +58,8 @@ local place(rows) = std.flattenArrays([
     links: [
       {
         type: 'link',
-        title: board[1],
-        url: '/d/gridrisk-' + board[0],
+        title: dashboard[1],
+        url: '/d/gridrisk-' + dashboard[0],
         icon: 'dashboard',
         tooltip: '',
         tags: [],
@@ -68,8 +68,8 @@ local place(rows) = std.flattenArrays([
         keepTime: true,
         targetBlank: false,
       }
-      for board in boards
-      if board[0] != name
+      for dashboard in dashboards
+      if dashboard[0] != name
     ],
     templating: {
       list: [

@@ -10,7 +10,7 @@ from riskcore.failure.bathtub import age_years
 from riskcore.impact.restoration import UNAFFECTED
 from riskcore.impact.traversal import OUTCOME_NAMES, outcome_hours
 from riskcore.network.kinds import KIND_NAMES, STATE_NAMES
-from riskcore.rows import Causes, KindName, Level, Time, one_of
+from riskcore.rows import Causes, Level, Time, one_of
 from riskcore.times import format_time
 from stream.engine.view import View
 from stream.views.weather import Measured, measured_in
@@ -94,7 +94,7 @@ class Device(_IfScored):
     """A device's state and, if it is scored, its risk row, conditions and outage."""
 
     device: str
-    kind: KindName
+    kind: str
     feeder: str
     area: str
     state: Annotated[str, one_of(STATE_NAMES)]

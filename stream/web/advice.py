@@ -23,7 +23,7 @@ class WhatIfRequest(Request):
     """The changes to try, and how many devices and feeders to report on."""
 
 
-def _started_view(request: web.Request) -> View:
+def _view_with_results(request: web.Request) -> View:
     view = scoring_view(request)
     if not request.app[SERVICE].has_results:
         reason = "there are no results yet: no event has set the clock"
@@ -35,7 +35,7 @@ def _started_view(request: web.Request) -> View:
 async def outlook(request: web.Request) -> web.Response:
     hours, top = _HOURS.read(request), _TOP.read(request)
     async with request.app[_ONE_AT_A_TIME]:
-        outlook = Outlook(_started_view(request), hours, top)
+        outlook = Outlook(_view_with_results(request), hours, top)
         for _ in outlook.steps():
             await asyncio.sleep(0)
         return json_response(outlook.answer())
@@ -50,7 +50,7 @@ async def outlook(request: web.Request) -> web.Response:
 )
 async def what_if(request: web.Request) -> web.StreamResponse:
     require_study_access(request)
-    situation = Situation.of(_started_view(request), served_network(request))
+    situation = Situation.of(_view_with_results(request), served_network(request))
     return await request.app[JOBS].answer(request, answer_request, situation)
 
 

@@ -1,4 +1,4 @@
-"""The answers that only the routes give. Their docstrings are published in the OpenAPI text."""
+"""The answers that only the routes give. Their docstrings are published in the description."""
 
 from typing import Any, Literal, NotRequired, TypedDict, get_type_hints
 

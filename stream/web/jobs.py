@@ -24,7 +24,7 @@ _BLOCK_BYTES = 1 << 20
 
 @dataclass(eq=False)
 class JobRunner:
-    """Runs one job at a time, in the order asked."""
+    """Runs one job at a time, in the order of the requests."""
 
     most_jobs: int = 4  # being received, waiting, running or being sent
     most_run_s: float = 300.0

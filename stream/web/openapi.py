@@ -9,6 +9,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from riskcore.errors import Problem
+from riskcore.network.kinds import KIND_NAMES
 from stream.web import advice, events, health, planning, risk  # noqa: F401 (they declare routes)
 from stream.web import planning_studies as studies
 from stream.web.answers import Error
@@ -104,6 +105,8 @@ def _schemas() -> tuple[dict[object, object], dict[str, object]]:
         del schema["title"]
         if "description" in schema:  # the later paragraphs of a docstring are for programmers
             schema["description"] = schema["description"].partition("\n\n")[0]
+        if {"device", "kind"} <= schema["properties"].keys():
+            schema["properties"]["kind"]["enum"] = list(KIND_NAMES)
         if names.get(key) == "Problem":  # an answer has even the fields that have defaults
             schema.update(required=list(schema["properties"]), description="A fault in the input.")
 

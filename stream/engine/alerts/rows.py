@@ -12,7 +12,7 @@ from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
-from riskcore.rows import LEVELS, KindName, Level, Time, one_of
+from riskcore.rows import LEVELS, Level, Time, one_of
 from riskcore.times import format_time
 
 AlertType = Literal["risk", "overload"]
@@ -53,7 +53,7 @@ class _Figures(_Identity):
 class Alert(_Figures):
     """An open alert."""
 
-    kind: KindName
+    kind: str
     feeder: str
     cause: Annotated[str, one_of(CAUSE_NAMES)]
 

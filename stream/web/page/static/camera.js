@@ -10,7 +10,7 @@ export class Camera {
   width = 0;
   height = 0;
   isFitted = true;
-  isFramed = false; // by `show`, and not moved since
+  isFramed = false; // true after `show`, until the view is moved
   #bounds = [0, 0, 1, 1];
   #largestFit = 1;
   #pointers = new Map();

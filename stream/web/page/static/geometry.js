@@ -40,7 +40,7 @@ export class Geometry {
     return this.kind_names[this.devices.kind[device]];
   }
 
-  /** The device nearest a point and within `reach` of it, or -1. A symbol wins over a line. */
+  /** The device nearest a point and within `reach` of it, or -1. A symbol is preferred to a line. */
   deviceNear(x, y, reach) {
     const { start, end } = this.devices;
     let [nearest, least] = [-1, reach];

@@ -1,4 +1,4 @@
-// Text on the canvas. The first label to ask for a spot keeps it; one with no room is left out.
+// Text on the canvas. Labels are placed in order, and one that would overlap another is left out.
 
 import { FONT, GROUND } from "./marks.js";
 

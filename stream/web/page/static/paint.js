@@ -1,4 +1,4 @@
-// Paints one frame of the network. Detail grows with the zoom, and danger is painted last.
+// Paints one frame of the network. Detail grows with the zoom, and high risks are painted on top.
 
 import { counted, figure, hours, leadingCause } from "./format.js";
 import { Labels } from "./labels.js";
@@ -7,7 +7,7 @@ import { HAS_SYMBOL, deviceSymbol, levelSymbol, loadSymbol, shape, sourceSymbol 
 
 const PAINT_ORDER = [UNKNOWN, DEAD, OUT_OF_SERVICE, OPEN, QUIET, RAISED, WARNING, CRITICAL];
 const OUTCOME_NAMES = [null, "automated", "isolation", "transfer", "repair"];
-const SEGMENTS_A_STROKE = 200; // one huge path is far slower to stroke than many small ones
+const SEGMENTS_PER_STROKE = 200; // one huge path is far slower to stroke than many small ones
 const MOST_NAMES = 250;
 const RANKS_LABELLED = 5;
 
@@ -70,7 +70,7 @@ class Frame {
     };
   }
 
-  /** Strokes the segments that `addAll` gives to its argument. Specks become dots, one to a spot. */
+  /** Strokes the segments that `addAll` gives to its argument. Very short ones become dots, which never overlap. */
   #stroke(ink, width, dash, addAll) {
     const { pen } = this;
     const dot = Math.min(Math.max(width, 1.5), 3);
@@ -89,7 +89,7 @@ class Frame {
       pen.moveTo(x1, y1);
       if (through) pen.quadraticCurveTo(2 * through[0] - (x1 + x2) / 2, 2 * through[1] - (y1 + y2) / 2, x2, y2);
       else pen.lineTo(x2, y2);
-      if (++pending % SEGMENTS_A_STROKE) return;
+      if (++pending % SEGMENTS_PER_STROKE) return;
       pen.stroke();
       pen.beginPath();
     });

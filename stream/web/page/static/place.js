@@ -1,4 +1,4 @@
-// What is chosen lives in the URL's hash, so it can be bookmarked and Back works.
+// The chosen feeder and device are kept in the URL's hash, so bookmarks and Back work.
 
 export function place() {
   const hash = new URLSearchParams(location.hash.slice(1));

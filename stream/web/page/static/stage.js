@@ -12,7 +12,7 @@ import { fetchJson, go, link, place } from "./place.js";
 
 const REACH_PX = 14;
 const DRAWING_TIMEOUT_MS = 120_000;
-// A short device's length: at most in a fitted view, and at most and at least around a chosen one.
+// A short device's length in pixels: the most in a fitted view, then the most and the least when a device is chosen.
 const [LARGEST_GRAIN_PX, CLOSE_GRAIN_PX, SMALLEST_GRAIN_PX] = [64, 22, 0.7];
 
 export class Stage {
@@ -70,7 +70,7 @@ export class Stage {
       this.#geometry = new Geometry(drawing);
       this.#camera.frame(this.#geometry.bounds, LARGEST_GRAIN_PX / this.#geometry.grain);
     } else {
-      this.#key = null; // the next state asks again
+      this.#key = null; // so that the next poll fetches it again
     }
     this.#render();
   }
@@ -98,7 +98,7 @@ export class Stage {
   #renderToolbar() {
     const { scene, is_large: isLarge, complete } = this.#state;
     const whole = this.#state.status.share.whole;
-    const top = isLarge ? "All feeders" : whole ? "Whole network" : "Network, with this worker's share scored";
+    const top = isLarge ? "All feeders" : whole ? "Whole network" : "Network, with this worker's part scored";
     update(
       byId("crumbs"),
       scene?.feeder != null ? [h("a", { href: link({ feeder: null, device: null }) }, top), h("span.quiet", "›"), name(scene.feeder)] : top,

@@ -24,7 +24,7 @@ export class Timeline {
   }
 
   show(points) {
-    // A minute with no point was like the one before it.
+    // A minute with no point has the values of the minute before it.
     this.#points = points.flatMap((point, place) => {
       const [ms, nextMs] = [Date.parse(point.time), Date.parse(points[place + 1]?.time)];
       return (nextMs - ms > MINUTE_MS ? [ms, nextMs - MINUTE_MS] : [ms]).map((at) => ({ ...point, ms: at }));
