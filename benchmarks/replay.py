@@ -45,7 +45,7 @@ def run(folder: Path) -> Iterator[Result]:
 
     def replay(*flags: str) -> None:
         with (
-            patch("stream.cli.replay.load_network", return_value=network),
+            patch("stream.cli.common.load_network", return_value=network),
             redirect_stdout(StringIO()),
             patch("stream.cli.output.note"),
         ):

@@ -24,7 +24,9 @@ from stream.cli import (
     serve,
     storm,
 )
+from stream.cli.history import with_source
 from stream.cli.output import note
+from stream.cli.studies import with_output
 
 app = typer.Typer(
     help="Live failure risk and reliability studies for power distribution networks.",
@@ -39,13 +41,13 @@ app.command()(init.init)
 app.command("import")(import_network.import_network)
 app.command()(check.check)
 app.command()(impact.impact)
-app.command()(replay.replay)
+app.command()(with_source(replay.replay))
 app.command()(serve.serve)
 app.command()(publish.publish)
-app.command()(advice.outlook)
-app.command()(advice.what_if)
-app.command()(learning.calibrate)
-app.command()(learning.backtest)
+app.command()(with_source(advice.outlook))
+app.command()(with_output(with_source(advice.what_if)))
+app.command()(with_source(learning.calibrate))
+app.command()(with_output(with_source(learning.backtest), limited=False))
 app.add_typer(plan.app, name="plan")
 app.command()(storm.storm)
 app.command()(dashboards.dashboards)

@@ -1,28 +1,19 @@
 """gridrisk outlook and what-if"""
 
 import time
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stream.cli.common import (
-    ConfigOption,
-    FormatOption,
-    KafkaOption,
-    LimitOption,
-    ModelOption,
-    NetworkArgument,
-    StrictOption,
-    TopicPrefixOption,
-    load_network,
-)
-from stream.cli.history import EventsArgument, Source, in_time_order, time_option
+from stream.cli.common import FormatOption, LimitOption, NetworkArgument
+from stream.cli.history import EventSource, time_option
 from stream.cli.output import Format
-from stream.cli.reading import MappingOption
 from stream.cli.studies import OutOption, ReportOption, emit
 
 if TYPE_CHECKING:
+    from riskcore.reports.study import Study
     from stream.engine.monitor import Monitor
 
 AtOption = Annotated[
@@ -32,20 +23,17 @@ AtOption = Annotated[
 TopOption = Annotated[int, typer.Option(min=0, metavar="N", help="List N devices; 0 for all.")]
 
 
-def _devices(flag: str, meaning: str) -> Any:
+def _devices(flag: str, meaning: str) -> object:
     return typer.Option(flag, metavar="DEVICE", help=f"{meaning} May be repeated.")
 
 
-def _monitor_at(
-    folder: Path, config: Path | None, source: Source, at: str | None, **flags: Any
-) -> "Monitor":
+def _monitor_at(folder: Path, source: EventSource, at: str | None) -> "Monitor":
     from stream.analysis.replay.run import replay_to
-    from stream.engine.monitor import Monitor
 
-    monitor = Monitor(load_network(folder, config, **flags))
+    monitor = source.new_monitor(folder)
     at_s = time_option("--at", at, monitor)
-    if at_s is None and source.paths:
-        with in_time_order(source.read(monitor, None, None), None, None) as (blocks, _, last_s):
+    if at_s is None and source.events:
+        with source.in_time_order(monitor) as (blocks, _, last_s):
             replay_to(monitor, (batch for _, batch in blocks), last_s)
     else:
         at_s = time.time() // 1 if at_s is None else at_s
@@ -55,33 +43,20 @@ def _monitor_at(
 
 def outlook(
     folder: NetworkArgument,
-    events: EventsArgument = None,
     at: AtOption = None,
     hours: Annotated[int, typer.Option(min=1, max=72, metavar="N", help="How far to look.")] = 72,
     top: TopOption = 100,
-    kafka: KafkaOption = None,
-    topic_prefix: TopicPrefixOption = None,
-    mapping: MappingOption = None,
-    strict: StrictOption = False,
-    model: ModelOption = None,
-    config: ConfigOption = None,
+    *,
+    source: EventSource,
     format: FormatOption = Format.TABLE,
     limit: LimitOption = None,
     out: OutOption = None,
     report: ReportOption = None,
 ) -> None:
     """Risk by hour for up to three days, from forecasts and scheduled works."""
-    from dataclasses import replace
-
     from stream.analysis.advice.outlook import look_ahead
 
-    source, flags = (
-        Source.of(events, kafka, strict, mapping),
-        {"brokers": kafka, "topic_prefix": topic_prefix},
-    )
-    study = look_ahead(
-        _monitor_at(folder, config, source, at, model=model, kafka=flags).view, hours, top
-    )
+    study = look_ahead(_monitor_at(folder, source, at).view, hours, top)
     if format == Format.TABLE and not (out or report):
         study = replace(study, untabled=["feeder_hours", "device_hours"])
     emit(study, format, out, report, limit)
@@ -89,7 +64,6 @@ def outlook(
 
 def what_if(
     folder: NetworkArgument,
-    events: EventsArgument = None,
     at: AtOption = None,
     close: Annotated[list[str] | None, _devices("--close", "Close it.")] = None,
     open_: Annotated[list[str] | None, _devices("--open", "Open it.")] = None,
@@ -111,37 +85,21 @@ def what_if(
         typer.Option(min=0, max=100, metavar="N", help="Seek moves for the N riskiest feeders."),
     ] = 3,
     top: TopOption = 20,
-    kafka: KafkaOption = None,
-    topic_prefix: TopicPrefixOption = None,
-    mapping: MappingOption = None,
-    strict: StrictOption = False,
-    model: ModelOption = None,
-    config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    limit: LimitOption = None,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+    *,
+    source: EventSource,
+) -> "Study":
     """The change in risk from switching, a planned outage or weather, and moves worth making."""
     from stream.analysis.advice.what_if import what_if as work_out
 
-    changes: list[dict[str, Any]] = [
+    switched = {"closed": close, "open": open_, "out_of_service": out_of_service}
+    changes: list[dict[str, object]] = [
         {"type": "switching", "device": device, "state": state}
-        for state, devices in (
-            ("closed", close),
-            ("open", open_),
-            ("out_of_service", out_of_service),
-        )
+        for state, devices in switched.items()
         for device in devices or ()
     ]
     if gust_ms is not None or rain_mm_h is not None or lightning:
         measures = {"gust_ms": gust_ms, "rain_mm_h": rain_mm_h, "lightning": lightning}
-        changes.append({"type": "weather", "zone": zone} | measures)
+        changes.append({"type": "weather", "zone": zone, **measures})
     elif zone:
         raise typer.BadParameter("add --gust-ms, --rain-mm-h or --lightning", param_hint="--zone")
-    source, flags = (
-        Source.of(events, kafka, strict, mapping),
-        {"brokers": kafka, "topic_prefix": topic_prefix},
-    )
-    monitor = _monitor_at(folder, config, source, at, model=model, kafka=flags)
-    emit(work_out(monitor, changes, top, feeders), format, out, report, limit)
+    return work_out(_monitor_at(folder, source, at), changes, top, feeders)

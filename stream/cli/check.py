@@ -1,13 +1,11 @@
 """gridrisk check"""
 
-from riskcore.errors import InputError
 from stream.cli.common import (
     ConfigOption,
     FormatOption,
     NetworkArgument,
     StrictOption,
     load_network,
-    read_with_settings,
 )
 from stream.cli.output import Format, print_json, print_rows
 
@@ -21,9 +19,7 @@ def check(
     """Validate a network and its settings, and count what it holds."""
     from riskcore.network.feeders import UNSUPPLIED
 
-    network = (read_with_settings if strict else load_network)(folder, config)
-    if strict and network.warnings:
-        raise InputError(network.warnings)
+    network = load_network(folder, config, strict=strict)
     counts = {
         "devices": network.size,
         "loads": len(network.loads.ids),

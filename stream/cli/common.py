@@ -3,58 +3,29 @@
 import os
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from riskcore.errors import InputError
-from stream.cli.output import (
-    Format,
-    note,
-    print_json,
-    print_risk_rows,
-    print_rows,
-    warn,
-)
+from stream.cli.output import Format, warn
 
 if TYPE_CHECKING:
     from riskcore.network.model import Network
     from riskcore.settings import Settings
 
-__all__ = [
-    "Clock",
-    "ClockOption",
-    "ConfigOption",
-    "Format",
-    "FormatOption",
-    "HostOption",
-    "KafkaOption",
-    "LimitOption",
-    "Model",
-    "ModelOption",
-    "NetworkArgument",
-    "PortOption",
-    "StrictOption",
-    "TopicPrefixOption",
-    "load_network",
-    "note",
-    "print_json",
-    "print_risk_rows",
-    "print_rows",
-    "read_settings",
-    "read_with_settings",
-    "warn",
-]
-
 
 class Model(StrEnum):
+    """The choices of --model."""
+
     HAZARD = "hazard"
     PUBLISHED = "published"
 
 
-class Clock(StrEnum):
-    WALL = "wall"
-    EVENT = "event"
+def _check_duration(seconds: float | None) -> float | None:
+    if seconds is not None and not seconds >= 0:
+        raise typer.BadParameter("give a number of seconds, 0 or more", param_hint="--duration")
+    return seconds
 
 
 NetworkArgument = Annotated[
@@ -83,23 +54,13 @@ KafkaOption = Annotated[
 TopicPrefixOption = Annotated[
     str | None, typer.Option("--topic-prefix", metavar="P", help="Topics are named P.<type>.")
 ]
-HostOption = Annotated[
-    str | None, typer.Option("--host", help="Listen on this address instead of 127.0.0.1.")
-]
 PortOption = Annotated[
     int | None, typer.Option("--port", help="Listen on this port instead of 6066; 0 picks one.")
 ]
-ClockOption = Annotated[
-    Clock | None, typer.Option("--clock", help="Now is the wall clock, or the newest event's time.")
+DurationOption = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", callback=_check_duration, help="End after this long."),
 ]
-
-
-def load_network(path: str | Path, config: Path | None = None, **flags: Any) -> "Network":
-    """`read_with_settings`, with the network's warnings written to standard error."""
-    network = read_with_settings(path, config, **flags)
-    for warning in network.warnings:
-        warn(warning)
-    return network
 
 
 def read_settings(config: Path | None) -> "Settings":
@@ -110,8 +71,15 @@ def read_settings(config: Path | None) -> "Settings":
     return load_settings(ServiceSettings, [config] if config else [], os.environ, {})
 
 
-def read_with_settings(path: str | Path, config: Path | None = None, **flags: Any) -> "Network":
-    """A network whose settings are ServiceSettings from every layer.
+def load_network(
+    path: str | Path,
+    config: Path | None = None,
+    kafka: str | None = None,
+    topic_prefix: str | None = None,
+    strict: bool = False,
+    **flags: object,
+) -> "Network":
+    """A network with ServiceSettings from every layer. Prints its warnings, or raises if `strict`.
 
     Flags are settings, and None means not given: `model=model, server={"port": port}`.
     """
@@ -120,6 +88,7 @@ def read_with_settings(path: str | Path, config: Path | None = None, **flags: An
     from stream.settings import ServiceSettings
 
     folder = locate(path)
+    flags["kafka"] = {"brokers": kafka, "topic_prefix": topic_prefix}
     files = settings_files_in(folder) + ([config] if config else [])
     try:
         settings = load_settings(ServiceSettings, files, os.environ, flags)
@@ -129,4 +98,9 @@ def read_with_settings(path: str | Path, config: Path | None = None, **flags: An
         except InputError as in_tables:
             raise InputError(in_settings.problems + in_tables.problems) from None
         raise
-    return read_network(folder, settings)
+    network = read_network(folder, settings)
+    if strict and network.warnings:
+        raise InputError(network.warnings)
+    for warning in network.warnings:
+        warn(warning)
+    return network

@@ -1,26 +1,29 @@
 """What the commands that work on past events share."""
 
+import inspect
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from riskcore.errors import InputError, Problem
 from riskcore.times import parse_time
+from stream.cli import common
 from stream.cli.output import warn
-from stream.cli.reading import EVENTS_HELP, progress_bar, report_skipped
+from stream.cli.reading import EVENTS_HELP, MappingOption, progress_bar, report_skipped
 
 if TYPE_CHECKING:
     from stream.engine.monitor import Monitor
     from stream.events.batch import Batch
 
-EventsArgument = Annotated[
-    list[Path] | None, typer.Argument(metavar="[EVENTS...]", help=EVENTS_HELP)
-]
+_Result = TypeVar("_Result")
+
 SinceOption = Annotated[
     str | None, typer.Option("--since", metavar="TIME", help="Start here, not at the first event.")
 ]
@@ -29,20 +32,30 @@ UntilOption = Annotated[
 ]
 
 
-class Source(NamedTuple):
-    """Files, or with none the Kafka topics if the settings name a broker."""
+@dataclass(frozen=True)
+class EventSource:
+    """The options of a command that reads past events: from files, or with none from Kafka."""
 
-    paths: list[Path]
-    strict: bool
-    mapping: Path | None
+    events: Annotated[
+        list[Path] | None, typer.Argument(metavar="[EVENTS...]", help=EVENTS_HELP)
+    ] = None
+    kafka: common.KafkaOption = None
+    topic_prefix: common.TopicPrefixOption = None
+    mapping: MappingOption = None
+    strict: common.StrictOption = False
+    model: common.ModelOption = None
+    config: common.ConfigOption = None
 
-    @classmethod
-    def of(
-        cls, paths: list[Path] | None, kafka: str | None, strict: bool, mapping: Path | None
-    ) -> "Source":
-        if paths and kafka:
+    def new_monitor(self, folder: Path) -> "Monitor":
+        from stream.engine.monitor import Monitor
+
+        if self.events and self.kafka:
             raise InputError(Problem("Both event files and --kafka are given", "Give one of them"))
-        return cls(paths or [], strict, mapping)
+        return Monitor(
+            common.load_network(
+                folder, self.config, self.kafka, self.topic_prefix, model=self.model
+            )
+        )
 
     def read(
         self, monitor: "Monitor", since_s: float | None, until_s: float | None
@@ -50,10 +63,11 @@ class Source(NamedTuple):
         from stream.events.files.intake import Intake
         from stream.events.files.reader import total_bytes
 
+        paths = self.events or []
         intake = Intake(monitor.network, reach_s=until_s, mapping=self.mapping)
-        with progress_bar("Reading", total_bytes(self.paths) or None) as advance:
-            if self.paths or not monitor.settings.kafka.brokers:
-                decoded = intake.files(self.paths, advance)
+        with progress_bar("Reading", total_bytes(paths) or None) as advance:
+            if paths or not monitor.settings.kafka.brokers:
+                decoded = intake.files(paths, advance)
             else:
                 from stream.kafka.history import read_topics
 
@@ -63,29 +77,54 @@ class Source(NamedTuple):
         if not intake.messages:
             warn("No events were read, so only ageing counts.")
 
+    @contextmanager
+    def in_time_order(
+        self,
+        monitor: "Monitor",
+        since: str | None = None,
+        until: str | None = None,
+        on_batch: Callable[["Batch"], None] = lambda _: None,
+    ) -> Iterator[tuple[Iterator[tuple[float, "Batch"]], float, float]]:
+        """Yields the events as `History.blocks`, with the start and the end."""
+        from stream.analysis.replay.history import History
+
+        since_s = time_option("--since", since, monitor)
+        until_s = time_option("--until", until, monitor)
+        with TemporaryFile() as spool:
+            history = History(spool)
+            for batch in self.read(monitor, since_s, until_s):
+                history.add(batch)
+                on_batch(batch)
+            blocks = history.blocks()
+            start_s = history.first_s if since_s is None else since_s
+            end_s = history.last_s if until_s is None else until_s
+            if math.isinf(start_s) or math.isinf(end_s):
+                mend = "Give event files or --kafka, or both --since and --until"
+                raise InputError(Problem("There are no events to replay", mend))
+            yield blocks, start_s, end_s
+
+
+def with_source(command: Callable[..., _Result]) -> Callable[..., _Result]:
+    """Replaces a command's `source` argument by the options that make up an `EventSource`."""
+    shared = inspect.signature(EventSource).parameters
+
+    @wraps(command)
+    def run(**given: Any) -> _Result:
+        return command(source=EventSource(**{name: given.pop(name) for name in shared}), **given)
+
+    options = [
+        option.replace(kind=option.POSITIONAL_OR_KEYWORD)
+        for own in inspect.signature(command).parameters.values()
+        for option in (shared.values() if own.name == "source" else [own])
+    ]
+    # Typer reads a command's options from these two attributes.
+    run.__annotations__ = {option.name: option.annotation for option in options}
+    vars(run)["__signature__"] = inspect.Signature(options)
+    return run
+
 
 def time_option(flag: str, text: str | None, monitor: "Monitor") -> float | None:
     try:
         return None if text is None else parse_time(text, monitor.settings.timezone)
     except ValueError as error:
         raise InputError(Problem(str(error), field=flag)) from None
-
-
-@contextmanager
-def in_time_order(
-    batches: Iterable["Batch"], since_s: float | None, until_s: float | None
-) -> Iterator[tuple[Iterator[tuple[float, "Batch"]], float, float]]:
-    """Yields the events as `History.blocks`, with the start and the end."""
-    from stream.analysis.replay.history import History
-
-    with TemporaryFile() as spool:
-        history = History(spool)
-        for batch in batches:
-            history.add(batch)
-        blocks = history.blocks()
-        start_s = history.first_s if since_s is None else since_s
-        end_s = history.last_s if until_s is None else until_s
-        if math.isinf(start_s) or math.isinf(end_s):
-            mend = "Give event files or --kafka, or both --since and --until"
-            raise InputError(Problem("There are no events to replay", mend))
-        yield blocks, start_s, end_s

@@ -10,17 +10,6 @@ from stream.cli.common import (
 )
 from stream.cli.output import Format, print_rows
 
-_COLUMNS = (
-    "device",
-    "kind",
-    "feeder",
-    "lost_load_kw",
-    "lost_energy_kwh",
-    "customer_hours",
-    "weighted_customers",
-    "impact",
-)
-
 
 def impact(
     folder: NetworkArgument,
@@ -30,7 +19,8 @@ def impact(
     config: ConfigOption = None,
 ) -> None:
     """Rank devices by the harm that their failure would do."""
+    from riskcore.rows import ImpactRow
     from riskcore.scoring import Scorer
 
     rows = Scorer(load_network(folder, config, model=model)).impact_ranking()
-    print_rows(rows, format, limit, _COLUMNS)
+    print_rows(rows, format, limit, list(ImpactRow.__annotations__))

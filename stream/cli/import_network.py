@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -10,20 +10,21 @@ from riskcore.errors import InputError, Problem
 from stream.cli.common import FormatOption
 from stream.cli.output import Format, note, print_json, print_rows, warn
 
-if TYPE_CHECKING:
-    from riskcore.network.importers.draft import Draft
-
 ForceOption = Annotated[
     bool, typer.Option("--force", help="Replace the network in a folder that is not empty.")
 ]
 
 
 class Program(StrEnum):
+    """The programs whose models can be imported."""
+
     PANDAPOWER = "pandapower"
     OPENDSS = "opendss"
 
 
 class LengthUnit(StrEnum):
+    """The choices of --length-unit."""
+
     KFT = "kft"
     FT = "ft"
     MI = "mi"
@@ -59,6 +60,8 @@ def import_network(
     format: FormatOption = Format.TABLE,
 ) -> None:
     """Turn a pandapower or OpenDSS model into a network, and say what was assumed."""
+    from riskcore.network.importers.opendss_model import read_opendss
+    from riskcore.network.importers.pandapower_model import read_pandapower
     from riskcore.network.importers.protection import add_protection
     from riskcore.network.importers.saving import save_checked
     from riskcore.network.importers.tabulate import tabulate
@@ -67,7 +70,8 @@ def import_network(
     if kw_per_customer is not None and not 0.001 <= kw_per_customer <= 1e6:
         raise InputError(Problem("Give 0.001 to 1,000,000 kW", field="--kw-per-customer"))
     check_target(out, force)
-    draft = _read(program, file, length_unit)
+    is_opendss = program == Program.OPENDSS
+    draft = read_opendss(file, length_unit.value) if is_opendss else read_pandapower(file)
     add_protection(draft, head_breakers, transformer_fuses, fuses_on)
     network = save_checked(tabulate(draft, kw_per_customer, degrees), out, force, str(file))
     for assumption in draft.notes():
@@ -87,12 +91,3 @@ def import_network(
     else:
         print_rows([counts], format)
     note(f"Wrote {out}. For a first ranking: gridrisk impact {out}")
-
-
-def _read(program: Program, file: Path, length_unit: LengthUnit) -> "Draft":
-    from riskcore.network.importers.opendss_model import read_opendss
-    from riskcore.network.importers.pandapower_model import read_pandapower
-
-    if program == Program.OPENDSS:
-        return read_opendss(file, length_unit.value)
-    return read_pandapower(file)

@@ -1,7 +1,6 @@
 """gridrisk calibrate and backtest"""
 
-import os
-from collections.abc import Iterator
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,36 +10,21 @@ import typer
 from riskcore.errors import InputError, Problem
 from riskcore.saving import replacing
 from riskcore.times import DAY_S, HOUR_S
-from stream.cli.common import (
-    ConfigOption,
-    FormatOption,
-    KafkaOption,
-    ModelOption,
-    NetworkArgument,
-    StrictOption,
-    TopicPrefixOption,
-    load_network,
-)
-from stream.cli.history import (
-    EventsArgument,
-    SinceOption,
-    Source,
-    UntilOption,
-    in_time_order,
-    time_option,
-)
+from stream.cli.common import FormatOption, Model, NetworkArgument, read_settings
+from stream.cli.history import EventSource, SinceOption, UntilOption
 from stream.cli.output import Format, note
-from stream.cli.reading import MappingOption, progress_bar
-from stream.cli.studies import OutOption, ReportOption, emit, ending_in
+from stream.cli.reading import progress_bar
+from stream.cli.studies import ReportOption, emit, ending_in
 
 if TYPE_CHECKING:
-    from stream.analysis.learning.exposure import Exposure
-    from stream.engine.monitor import Monitor
+    from riskcore.reports.study import Study
 
 _MOST_DAYS = 36_525
 
 
 class Method(StrEnum):
+    """The choices of --method."""
+
     LIKELIHOOD = "likelihood"
     COUNTS = "counts"
 
@@ -49,7 +33,6 @@ def calibrate(
     folder: Annotated[
         Path | None, typer.Argument(metavar="NETWORK", help="Not needed with --counts.")
     ] = None,
-    events: EventsArgument = None,
     method: Annotated[
         Method, typer.Option(help="Maximum likelihood, or plain ratios.")
     ] = Method.LIKELIHOOD,
@@ -58,12 +41,8 @@ def calibrate(
     ] = None,
     since: SinceOption = None,
     until: UntilOption = None,
-    kafka: KafkaOption = None,
-    topic_prefix: TopicPrefixOption = None,
-    mapping: MappingOption = None,
-    strict: StrictOption = False,
-    model: ModelOption = None,
-    config: ConfigOption = None,
+    *,
+    source: EventSource,
     format: FormatOption = Format.TABLE,
     out: Annotated[
         Path | None,
@@ -76,33 +55,31 @@ def calibrate(
     report: ReportOption = None,
 ) -> None:
     """Fit failure rates and weather and works probabilities to your own outages."""
-    from riskcore.settings_files import load_settings
     from stream.analysis.learning import calibration
     from stream.analysis.learning.counts import ratios_of_history, ratios_of_table
-    from stream.engine.monitor import Monitor
-    from stream.settings import ServiceSettings
+    from stream.analysis.learning.exposure import ExposureCounter
 
-    if (counts and (events or kafka)) or not (counts or folder):
-        raise InputError(Problem("Give a network and its events, or else --counts"))
-    source = Source.of(events, kafka, strict, mapping)
-    if folder:
-        flags = {"brokers": kafka, "topic_prefix": topic_prefix}
-        by_likelihood = method == Method.LIKELIHOOD and not counts
-        if by_likelihood and model == "published":
-            raise InputError(
-                Problem("Only the hazard model has a likelihood", "Use --method counts")
-            )
-        monitor = Monitor(
-            load_network(folder, config, model="hazard" if by_likelihood else model, kafka=flags)
-        )
-        settings = monitor.settings
-    else:
-        settings = load_settings(ServiceSettings, [config] if config else [], os.environ, {})
-    if counts:
+    if counts and not (source.events or source.kafka):
+        settings = source.new_monitor(folder).settings if folder else read_settings(source.config)
         study = ratios_of_table(counts, settings)
-    else:
+    elif folder and not counts:
+        if method == Method.LIKELIHOOD:
+            if source.model == Model.PUBLISHED:
+                message = "Only the hazard model has a likelihood"
+                raise InputError(Problem(message, "Use --method counts"))
+            source = replace(source, model=Model.HAZARD)
+        monitor = source.new_monitor(folder)
+        with source.in_time_order(monitor, since, until) as (blocks, start_s, end_s):
+            if not 0 < (days := (end_s - start_s) / DAY_S) <= _MOST_DAYS:
+                message = "The history must last some time, and at most 100 years"
+                raise InputError(Problem(message, "Give --since and --until"))
+            with progress_bar("Measuring exposure", int(days) + 1) as advance:
+                exposure = ExposureCounter(monitor, start_s, end_s).run(blocks, advance)
         fit = calibration.calibrate if method == Method.LIKELIHOOD else ratios_of_history
-        study = fit(_gather(monitor, source, since, until), settings)
+        settings = monitor.settings
+        study = fit(exposure, settings)
+    else:
+        raise InputError(Problem("Give a network and its events, or else --counts"))
     if out and out.suffix.lower() == ".toml":
         with replacing(out) as partial:
             partial.write_text(calibration.settings_text(study, settings), encoding="utf-8")
@@ -111,54 +88,24 @@ def calibrate(
     emit(study, format, out, report, limit=0)
 
 
-def _gather(monitor: "Monitor", source: Source, since: str | None, until: str | None) -> "Exposure":
-    from stream.analysis.learning.exposure import ExposureCounter
-
-    span_s = time_option("--since", since, monitor), time_option("--until", until, monitor)
-    with in_time_order(source.read(monitor, *span_s), *span_s) as (blocks, start_s, end_s):
-        if not 0 < end_s - start_s <= _MOST_DAYS * DAY_S:
-            message = "The history must last some time, and at most 100 years"
-            raise InputError(Problem(message, "Give --since and --until"))
-        with progress_bar("Measuring exposure", int((end_s - start_s) / DAY_S) + 1) as advance:
-            return ExposureCounter(monitor, start_s, end_s).run(blocks, advance)
-
-
 def backtest(
     folder: NetworkArgument,
-    events: EventsArgument = None,
     since: SinceOption = None,
     until: UntilOption = None,
-    kafka: KafkaOption = None,
-    topic_prefix: TopicPrefixOption = None,
-    mapping: MappingOption = None,
-    strict: StrictOption = False,
-    model: ModelOption = None,
-    config: ConfigOption = None,
-    format: FormatOption = Format.TABLE,
-    out: OutOption = None,
-    report: ReportOption = None,
-) -> None:
+    *,
+    source: EventSource,
+) -> "Study":
     """Score past predictions against the outages that followed them."""
     from stream.analysis.learning.backtest import Backtest
     from stream.analysis.replay.run import Steps
-    from stream.engine.monitor import Monitor
     from stream.events.batch import Batch, Outage
 
-    source, flags = (
-        Source.of(events, kafka, strict, mapping),
-        {"brokers": kafka, "topic_prefix": topic_prefix},
-    )
-    monitor = Monitor(load_network(folder, config, model=model, kafka=flags))
-    span_s = time_option("--since", since, monitor), time_option("--until", until, monitor)
-    outages: list[Outage] = []
+    monitor, outages = source.new_monitor(folder), list[Outage]()
 
-    def noting_outages() -> Iterator[Batch]:
-        for batch in source.read(monitor, *span_s):
-            outages.extend(report for report in batch.reports if isinstance(report, Outage))
-            yield batch
+    def keep_outages(batch: Batch) -> None:
+        outages.extend(report for report in batch.reports if isinstance(report, Outage))
 
-    with in_time_order(noting_outages(), *span_s) as (blocks, start_s, end_s):
+    with source.in_time_order(monitor, since, until, keep_outages) as (blocks, start_s, end_s):
         steps = Steps(start_s, end_s, monitor.settings.horizon_h * HOUR_S)
         with progress_bar("Backtesting", len(steps)) as advance:
-            study = Backtest(monitor, outages).run(blocks, steps, advance)
-    emit(study, format, out, report, limit=0)
+            return Backtest(monitor, outages).run(blocks, steps, advance)

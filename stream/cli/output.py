@@ -5,17 +5,17 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from enum import StrEnum
 from itertools import chain, islice
-from typing import Any
 
 from rich.cells import cell_len
 
 from riskcore.reports.cells import Row, flattened, for_people, printable, write_csv_rows
-from stream.views.ranking_table import ranking_summaries
 
 _ROWS_MEASURED = 10_000
 
 
 class Format(StrEnum):
+    """The choices of --format."""
+
     TABLE = "table"
     JSON = "json"
     CSV = "csv"
@@ -52,9 +52,8 @@ def print_rows(
         note(f"These are the first {limit:,} rows; --limit 0 gives all.")
 
 
-def print_risk_rows(rows: Iterable[Row], format: Format, limit: int | None = None) -> None:
-    """Risk rows: whole for programs, and as the columns of `risk_table` for people."""
-    print_rows(ranking_summaries(rows) if format == Format.TABLE else rows, format, limit)
+def print_published(count: int) -> None:
+    print(f"Published {count} {'event' if count == 1 else 'events'}.")
 
 
 def _print_json_rows(rows: Iterable[Row]) -> None:
@@ -71,10 +70,10 @@ def _print_table(rows: Iterator[Row], columns: Sequence[str]) -> None:
     names = list(first[0] if first else columns)
     widths = [max(map(cell_len, [n, *(for_people(row.get(n)) for row in first)])) for n in names]
     to_right = [any(isinstance(row.get(n), int | float) for row in first) for n in names]
-    header: list[Any] = names
-    for values in chain([header], ([row.get(n) for n in names] for row in chain(first, rows))):
+    for row in chain([{name: name for name in names}], first, rows):
         cells = []
-        for text, width, right in zip(map(for_people, values), widths, to_right, strict=True):
+        for name, width, right in zip(names, widths, to_right, strict=True):
+            text = for_people(row.get(name))
             padding = " " * (width - cell_len(text))
             cells.append(padding + text if right else text + padding)
         print("  ".join(cells).rstrip())

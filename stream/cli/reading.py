@@ -1,4 +1,4 @@
-"""What the commands that read events share: a progress bar and the account of skipped events."""
+"""What the commands that read events share: a progress bar and a report of skipped events."""
 
 import sys
 from collections.abc import Callable, Iterator

@@ -1,7 +1,7 @@
 """gridrisk replay"""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from enum import StrEnum
 from itertools import chain, islice
@@ -14,33 +14,16 @@ import typer
 from riskcore.errors import InputError, Problem
 from riskcore.saving import replacing
 from riskcore.times import format_time
-from stream.cli.common import (
-    ConfigOption,
-    KafkaOption,
-    LimitOption,
-    ModelOption,
-    NetworkArgument,
-    StrictOption,
-    TopicPrefixOption,
-    load_network,
-)
-from stream.cli.history import (
-    EventsArgument,
-    SinceOption,
-    Source,
-    UntilOption,
-    in_time_order,
-    time_option,
-)
-from stream.cli.output import Format, print_risk_rows, print_rows, warn
-from stream.cli.reading import MappingOption, progress_bar
+from stream.cli.common import LimitOption, NetworkArgument
+from stream.cli.history import EventSource, SinceOption, UntilOption, time_option
+from stream.cli.output import Format, print_rows, warn
+from stream.cli.reading import progress_bar
 
 if TYPE_CHECKING:
     from stream.analysis.replay.alert_log import AlertLog
     from stream.analysis.replay.run import Steps
     from stream.analysis.replay.timeline import Timeline
     from stream.engine.monitor import Monitor
-    from stream.events.batch import Batch
 
 _TABLE_ROWS = 20
 _MOST_WARNINGS = 100
@@ -58,6 +41,8 @@ _ALERT_COLUMNS = (
 
 
 class ReplayFormat(StrEnum):
+    """The choices of this command's --format."""
+
     TABLE = "table"
     JSON = "json"
     CSV = "csv"
@@ -66,7 +51,6 @@ class ReplayFormat(StrEnum):
 
 def replay(
     folder: NetworkArgument,
-    events: EventsArgument = None,
     at: Annotated[
         str | None, typer.Option(metavar="TIME", help="Rank the devices at this time.")
     ] = None,
@@ -78,21 +62,18 @@ def replay(
     openmetrics: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each step's metrics for Prometheus.")
     ] = None,
-    kafka: KafkaOption = None,
-    topic_prefix: TopicPrefixOption = None,
+    *,
+    source: EventSource,
     limit: LimitOption = None,
-    mapping: MappingOption = None,
-    strict: StrictOption = False,
-    model: ModelOption = None,
-    config: ConfigOption = None,
     output: Annotated[
         ReplayFormat,
         typer.Option("--format", help="A table for people; json, csv or, with --at, geojson."),
     ] = ReplayFormat.TABLE,
 ) -> None:
     """Score past events: the ranking at one time, or a timeline with each device's peak."""
-    from stream.analysis.replay.run import replay_to
-    from stream.engine.monitor import Monitor
+    from stream.analysis.replay.alert_log import AlertLog
+    from stream.analysis.replay.run import Steps, replay_steps, replay_to
+    from stream.analysis.replay.timeline import Timeline
 
     if output == ReplayFormat.GEOJSON and at is None:
         raise InputError(Problem("GeoJSON shows one time", "Give --at"))
@@ -101,28 +82,42 @@ def replay(
         raise InputError(Problem("--at excludes --since and --until", "Give one time or a range"))
     if at is not None and openmetrics:
         raise InputError(Problem("--at excludes --openmetrics", "Give --since and --until"))
-    source = Source.of(events, kafka, strict, mapping)
-    flags = {"brokers": kafka, "topic_prefix": topic_prefix}
-    monitor = Monitor(load_network(folder, config, model=model, kafka=flags))
-    at_s, since_s, until_s = (
-        time_option(flag, text, monitor)
-        for flag, text in (("--at", at), ("--since", since), ("--until", until))
-    )
+    monitor = source.new_monitor(folder)
     if limit is None and format == Format.TABLE:
         limit = _TABLE_ROWS
 
-    if at_s is None:
-        batches = source.read(monitor, since_s, until_s)
-        _replay_timeline(monitor, batches, since_s, until_s, step, format, limit, openmetrics)
+    warned: set[str] = set()
+    if (at_s := time_option("--at", at, monitor)) is not None:
+        replay_to(monitor, source.read(monitor, at_s, at_s), at_s)
+        _warn_once(monitor, warned)
+        if output == ReplayFormat.GEOJSON:
+            _print_geojson(monitor, limit)
+        else:
+            _print_ranking(monitor, format, limit)
         return
-    replay_to(monitor, source.read(monitor, at_s, at_s), at_s)
-    _warn_once(monitor, set())
-    if output == ReplayFormat.GEOJSON:
-        _print_geojson(monitor, limit)
-        return
+    with ExitStack() as stack:
+        timeline = Timeline(monitor.view, stack.enter_context(TemporaryFile()))
+        alerts = AlertLog(stack.enter_context(TemporaryFile()))
+        monitor.on_alert_events(alerts.record)
+        export = stack.enter_context(_exporting(monitor, alerts, openmetrics, step))
+        blocks, start_s, end_s = stack.enter_context(source.in_time_order(monitor, since, until))
+        steps = Steps(start_s, end_s, step)
+        with progress_bar("Replaying", len(steps)) as advance:
+            observers = timeline.watch, lambda _: _warn_once(monitor, warned)
+            for _ in replay_steps(monitor, blocks, steps, observers):
+                timeline.record()
+                export()
+                advance(1)
+        _print_timeline(timeline, alerts, steps, format, limit)
+
+
+def _print_ranking(monitor: "Monitor", format: Format, limit: int | None) -> None:
+    from stream.views.ranking_table import ranking_summaries
+
     # One row past the limit shows whether there are more.
     blocks = monitor.view.row_blocks(monitor.view.ranked(limit + 1 if limit else None))
-    print_risk_rows(chain.from_iterable(blocks), format, limit)
+    rows = chain.from_iterable(blocks)
+    print_rows(ranking_summaries(rows) if format == Format.TABLE else rows, format, limit)
 
 
 def _print_geojson(monitor: "Monitor", limit: int | None) -> None:
@@ -133,38 +128,6 @@ def _print_geojson(monitor: "Monitor", limit: int | None) -> None:
     blocks = monitor.view.row_blocks(monitor.view.ranked(limit or None))
     for piece in feature_collection(monitor.network, blocks):
         print(piece, end="")
-
-
-def _replay_timeline(
-    monitor: "Monitor",
-    batches: Iterable["Batch"],
-    since_s: float | None,
-    until_s: float | None,
-    step_s: int,
-    format: Format,
-    limit: int | None,
-    openmetrics: Path | None,
-) -> None:
-    from stream.analysis.replay.alert_log import AlertLog
-    from stream.analysis.replay.run import Steps, replay_steps
-    from stream.analysis.replay.timeline import Timeline
-
-    with ExitStack() as stack:
-        step_spool, alert_spool = (stack.enter_context(TemporaryFile()) for _ in range(2))
-        alerts = AlertLog(alert_spool)
-        monitor.on_alert_events(alerts.record)
-        export = stack.enter_context(_exporting(monitor, alerts, openmetrics, step_s))
-        blocks, start_s, end_s = stack.enter_context(in_time_order(batches, since_s, until_s))
-        steps = Steps(start_s, end_s, step_s)
-        timeline = Timeline(monitor.view, step_spool)
-        warned: set[str] = set()
-        with progress_bar("Replaying", len(steps)) as advance:
-            observers = timeline.watch, lambda _: _warn_once(monitor, warned)
-            for _ in replay_steps(monitor, blocks, steps, observers):
-                timeline.record()
-                export()
-                advance(1)
-        _print_timeline(timeline, alerts, steps, format, limit)
 
 
 @contextmanager
@@ -201,16 +164,16 @@ def _print_timeline(
 ) -> None:
     since, until = format_time(steps.start_s), format_time(steps.end_s)
     if format == Format.CSV:
-        print_rows(timeline.steps(), format)
+        print_rows(timeline.steps, format)
     elif format == Format.JSON:
         # The lists are streamed, so the object around them is written in pieces.
         head = json.dumps({"since": since, "until": until, "step_s": steps.step_s})
         print(head.removesuffix("}") + ', "timeline": ', end="")
-        print_rows(timeline.steps(), format)
+        print_rows(timeline.steps, format)
         print(', "peaks": ', end="")
         print_rows(islice(timeline.peaks(), limit or None), format)
         print(', "alerts": ', end="")
-        print_rows(alerts.rows(), format)
+        print_rows(alerts.rows, format)
         print(f', "alert_summary": {json.dumps(alerts.summary())}}}')
     else:
         shown = ", the worst of each period" if len(steps) > _TABLE_ROWS else ""
@@ -236,8 +199,6 @@ def _print_timeline(
             f"\nAlerts raised: {raised:,}. Notifications by feeder: {notifications:,}, "
             f"at most {busiest:,} in ten minutes"
         )
-        told = (
-            {key: row.get(key) for key in _ALERT_COLUMNS} for row in alerts.rows() if row["notify"]
-        )
         if notifications:
-            print_rows(told, format, limit)
+            notified = (row for row in alerts.rows if row["notify"])
+            print_rows(({k: row.get(k) for k in _ALERT_COLUMNS} for row in notified), format, limit)

@@ -24,7 +24,7 @@ def serve(files: Files) -> None:
     service = Service(files.load())
     if service.settings.server.read_only and not service.settings.kafka.brokers:
         raise InputError(Problem("--read-only follows Kafka's topics", "Add --kafka HOST:PORT"))
-    gc.freeze()  # or every full collection would walk a million ids
+    gc.freeze()  # otherwise each full garbage collection would visit every device's id
     asyncio.run(_serve(service, files))
 
 

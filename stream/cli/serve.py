@@ -1,14 +1,13 @@
 """gridrisk serve"""
 
+from enum import StrEnum
 from functools import partial
 from typing import Annotated
 
 import typer
 
 from stream.cli.common import (
-    ClockOption,
     ConfigOption,
-    HostOption,
     KafkaOption,
     ModelOption,
     NetworkArgument,
@@ -18,13 +17,24 @@ from stream.cli.common import (
 )
 
 
+class Clock(StrEnum):
+    """The choices of --clock."""
+
+    WALL = "wall"
+    EVENT = "event"
+
+
 def serve(
     folder: NetworkArgument,
     kafka: KafkaOption = None,
     topic_prefix: TopicPrefixOption = None,
-    host: HostOption = None,
+    host: Annotated[
+        str | None, typer.Option(help="Listen on this address instead of 127.0.0.1.")
+    ] = None,
     port: PortOption = None,
-    clock: ClockOption = None,
+    clock: Annotated[
+        Clock | None, typer.Option(help="Now is the wall clock, or the newest event's time.")
+    ] = None,
     read_only: Annotated[
         bool, typer.Option("--read-only", help="Show all workers' shares, and write nothing.")
     ] = False,
@@ -36,12 +46,6 @@ def serve(
     from stream.cli.run_service import serve as run
     from stream.runtime.reload import Files
 
-    read = partial(
-        load_network,
-        folder,
-        config,
-        model=model,
-        kafka={"brokers": kafka, "topic_prefix": topic_prefix},
-        server={"host": host, "port": port, "clock": clock, "read_only": read_only or None},
-    )
+    server = {"host": host, "port": port, "clock": clock, "read_only": read_only or None}
+    read = partial(load_network, folder, config, kafka, topic_prefix, model=model, server=server)
     run(Files(locate(folder), config, read))

@@ -6,7 +6,14 @@ from typing import Annotated
 
 import typer
 
-from stream.cli.common import ConfigOption, NetworkArgument, TopicPrefixOption, load_network, note
+from stream.cli.common import (
+    ConfigOption,
+    DurationOption,
+    NetworkArgument,
+    TopicPrefixOption,
+    load_network,
+)
+from stream.cli.output import note, print_published
 
 _FASTEST = 3000
 
@@ -19,9 +26,7 @@ def storm(
     speed: Annotated[
         float, typer.Option(metavar="N", help="Play the 12-hour storm N times as fast.")
     ] = 12,
-    duration: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="End after this long.")
-    ] = None,
+    duration: DurationOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Send an invented storm to Kafka, dated now.
@@ -32,8 +37,6 @@ def storm(
         raise typer.BadParameter("give HOST:PORT", param_hint="--kafka")
     if not 1 <= speed <= _FASTEST:
         raise typer.BadParameter(f"give a number from 1 to {_FASTEST}", param_hint="--speed")
-    if duration is not None and not duration >= 0:
-        raise typer.BadParameter("give a number of seconds, 0 or more", param_hint="--duration")
 
     from stream.demo.live import live_steps
     from stream.demo.storm import CYCLE_S, Storm
@@ -41,7 +44,7 @@ def storm(
     from stream.events.files.intake import Intake
     from stream.kafka.event_sender import publish
 
-    network = load_network(folder, config, kafka={"brokers": kafka, "topic_prefix": topic_prefix})
+    network = load_network(folder, config, kafka, topic_prefix)
     script, intake, sent = Storm(network), Intake(network), 0
     note(f"Sending invented events to {kafka}: a storm every {CYCLE_S / speed / 60:.3g} minutes.")
     start_s = time.time()
@@ -52,4 +55,4 @@ def storm(
             break
         chunk = RawChunk(messages, None, "the storm", range(len(messages)))
         sent += publish(network, intake.topics([chunk]))
-    print(f"Published {sent} {'event' if sent == 1 else 'events'}.")
+    print_published(sent)

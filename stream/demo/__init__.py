@@ -1,1 +1,1 @@
-"""A simulated storm, and the show that `gridrisk demo` makes of it."""
+"""A simulated storm, and its display in `gridrisk demo`."""

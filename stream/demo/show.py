@@ -1,4 +1,4 @@
-"""Plays the storm through the real service, faster than life."""
+"""Plays the storm through the real service, faster than real time."""
 
 import asyncio
 import signal
@@ -17,7 +17,7 @@ from riskcore.times import HOUR_S
 from stream.demo.screen import screen
 from stream.demo.storm import CYCLE_S, LAST_PEAK_H, Storm
 from stream.runtime.service import Service
-from stream.settings import ServiceSettings
+from stream.settings import service_settings
 from stream.web.server import serving
 
 # A fixed day, so that devices have the same ages and risks in every run.
@@ -28,11 +28,11 @@ FRAME_S = 0.25
 
 
 async def run(
-    network: Network, console: Console, *, duration_s: float | None, watched: bool, any_port: bool
+    network: Network, console: Console, *, duration_s: float | None, live: bool, any_port: bool
 ) -> None:
     """Serve and play until the time is up or a signal comes, then print the last ranking."""
     speed = SPEED
-    if duration_s is None and not watched:
+    if duration_s is None and not live:
         duration_s, speed = UNATTENDED_S, LAST_PEAK_H * HOUR_S / UNATTENDED_S
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -48,14 +48,14 @@ async def run(
                 raise
             service, url = await _serve(stack, _on_free_port(network), storm)
         Console(stderr=True).print(f"Serving the demo at {url}", markup=False, soft_wrap=True)
-        live = Live(console=console, auto_refresh=False, screen=True)
+        display = Live(console=console, auto_refresh=False, screen=True)
 
         def draw() -> None:
-            if watched:
-                live.update(screen(service.view, storm, console, url), refresh=True)
+            if live:
+                display.update(screen(service.view, storm, console, url), refresh=True)
 
-        if watched:
-            stack.enter_context(live)
+        if live:
+            stack.enter_context(display)
         await _play(service, storm, speed, duration_s, stop, draw)
     console.print(screen(service.view, storm, console))
 
@@ -67,8 +67,7 @@ async def _serve(stack: AsyncExitStack, network: Network, storm: Storm) -> tuple
 
 
 def _on_free_port(network: Network) -> Network:
-    settings = network.settings
-    assert isinstance(settings, ServiceSettings)
+    settings = service_settings(network.settings)
     server = settings.server.model_copy(update={"port": 0})
     return replace(network, settings=settings.model_copy(update={"server": server}))
 

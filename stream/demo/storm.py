@@ -3,15 +3,13 @@
 import json
 import math
 from collections.abc import Iterator
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order
 
-from riskcore.arrays import Ints
 from riskcore.network.kinds import IS_LINE, Kind
 from riskcore.network.model import Network
+from riskcore.network.topology import Feeding
 from riskcore.times import HOUR_S, format_time
 
 STEP_S = 300  # between reports
@@ -26,10 +24,12 @@ TRANSFER_H, RETURN_H = 1.25, 9.0
 
 FRAME_READINGS = 1000
 
-Event = dict[str, Any]
+Event = dict[str, object]
 
 
 class Report(TypedDict):
+    """The measurements of one zone's weather event."""
+
     wind_ms: float
     gust_ms: float
     rain_mm_h: float
@@ -37,7 +37,7 @@ class Report(TypedDict):
 
 
 class Storm:
-    """The events of an instant depend only on the network, the seed and that instant."""
+    """Invents a storm. The events of an instant depend only on it, the network and the seed."""
 
     def __init__(self, network: Network, seed: int = 0) -> None:
         devices = network.devices
@@ -75,7 +75,7 @@ class Storm:
         peaks_h = np.linspace(FIRST_PEAK_H, LAST_PEAK_H, count) if count > 1 else [HEIGHT_H]
         reports = {}
         for zone, peak_h in zip(self._zones, peaks_h, strict=True):
-            # The wind gets up well ahead of the front; rain and lightning keep close behind it.
+            # The wind rises long before the front; rain and lightning come just after it.
             wind_ms = (3 + 16 * _bell(hour - peak_h, 2.2)) * rng.uniform(0.96, 1.04)
             reports[zone] = Report(
                 wind_ms=round(wind_ms, 1),
@@ -145,37 +145,14 @@ def _zones_from_west(network: Network) -> list[str]:
 
 def _find_transfer(network: Network) -> tuple[int, int] | None:
     """A tie to close and a switch to open that move one section and leave nothing dead."""
-    devices = network.devices
-    ties = np.flatnonzero(devices.normally_open & (devices.kind == Kind.SWITCH))
-    switches = {
-        frozenset((devices.from_node[device], devices.to_node[device])): int(device)
-        for device in np.flatnonzero(~devices.normally_open & (devices.kind == Kind.SWITCH))
-    }
-    parent = _parent_nodes(network)
-
-    def way_to_source(node: int) -> list[frozenset[int]]:
-        way = []
-        while parent[node] >= 0:
-            way.append(frozenset((node, parent[node])))
-            node = parent[node]
-        return way
-
+    devices, feeding = network.devices, Feeding.of(network.topology)
+    is_switch, live = devices.kind == Kind.SWITCH, feeding.node_energised
+    both_live = live[devices.from_node] & live[devices.to_node]
+    ties = np.flatnonzero(devices.normally_open & is_switch & both_live)
     # The tie with most capacity comes first.
-    for tie in ties[np.argsort(-np.nan_to_num(devices.transfer_kw[ties], nan=np.inf))]:
-        near = way_to_source(devices.from_node[tie])
-        far = set(way_to_source(devices.to_node[tie]))
-        for edge in near if far else []:
-            if edge in switches and edge not in far:
-                return int(tie), switches[edge]
+    for tie in ties[np.argsort(-np.nan_to_num(devices.transfer_kw[ties], nan=np.inf))].tolist():
+        loop = feeding.loop_through(tie)
+        for device in reversed(loop[: loop.index(tie)]):
+            if is_switch[device]:
+                return tie, device
     return None
-
-
-def _parent_nodes(network: Network) -> Ints:
-    """Each node's neighbour towards its source; negative for a dead node."""
-    devices, sources = network.devices, network.sources.node
-    closed = ~devices.normally_open
-    root = len(network.nodes.ids)  # an extra node above all sources
-    starts = np.concatenate([devices.from_node[closed], np.full(len(sources), root)])
-    ends = np.concatenate([devices.to_node[closed], sources])
-    graph = coo_array((np.ones(len(starts)), (starts, ends)), shape=(root + 1, root + 1))
-    return np.asarray(breadth_first_order(graph.tocsr(), root, directed=False)[1], dtype=np.int64)

@@ -93,7 +93,7 @@ def _ties_of_worst_feeders(view: View, count: int) -> list[int]:
 
 
 def _switches_on_loop(view: View, tie: int) -> list[int]:
-    """Those nearest the tie, each way. The device at each end stays closed if it is a breaker."""
+    """The switches nearest the tie on each side, except a breaker at either end of the loop."""
     kind, loop = view.network.devices.kind, view.supply.feeding.loop_through(tie)
     found = []
     for way in (loop[: loop.index(tie)][::-1], loop[loop.index(tie) + 1 :]):

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, NamedTuple, TypedDict, cast
+from typing import Annotated, NamedTuple, TypedDict, cast
 
 import msgspec
 import numpy as np
@@ -99,9 +99,8 @@ class Situation(NamedTuple):
 
     def monitor(self) -> Monitor:
         tables = {name: getattr(self.network.settings, name) for name in Settings.model_fields}
-        monitor = Monitor(
-            replace(self.network, settings=ServiceSettings(**tables, events=self.limits))
-        )
+        settings = ServiceSettings(**tables, events=self.limits)
+        monitor = Monitor(replace(self.network, settings=settings))
         monitor.jump(self.now_s)
         monitor.offer(self.events)
         monitor.jump(self.now_s)
@@ -111,7 +110,7 @@ class Situation(NamedTuple):
 class Request(msgspec.Struct, forbid_unknown_fields=True):
     """The changes to try, and how many devices and feeders to report on."""
 
-    changes: list[dict[str, Any]] = []
+    changes: list[dict[str, object]] = []
     top: Annotated[int, msgspec.Meta(ge=0)] = 20
     feeders: Annotated[int, msgspec.Meta(ge=0, le=100)] = 3
 
@@ -150,16 +149,14 @@ class _Figures(NamedTuple):
 
 
 def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders: int = 3) -> Study:
-    """Applies `changes`, which are events without a time, to a monitor that is the caller's own."""
+    """Applies `changes` to the monitor for good, so never give it the live one."""
     view, network, time = monitor.view, monitor.network, format_time(monitor.now_s)
     before = _Figures.of(view)
     monitor.assume(_decode(monitor, changes))
     after = _Figures.of(view)
 
-    cut_off, unbacked = (
-        before.supplied & ~after.supplied,
-        before.backed & after.supplied & ~after.backed,
-    )
+    cut_off = before.supplied & ~after.supplied
+    unbacked = before.backed & after.supplied & ~after.backed
     warnings = [
         *_name_loads(network, cut_off, "would be left without supply, and so drop out of the risk"),
         *_name_loads(network, unbacked, "would have no back-up supply"),

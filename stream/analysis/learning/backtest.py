@@ -4,7 +4,6 @@ import math
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -22,15 +21,16 @@ from stream.events.batch import Batch, Outage
 
 PREDICTORS = ("model", "age only", "length only")
 TOP_PERCENTS = (1, 5, 10)
+_MEASURES = {"failures": "Failures caught", "minutes": "Customer-minutes caught"}
 # The calibration table's bins are half a decade wide, from this expectation up.
 _LEAST_DECADE, _BINS = -10, 24
-# A failure that was given no chance at all costs this much, not infinitely much.
+# Predictions count as at least this, so that an unforeseen failure has a finite log score.
 _LEAST_EXPECTATION = 1e-12
-
-Rows = list[dict[str, Any]]
 
 
 class Backtest:
+    """Replays a history, and compares the model and two simple predictors with its outages."""
+
     def __init__(self, monitor: Monitor, outages: Sequence[Outage]) -> None:
         if not monitor.view.failure.is_hazard:
             raise InputError(
@@ -46,18 +46,18 @@ class Backtest:
         self._length = np.where(
             is_line, length_km, length_km[is_line].mean() if is_line.any() else 1.0
         )
-        self._expected_by_device, self._expected_by_cause = (
-            np.zeros(network.size),
-            np.zeros(len(CAUSE_NAMES)),
-        )
-        self._bins = np.zeros((3, _BINS))  # device-periods, expected and observed
+        self._expected_by_device = np.zeros(network.size)
+        self._expected_by_cause = np.zeros(len(CAUSE_NAMES))
+        self._bin_periods, self._bin_expected, self._bin_observed = np.zeros((3, _BINS))
+        # By predictor: the sum of all its predictions, and of their logarithms at the outages.
         self._sums, self._log_sums = np.zeros((2, len(PREDICTORS)))
-        self._caught = np.zeros((len(PREDICTORS), 2, len(TOP_PERCENTS)))
+        # By predictor and top percent: how much of each measure those devices accounted for.
+        self._caught = {what: np.zeros((len(PREDICTORS), len(TOP_PERCENTS))) for what in _MEASURES}
         self._minutes, self._unscored = 0.0, 0
         self._tested: list[int] = []
         self._alerts: defaultdict[tuple[int, int], list[list[float]]] = defaultdict(list)
         self._alerts_raised = 0
-        monitor.on_alert_events(self._hear)
+        monitor.on_alert_events(self._record_alerts)
 
     def run(
         self,
@@ -74,7 +74,7 @@ class Backtest:
             on_progress(1)
         return self._study(steps)
 
-    def _hear(self, events: AlertEvents) -> None:
+    def _record_alerts(self, events: AlertEvents) -> None:
         facts = events.facts
         self._alerts_raised += int((events.action == RAISE).sum())
         for item in np.flatnonzero(self._ever_fails[facts.device]).tolist():
@@ -96,17 +96,16 @@ class Backtest:
         self._sums += predictions.sum(axis=1)
         decades = np.log10(np.maximum(expected, _LEAST_EXPECTATION)) - _LEAST_DECADE
         bins = np.clip(2 * decades, 0, _BINS - 1).astype(np.int64)
-        self._bins[0] += np.bincount(bins, view.scored, _BINS)
-        self._bins[1] += np.bincount(bins, expected, _BINS)
-        for outage in range(
-            bisect_right(self._times_s, start_s), bisect_right(self._times_s, end_s)
-        ):
+        self._bin_periods += np.bincount(bins, view.scored, _BINS)
+        self._bin_expected += np.bincount(bins, expected, _BINS)
+        first, last = (bisect_right(self._times_s, time_s) for time_s in (start_s, end_s))
+        for outage in range(first, last):
             device = int(self._failed[outage])
             if not view.scored[device]:
                 self._unscored += 1
                 continue
             self._tested.append(outage)
-            self._bins[2, bins[device]] += 1
+            self._bin_observed[bins[device]] += 1
             self._log_sums += np.log(np.maximum(predictions[:, device], _LEAST_EXPECTATION))
             self._rank(device, predictions)
 
@@ -116,14 +115,12 @@ class Backtest:
         places = np.array(TOP_PERCENTS) / 100 * np.count_nonzero(scored)
         self._minutes += minutes
         for predictor, chance in enumerate(predictions):
-            for measure, (order, worth) in enumerate(
-                ((chance, 1.0), (chance * view.impact, minutes))
-            ):
-                above, equal = (
-                    (test(order, order[device]) & scored).sum() for test in (np.greater, np.equal)
-                )
-                # Among equals, it is as likely to have made the list as any other.
-                self._caught[predictor, measure] += worth * np.clip((places - above) / equal, 0, 1)
+            rankings = ("failures", chance, 1.0), ("minutes", chance * view.impact, minutes)
+            for what, score, worth in rankings:
+                above = ((score > score[device]) & scored).sum()
+                equal = ((score == score[device]) & scored).sum()
+                # Devices with the same score share the remaining places equally.
+                self._caught[what][predictor] += worth * np.clip((places - above) / equal, 0, 1)
 
     def _study(self, steps: Steps) -> Study:
         network, count = self._monitor.network, len(self._tested)
@@ -131,10 +128,9 @@ class Backtest:
         expected_by_kind = np.bincount(kinds, self._expected_by_device, len(KIND_NAMES))
         observed_by_kind = np.bincount(kinds[self._failed[self._tested]], minlength=len(KIND_NAMES))
         causes = Counter(self._outages[outage].cause for outage in self._tested)
-        by_cause = dict(zip(CAUSE_NAMES, self._expected_by_cause.tolist(), strict=True)) | {
-            "unknown": None
-        }
-        calibration, predictors = self._calibration(), self._predictors()
+        by_cause = dict(zip(CAUSE_NAMES, self._expected_by_cause.tolist(), strict=True))
+        calibration = self._calibration()
+        scores = {name: self._scores(number) for number, name in enumerate(PREDICTORS)}
         results = {
             "summary": {
                 "since": format_time(steps.start_s),
@@ -143,8 +139,8 @@ class Backtest:
                 "expected_failures": float(self._sums[0]),
                 "observed_failures": count,
             },
-            "predictors": predictors,
-            "alerts": self._leads(),
+            "predictors": [{"predictor": name, **row} for name, row in scores.items()],
+            "alerts": self._lead_times(),
             "kinds": [
                 {"kind": kind, "expected": float(expected), "observed": int(observed)}
                 for kind, expected, observed in zip(
@@ -153,7 +149,8 @@ class Backtest:
                 if expected or observed
             ],
             "causes": [
-                {"cause": c, "expected": e, "observed": causes[c]} for c, e in by_cause.items()
+                {"cause": cause, "expected": by_cause.get(cause), "observed": causes[cause]}
+                for cause in (*CAUSE_NAMES, "unknown")
             ],
             "calibration": calibration,
         }
@@ -174,10 +171,11 @@ class Backtest:
                 "Customer-minutes are the traversal's for each failure, not recorded ones.",
             ],
             warnings=warnings,
-            charts=_charts(calibration, predictors) if count else [],
+            charts=_charts(calibration, scores) if count else [],
         )
 
-    def _calibration(self) -> Rows:
+    def _calibration(self) -> list[dict[str, float]]:
+        bins = np.column_stack([self._bin_periods, self._bin_expected, self._bin_observed])
         return [
             {
                 "predicted_rate": expected / periods,
@@ -186,31 +184,21 @@ class Backtest:
                 "observed": int(observed),
                 "device_periods": int(periods),
             }
-            for periods, expected, observed in self._bins.T.tolist()
+            for periods, expected, observed in bins.tolist()
             if periods
         ]
 
-    def _predictors(self) -> Rows:
-        count, rows = len(self._tested), []
-        for number, name in enumerate(PREDICTORS):
-            total = max(float(self._sums[number]), _LEAST_EXPECTATION)
-            scale = count / total if number else 1.0
-            row: dict[str, Any] = {"predictor": name, "log_score": None}
-            if count:
-                row["log_score"] = float(self._log_sums[number] - scale * total) / count + math.log(
-                    scale
-                )
-            for measure, (what, whole) in enumerate(
-                (("failures", count), ("minutes", self._minutes))
-            ):
-                for percent, caught in zip(
-                    TOP_PERCENTS, self._caught[number, measure], strict=True
-                ):
-                    row[f"{what}_top_{percent}"] = float(caught / whole) if whole else None
-            rows.append(row)
-        return rows
+    def _scores(self, predictor: int) -> dict[str, float | None]:
+        count, total = len(self._tested), max(float(self._sums[predictor]), _LEAST_EXPECTATION)
+        scale = 1.0 if PREDICTORS[predictor] == "model" else count / total
+        log_sum = float(self._log_sums[predictor] - scale * total)
+        row = {"log_score": log_sum / count + math.log(scale) if count else None}
+        for what, whole in (("failures", count), ("minutes", self._minutes)):
+            for percent, caught in zip(TOP_PERCENTS, self._caught[what][predictor], strict=True):
+                row[f"{what}_top_{percent}"] = float(caught / whole) if whole else None
+        return row
 
-    def _leads(self) -> dict[str, Any]:
+    def _lead_times(self) -> dict[str, float | None]:
         leads_h, useful = [], set[tuple[int, int, float]]()
         for outage in self._tested:
             device, time_s = int(self._failed[outage]), self._times_s[outage]
@@ -233,36 +221,30 @@ class Backtest:
         }
 
 
-def _charts(calibration: Rows, predictors: Rows) -> list[Chart]:
+def _charts(
+    calibration: list[dict[str, float]], scores: dict[str, dict[str, float | None]]
+) -> list[Chart]:
     drawn = [row for row in calibration if row["observed"] and row["expected"]]
     predicted = [row["predicted_rate"] for row in drawn]
     observed = [row["observed_rate"] for row in drawn]
     spread = [row["observed_rate"] * min(1.96 / math.sqrt(row["observed"]), 0.95) for row in drawn]
-    charts = [
-        Chart(
-            title="Calibration, in the bins that had a failure",
-            kind="lines",
-            x=predicted,
-            series={"observed": observed, "if calibrated": predicted},
-            errors={"observed": spread},
-            x_label="Predicted failures a device and period",
-            value_label="Observed",
-            log=True,
-        )
-    ]
-    for what, title in (("failures", "Failures"), ("minutes", "Customer-minutes")):
+    curve = Chart(
+        title="Calibration, in the bins that had a failure",
+        kind="lines",
+        x=predicted,
+        series={"observed": observed, "if calibrated": predicted},
+        errors={"observed": spread},
+        x_label="Predicted failures a device and period",
+        value_label="Observed",
+        log=True,
+    )
+    charts, tops = [curve], [f"top {percent}%" for percent in TOP_PERCENTS]
+    for what, title in _MEASURES.items():
         series = {
-            r["predictor"]: [100 * (r[f"{what}_top_{p}"] or 0) for p in TOP_PERCENTS]
-            for r in predictors
+            name: [100 * (row[f"{what}_top_{p}"] or 0) for p in TOP_PERCENTS]
+            for name, row in scores.items()
         }
-        names = [f"top {percent}%" for percent in TOP_PERCENTS]
         charts.append(
-            Chart(
-                title=f"{title} caught",
-                kind="grouped bars",
-                x=names,
-                series=series,
-                value_label="%",
-            )
+            Chart(title=title, kind="grouped bars", x=tops, series=series, value_label="%")
         )
     return charts

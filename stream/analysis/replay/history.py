@@ -18,7 +18,7 @@ _READINGS_PER_REPORT = 16  # by size in memory
 
 
 class History:
-    """Decoded events in `spool`, a private temporary file."""
+    """Sorts decoded events by time, using `spool`, a private temporary file."""
 
     def __init__(self, spool: IO[bytes]) -> None:
         self.first_s = math.inf

@@ -60,7 +60,7 @@ def replay_steps(
     steps: Steps,
     observers: Sequence[OnStep] = (),
 ) -> Iterator[float]:
-    """Move a new monitor through `History.blocks`, yielding once it stands at each step."""
+    """Move a new monitor through `History.blocks`. Yields each step's time on reaching it."""
 
     def notify(changed: Ints | None) -> None:
         for observer in observers:
@@ -78,7 +78,7 @@ def replay_steps(
     monitor.jump(steps.start_s)
     for time_s in steps:
         for first_s, batch in due(time_s):
-            # Everything earlier is in hand, so a long step need not hold all of its events.
+            # All earlier events have been offered. Moving on now saves memory in a long step.
             if monitor.now_s < (known_s := math.ceil(first_s) - 1):
                 monitor.advance(known_s, notify)
             monitor.offer(batch)
