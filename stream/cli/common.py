@@ -48,6 +48,10 @@ StrictOption = Annotated[
 LimitOption = Annotated[
     int | None, typer.Option("--limit", min=0, metavar="N", help="Print N rows; 0 for all.")
 ]
+MappingOption = Annotated[
+    Path | None,
+    typer.Option("--mapping", metavar="FILE", help="The columns and units of CSV or xlsx events."),
+]
 KafkaOption = Annotated[
     str | None, typer.Option("--kafka", metavar="HOST:PORT", help="Brokers, comma-separated.")
 ]

@@ -15,13 +15,14 @@ import typer
 from riskcore.errors import InputError, Problem
 from riskcore.times import parse_time
 from stream.cli import common
-from stream.cli.output import warn
-from stream.cli.reading import EVENTS_HELP, MappingOption, progress_bar, report_skipped
+from stream.cli.output import progress_bar, warn
 
 if TYPE_CHECKING:
     from stream.engine.monitor import Monitor
     from stream.events.batch import Batch
+    from stream.events.files.intake import Intake
 
+EVENTS_HELP = "JSON Lines, CSV or xlsx files, gzipped or not; - for standard input."
 _Result = TypeVar("_Result")
 
 SinceOption = Annotated[
@@ -41,7 +42,7 @@ class EventSource:
     ] = None
     kafka: common.KafkaOption = None
     topic_prefix: common.TopicPrefixOption = None
-    mapping: MappingOption = None
+    mapping: common.MappingOption = None
     strict: common.StrictOption = False
     model: common.ModelOption = None
     config: common.ConfigOption = None
@@ -51,11 +52,8 @@ class EventSource:
 
         if self.events and self.kafka:
             raise InputError(Problem("Both event files and --kafka are given", "Give one of them"))
-        return Monitor(
-            common.load_network(
-                folder, self.config, self.kafka, self.topic_prefix, model=self.model
-            )
-        )
+        options = self.config, self.kafka, self.topic_prefix
+        return Monitor(common.load_network(folder, *options, model=self.model))
 
     def read(
         self, monitor: "Monitor", since_s: float | None, until_s: float | None
@@ -128,3 +126,14 @@ def time_option(flag: str, text: str | None, monitor: "Monitor") -> float | None
         return None if text is None else parse_time(text, monitor.settings.timezone)
     except ValueError as error:
         raise InputError(Problem(str(error), field=flag)) from None
+
+
+def report_skipped(intake: "Intake", strict: bool) -> None:
+    for name in intake.empty_files:
+        warn(f"{name} is empty.")
+    for note in intake.notes:
+        warn(note)
+    if strict and intake.skipped:
+        raise InputError(intake.problems())
+    for problem in intake.problems():
+        warn(problem)

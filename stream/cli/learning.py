@@ -12,8 +12,7 @@ from riskcore.saving import replacing
 from riskcore.times import DAY_S, HOUR_S
 from stream.cli.common import FormatOption, Model, NetworkArgument, read_settings
 from stream.cli.history import EventSource, SinceOption, UntilOption
-from stream.cli.output import Format, note
-from stream.cli.reading import progress_bar
+from stream.cli.output import Format, note, progress_bar
 from stream.cli.studies import ReportOption, emit, ending_in
 
 if TYPE_CHECKING:

@@ -10,13 +10,14 @@ from riskcore.errors import InputError, Problem
 from stream.cli.common import (
     ConfigOption,
     KafkaOption,
+    MappingOption,
     NetworkArgument,
     StrictOption,
     TopicPrefixOption,
     load_network,
 )
-from stream.cli.output import print_published
-from stream.cli.reading import EVENTS_HELP, MappingOption, progress_bar, report_skipped
+from stream.cli.history import EVENTS_HELP, report_skipped
+from stream.cli.output import print_published, progress_bar
 
 
 def publish(

@@ -16,8 +16,7 @@ from riskcore.saving import replacing
 from riskcore.times import format_time
 from stream.cli.common import LimitOption, NetworkArgument
 from stream.cli.history import EventSource, SinceOption, UntilOption, time_option
-from stream.cli.output import Format, print_rows, warn
-from stream.cli.reading import progress_bar
+from stream.cli.output import Format, print_rows, progress_bar, warn
 
 if TYPE_CHECKING:
     from stream.analysis.replay.alert_log import AlertLog

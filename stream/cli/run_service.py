@@ -31,11 +31,8 @@ def serve(files: Files) -> None:
 async def _serve(service: Service, files: Files) -> None:
     stop, hung_up = asyncio.Event(), asyncio.Event()
     with suppress(NotImplementedError, AttributeError):  # Windows has only KeyboardInterrupt
-        for number, event in (
-            (signal.SIGINT, stop),
-            (signal.SIGTERM, stop),
-            (signal.SIGHUP, hung_up),
-        ):
+        events = {signal.SIGINT: stop, signal.SIGTERM: stop, signal.SIGHUP: hung_up}
+        for number, event in events.items():
             asyncio.get_running_loop().add_signal_handler(number, event.set)
     if service.settings.kafka.brokers:
         from stream.kafka.app import run_worker as run

@@ -109,9 +109,8 @@ class Outlook:
         self.times_s: list[float] = bounds_s[:-1].tolist()
         self._times = list(map(format_time, self.times_s))
         self._horizons = np.diff(bounds_s) / HOUR_S / network.settings.horizon_h
-        self.risk, self.failures, self.customer_minutes = np.zeros(
-            (3, hours, len(network.feeders.names))
-        )
+        shape = hours, len(network.feeders.names)
+        self.risk, self.failures, self.customer_minutes = np.zeros((3, *shape))
         self.unforecast_zones = np.zeros(hours, dtype=np.int64)
         self._devices: list[DevicePeak] = []
         self._device_hours: list[DeviceHour] = []
@@ -137,10 +136,8 @@ class Outlook:
 
     def worst_feeders(self) -> list[int]:
         owned = np.flatnonzero(self._owned_feeders)
-        order: list[int] = owned[
-            np.argsort(-self.customer_minutes.sum(axis=0)[owned], kind="stable")
-        ].tolist()
-        return order
+        order = np.argsort(-self.customer_minutes.sum(axis=0)[owned], kind="stable")
+        return [int(feeder) for feeder in owned[order]]
 
     def answer(self) -> OutlookAnswer:
         names, feeders = self.network.feeders.names, self.worst_feeders()
@@ -210,9 +207,8 @@ class Outlook:
                 f"In {len(gaps)} of {len(times)} hours, the first at {times[gaps[0]]}, a zone "
                 "has no forecast or report and is taken as calm."
             )
-        if missed := self._projection.missed(
-            self.times_s, (self.times_s[-1] // HOUR_S + 1) * HOUR_S
-        ):
+        end_s = (self.times_s[-1] // HOUR_S + 1) * HOUR_S
+        if missed := self._projection.missed(self.times_s, end_s):
             yield (
                 f"{missed:,} forecasts or works are not counted, since they cover no hour's start. "
                 "Widen them to whole hours."

@@ -45,7 +45,7 @@ def calibrate(exposure: Exposure, settings: Settings) -> Study:
         cause = failure.outage.cause
         ageing[row] = failure.ageing * (cause not in HAZARD_NAMES)
         hazards[row] = failure.hazards * [cause in (name, "unknown") for name in HAZARD_NAMES]
-    explained = ageing.any(axis=1) | hazards.any(axis=1)
+    explained = ageing.sum(axis=1) + hazards.sum(axis=1) > 0
     durations_h = np.array([hazard.hours(settings.environment) for hazard in HAZARDS])
     rows: list[Estimate] = []
     for code, kind in enumerate(KIND_NAMES):

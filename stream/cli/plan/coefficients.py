@@ -13,9 +13,9 @@ from stream.cli.common import (
     ConfigOption,
     ModelOption,
     load_network,
-    note,
     read_settings,
 )
+from stream.cli.output import note
 from stream.cli.studies import DateOption
 
 

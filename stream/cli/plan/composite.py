@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from riskcore import planning
-from stream.cli.reading import progress_bar
+from stream.cli.output import progress_bar
 from stream.cli.studies import DateOption
 
 _TICKS = 1000

@@ -12,7 +12,7 @@ from stream.cli.common import (
     NetworkArgument,
     load_network,
 )
-from stream.cli.reading import progress_bar
+from stream.cli.output import progress_bar
 from stream.cli.studies import DateOption
 
 YearsOption = Annotated[int, typer.Option(metavar="N", help="Years to simulate for each size.")]
