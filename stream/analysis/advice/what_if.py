@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, NamedTuple, TypedDict, cast
+from typing import Annotated, Any, NamedTuple, TypedDict, cast
 
 import msgspec
 import numpy as np
@@ -110,7 +110,7 @@ class Situation(NamedTuple):
 class Request(msgspec.Struct, forbid_unknown_fields=True):
     """The changes to try, and how many devices and feeders to report on."""
 
-    changes: list[dict[str, object]] = []
+    changes: list[dict[str, Any]] = []
     top: Annotated[int, msgspec.Meta(ge=0)] = 20
     feeders: Annotated[int, msgspec.Meta(ge=0, le=100)] = 3
 
