@@ -11,18 +11,20 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 GRIDRISK = str(Path(sys.executable).with_name("gridrisk"))
 
-_ports_given = set()
+_reserved = []
 
 
 def free_port():
-    """A loopback port that is free now and that no earlier call has returned."""
-    while True:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
-        if port not in _ports_given:
-            _ports_given.add(port)
-            return port
+    """A loopback port that is reserved until the tests end.
+
+    The socket stays bound but never listens. A server can then bind the port, and the system
+    gives it to no other process and to no outgoing connection.
+    """
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    _reserved.append(holder)
+    return holder.getsockname()[1]
 
 
 def is_listening(port):
