@@ -29,8 +29,9 @@ def build_network(
 ) -> Network:
     """Build a network from records. Raises `InputError` with every problem found.
 
-    Each table is a list of dictionaries whose keys are the columns in docs/network.md. A key
-    ends in its unit, as `length_km` does. Without `settings`, the defaults apply.
+    `devices`, `loads`, `sources`, `nodes` and `generators` are lists of dictionaries, whose keys
+    are the columns in docs/network.md. A key ends in its unit, as `length_km` does. Without
+    `settings`, the defaults apply.
 
     >>> line = {"id": "L1", "kind": "cable", "from_node": "a", "to_node": "b", "length_km": 2}
     >>> load = {"id": "P1", "node": "b", "customers": 40, "average_kw": 120}

@@ -36,7 +36,7 @@ def serve(
         Clock | None, typer.Option(help="Now is the wall clock, or the newest event's time.")
     ] = None,
     read_only: Annotated[
-        bool, typer.Option("--read-only", help="Show all workers' shares, and write nothing.")
+        bool, typer.Option("--read-only", help="Show the whole network, and write nothing.")
     ] = False,
     model: ModelOption = None,
     config: ConfigOption = None,

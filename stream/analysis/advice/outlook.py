@@ -216,7 +216,7 @@ class Outlook:
         if not self._failure.is_hazard:
             yield "The published model gives scores, so the expected figures are only scores too."
         if not self._owned_feeders.all():
-            yield "This covers only this worker's share of the network."
+            yield "This covers only this worker's part of the network."
 
     def _list_devices(self, peak: Floats, top: int) -> Iterator[None]:
         network = self.network

@@ -121,7 +121,7 @@ def answer_request(body: bytes, situation: Situation) -> WhatIfAnswer:
     except (RecursionError, UnicodeDecodeError):
         raise msgspec.DecodeError("The JSON is not UTF-8, or is nested too deeply") from None
     study = what_if(situation.monitor(), request.changes, request.top, request.feeders)
-    partial = [] if situation.is_whole else ["Only the readings of this worker's share are known."]
+    partial = [] if situation.is_whole else ["Only this worker's own readings are known."]
     notes = {"warnings": [*study.warnings, *partial], "assumptions": study.assumptions}
     return cast("WhatIfAnswer", study.results | notes)
 
@@ -198,8 +198,8 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
         },
         assumptions=[
             "This only advises. No power flow is run, so switching leaves the readings alone.",
-            "Each move is priced alone, after the changes; their savings do not add up.",
-            "An optimistic move swaps a limited tie for a switch that is taken to have no limit.",
+            "Each move is evaluated by itself, after the changes. The savings cannot be added.",
+            "An optimistic move replaces a limited tie with a switch whose limit is not known.",
         ],
         warnings=warnings,
         charts=[chart],
