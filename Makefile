@@ -34,6 +34,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy tests/release/typed_program.py
 	$(BIN)/lint-imports
 
 format: $(VENV)/.dev

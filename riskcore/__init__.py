@@ -17,20 +17,28 @@ _EXPORTS = {
     "riskcore.rows": ["ImpactRow", "RiskRow"],
     "riskcore.settings": ["Settings"],
 }
-__all__ = sorted(name for names in _EXPORTS.values() for name in names)
+__all__ = [
+    "ImpactRow",
+    "InputError",
+    "Network",
+    "Problem",
+    "RiskRow",
+    "Settings",
+    "Weather",
+    "assess_impact",
+    "build_network",
+    "read_network",
+    "score",
+]
 
 if TYPE_CHECKING:
-    from riskcore.api import Weather as Weather
-    from riskcore.api import assess_impact as assess_impact
-    from riskcore.api import score as score
-    from riskcore.errors import InputError as InputError
-    from riskcore.errors import Problem as Problem
-    from riskcore.network.builder import build_network as build_network
-    from riskcore.network.model import Network as Network
-    from riskcore.network.reader import read_network as read_network
-    from riskcore.rows import ImpactRow as ImpactRow
-    from riskcore.rows import RiskRow as RiskRow
-    from riskcore.settings import Settings as Settings
+    from riskcore.api import Weather, assess_impact, score
+    from riskcore.errors import InputError, Problem
+    from riskcore.network.builder import build_network
+    from riskcore.network.model import Network
+    from riskcore.network.reader import read_network
+    from riskcore.rows import ImpactRow, RiskRow
+    from riskcore.settings import Settings
 else:
     __getattr__ = lazy_getattr(__name__, _EXPORTS)
 

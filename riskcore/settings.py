@@ -1,6 +1,6 @@
 """The constants of the risk model. docs/settings.md gives each one's origin."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
@@ -20,6 +20,10 @@ class DeviceClass(Section):
     failure_rate: NonNegative  # per year; per km and year for lines
     repair_h: Positive
 
+    if TYPE_CHECKING:  # a type checker cannot see the added fields
+
+        def __getattr__(self, name: str) -> float: ...
+
     @model_validator(mode="after")
     def _run_in_comes_first(self) -> Self:
         if self.run_in_years > self.wear_out_years:
@@ -33,7 +37,10 @@ def _device_class(kind: str, *figures: float) -> DeviceClass:
 
 
 class Classes(Section):
-    """The constants of every class of device. These defaults are Zhao et al.'s."""
+    """Each class of device's constants. The five figures here are Zhao et al.'s.
+
+    The hazards' probabilities are illustrative.
+    """
 
     breaker: DeviceClass = _device_class("breaker", 0.88, 0.3, 8, 0.006, 9.0)
     recloser: DeviceClass = breaker
@@ -74,6 +81,10 @@ class Overload(Section):
 @with_fields({f"{hazard.name}_duration_h": (Positive, hazard.duration_h) for hazard in HAZARDS})
 class Environment(WeatherLimits):
     """The weather's limits, and how long each hazard typically lasts."""
+
+    if TYPE_CHECKING:  # a type checker cannot see the added fields
+
+        def __getattr__(self, name: str) -> float: ...
 
 
 class ImpactWeights(Section):

@@ -17,6 +17,7 @@ SOURCES = {
     for path in sorted((ROOT / package).rglob("*.py"))
 }
 PUBLIC = [getattr(home, name) for home in (riskcore, riskcore.planning) for name in home.__all__]
+FUNCTIONS = list(filter(inspect.isfunction, PUBLIC))
 
 
 def test_every_class_has_a_docstring():
@@ -28,7 +29,7 @@ def test_every_class_has_a_docstring():
     ] == []
 
 
-@pytest.mark.parametrize("function", filter(inspect.isfunction, PUBLIC), ids=lambda f: f.__name__)
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda f: f.__name__)
 def test_a_public_function_gives_its_arguments_and_an_example(function):
     text, example, _ = function.__doc__.partition(">>>")
     assert example

@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Codes, Flags, Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints
 from riskcore.compiled import kernel
-from riskcore.failure.parameters import repair_h
 from riskcore.impact.restoration import AFTER, BEFORE, FAULT, REPAIR, UNAFFECTED, ZONE
-from riskcore.impact.traversal import Traversal, outcome_hours, traverse
-from riskcore.network.model import Network
-from riskcore.network.topology import CLASS1, CLASS2, CUSTOMERS, LOAD, UNITS_PER_KW, build_topology
+from riskcore.impact.traversal import Traversal, outcome_hours
+from riskcore.network.topology import CLASS1, CLASS2, CUSTOMERS, LOAD, UNITS_PER_KW
 from riskcore.settings import Settings
 
 
@@ -41,16 +39,6 @@ class Indicators(NamedTuple):
         """What these devices cost, given each one's probability or expected number of failures."""
         kwh = failures * self.lost_energy_kwh[which]
         return ExpectedLoss(kwh, failures * self.customer_hours[which] * 60)
-
-
-def device_indicators(
-    network: Network, state: Codes | None = None, closed_at_s: Floats | None = None
-) -> Indicators:
-    """The indicators in a switch state; the normal one by default."""
-    topology = (
-        network.topology if state is None else build_topology(network.graph, state, closed_at_s)
-    )
-    return indicators_of(traverse(topology), repair_h(network), network.settings)
 
 
 def indicators_of(traversal: Traversal, device_repair_h: Floats, settings: Settings) -> Indicators:

@@ -137,6 +137,6 @@ def _review_protection(network: Network, table: Table) -> None:
     table.warn(
         (can_fail & ~protected)[part[network.sources.node]],
         "node",
-        "These sources have no protective device, so any finding interrupts all that they supply",
+        "These sources have no protective device, so any fault interrupts all that they supply",
         "Add the breaker at the head of each feeder",
     )

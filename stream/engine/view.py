@@ -28,7 +28,7 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 
 def _read_only(array: Array) -> Array:
-    """It still follows the original."""
+    """A read-only view that shares the array's memory."""
     view = array.view()
     view.flags.writeable = False
     return view

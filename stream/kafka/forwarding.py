@@ -74,7 +74,7 @@ class Forwarder:
             self._send(home, Forwarded(readings=stored), self._sender)
 
     def queue_strays(self, here: int) -> None:
-        """Sends the strays on. Those of unknown devices return to partition `here`."""
+        """Forwards the strays. Those of unknown devices return to partition `here`."""
         current = self._service.view.is_current(
             np.array([at_s for at_s, _ in self._strays.values()])
         )

@@ -72,7 +72,7 @@ class PartitionState:
         )
 
     def saved_offsets(self, snapshots: Mapping[int, Snapshot]) -> dict[TopicPartition, int]:
-        """Where to go on reading. Of the topics that all read, the oldest snapshot decides."""
+        """Where to resume reading. For the topics that partitions share, the oldest offset."""
         offsets: dict[TopicPartition, int] = {}
         for number in self.partitions:
             saved = dict.fromkeys(self.sources(number) + self._topics.partitions(ALERTS), 0)

@@ -60,7 +60,7 @@ class RowChanges:
         return np.concatenate([urgent, rest])
 
     def mark_sent(self, devices: Ints | slice) -> None:
-        """Call as their rows are made: they may have moved again since `take`."""
+        """Call this when the rows are built, because scores may have changed since `take`."""
         view, indicators = self._view, self._view.indicators
         now = view.risk, view.probability, indicators.lost_energy_kwh, indicators.customer_hours
         for column, values in enumerate(now):

@@ -62,7 +62,7 @@ class EventClock:
         return int((times_s > self.newest_s).sum())
 
     def _follow(self, times_s: list[float]) -> None:
-        """Moves on through these times and those left ahead, while no gap exceeds a day."""
+        """Advances through these times and the postponed ones, while no gap exceeds a day."""
         for time_s in sorted([*times_s, *(witness.time_s for witness in self._ahead)]):
             if time_s <= self.newest_s + DAY_S:
                 self.set_at_least(time_s)

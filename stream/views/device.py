@@ -31,7 +31,7 @@ class WeatherReport(Measured):
     time: Time
 
 
-class Conditions(TypedDict):
+class DeviceConditions(TypedDict):
     """What a device's probability of failing comes from. Null is unknown."""
 
     age_years: float | None
@@ -60,7 +60,7 @@ class RestoredLoad(Restored):
     node: str
 
 
-class Outage(TypedDict):
+class PossibleOutage(TypedDict):
     """What would follow if a device failed."""
 
     repair_h: float
@@ -86,8 +86,8 @@ class _IfScored(TypedDict, total=False):
     causes: Causes
     expected_kwh: float
     expected_customer_minutes: float
-    conditions: Conditions
-    outage: Outage
+    conditions: DeviceConditions
+    outage: PossibleOutage
 
 
 class Device(_IfScored):
@@ -101,7 +101,7 @@ class Device(_IfScored):
     scored: bool
 
 
-def describe_device(view: View, device: int, outage: Outage | None = None) -> Device:
+def describe_device(view: View, device: int, outage: PossibleOutage | None = None) -> Device:
     """`outage` is an earlier `describe_outage`, which is slow and changes only with switching."""
     network = view.network
     described: Device = {
@@ -122,7 +122,7 @@ def describe_device(view: View, device: int, outage: Outage | None = None) -> De
     }
 
 
-def _conditions(view: View, device: int) -> Conditions:
+def _conditions(view: View, device: int) -> DeviceConditions:
     table, one = view.network.devices, np.array([device])
     zone, age = table.weather_zone.codes[device], age_years(view.now_s, table.commissioned_s[one])
     loading: Reading | None = None
@@ -142,7 +142,7 @@ def _conditions(view: View, device: int) -> Conditions:
     }
 
 
-def describe_outage(view: View, device: int, most_loads: int = MOST_LOADS_LISTED) -> Outage:
+def describe_outage(view: View, device: int, most_loads: int = MOST_LOADS_LISTED) -> PossibleOutage:
     network = view.network
     loads, indicators, repair_h = network.loads, view.indicators, float(view.repair_h[device])
     outcome, tie = view.node_outcomes(device, loads.node)

@@ -43,7 +43,7 @@ class Trend:
             points.popleft()
 
     def points(self) -> list[dict[str, str | float]]:
-        """A minute without a point was like the end of the last one with a point."""
+        """A minute is missing if nothing changed in it."""
         return [
             {"time": format_time(point.time_s)} | dict(list(point._asdict().items())[1:])
             for point in self._points

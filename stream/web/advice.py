@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator
 from aiohttp import web
 
 from stream.analysis.advice.outlook import MOST_HOURS, Outlook, OutlookAnswer
-from stream.analysis.advice.what_if import Request, Situation, WhatIfAnswer, answer_request
+from stream.analysis.advice.what_if import Situation, WhatIfAnswer, WhatIfRequest, answer_request
 from stream.engine.view import View
 from stream.web.access import require_study_access
 from stream.web.common import SERVICE, json_response, scoring_view
@@ -17,10 +17,6 @@ from stream.web.routing import Route, WholeNumber
 _HOURS = WholeNumber("hours", "How far to look ahead", default=MOST_HOURS, least=1, most=MOST_HOURS)
 _TOP = WholeNumber("top", "The most devices to list", default=100, least=1, most=1000)
 _ONE_AT_A_TIME = web.AppKey("outlook_lock", asyncio.Lock)
-
-
-class WhatIfRequest(Request):
-    """The changes to try, and how many devices and feeders to report on."""
 
 
 def _view_with_results(request: web.Request) -> View:

@@ -2,19 +2,18 @@
 
 import re
 from functools import cache
-from typing import Any, cast, get_args, get_type_hints
+from typing import Any, get_args
 
 import msgspec
 from aiohttp import web
-from aiohttp.typedefs import Handler
 
 from riskcore.errors import Problem
 from riskcore.network.kinds import KIND_NAMES
+from riskcore.rows import LEVELS
 from stream.web import advice, events, health, planning, risk  # noqa: F401 (they declare routes)
 from stream.web import planning_studies as studies
 from stream.web.answers import Error
 from stream.web.common import json_response
-from stream.web.jobs import JOB_ERRORS
 from stream.web.routing import ROUTES, Route, WholeNumber
 
 _ERRORS = {
@@ -37,26 +36,6 @@ _HEADERS = {
     "Gridrisk-Stale": "`true` if live figures may be out of date",
 }
 _TEXT = {"type": "string"}
-_STUDIES = {
-    "indices": ("Exact yearly indices of a network", studies.IndicesRequest),
-    "compare": ("The change between two versions", studies.CompareRequest),
-    "suggest": ("Switch and tie projects, best first", studies.SuggestRequest),
-    "estimate": ("Indices from feeders' totals", studies.EstimateRequest),
-    "coefficients": ("Indices by coefficients", studies.CoefficientsRequest),
-}
-
-
-def _declare_studies() -> None:
-    for route in planning.routes:
-        assert isinstance(route, web.RouteDef)
-        study = route.path.rpartition("/")[2]
-        summary, body = _STUDIES[study]
-        answer = get_type_hints(getattr(studies, study))["return"]
-        declare = Route(route.path, summary, answer, JOB_ERRORS, body=body, name=f"plan_{study}")
-        declare(cast("Handler", route.handler))
-
-
-_declare_studies()
 
 
 @Route("/api/v1/openapi.json", "This description", dict)
@@ -107,6 +86,8 @@ def _schemas() -> tuple[dict[object, object], dict[str, object]]:
             schema["description"] = schema["description"].partition("\n\n")[0]
         if {"device", "kind"} <= schema["properties"].keys():
             schema["properties"]["kind"]["enum"] = list(KIND_NAMES)
+        if names.get(key) == "Alert":  # an open alert is never normal
+            schema["properties"]["level"]["enum"] = list(LEVELS[1:])
         if names.get(key) == "Problem":  # an answer has even the fields that have defaults
             schema.update(required=list(schema["properties"]), description="A fault in the input.")
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PurePath
+from typing import get_type_hints
 
 from aiohttp import web
 
@@ -11,9 +12,8 @@ from riskcore.settings import Settings
 from stream.web import planning_studies as studies
 from stream.web.access import require_study_access
 from stream.web.common import SERVICE
-from stream.web.jobs import JOBS
-
-routes = web.RouteTableDef()
+from stream.web.jobs import JOB_ERRORS, JOBS
+from stream.web.routing import Route
 
 
 def served_network(request: web.Request) -> Network:
@@ -24,16 +24,18 @@ def served_network(request: web.Request) -> Network:
     return replace(network, settings=settings, warnings=warnings)
 
 
-def _add_route(study: Callable[..., object], *, of_network: bool) -> None:
-    @routes.post(f"/api/v1/plan/{study.__name__}")
+def _declare(study: Callable[..., object], body: type, summary: str, of_network: bool) -> None:
+    name, answer = study.__name__, get_type_hints(study)["return"]
+
+    @Route(f"/api/v1/plan/{name}", summary, answer, JOB_ERRORS, body=body, name=f"plan_{name}")
     async def run(request: web.Request) -> web.StreamResponse:
         require_study_access(request)
         given = [served_network(request)] if of_network else []
         return await request.app[JOBS].answer(request, study, *given)
 
 
-_add_route(studies.indices, of_network=True)
-_add_route(studies.compare, of_network=True)
-_add_route(studies.suggest, of_network=True)
-_add_route(studies.estimate, of_network=False)
-_add_route(studies.coefficients, of_network=False)
+_declare(studies.indices, studies.IndicesRequest, "Exact yearly indices of a network", True)
+_declare(studies.compare, studies.CompareRequest, "The change between two versions", True)
+_declare(studies.suggest, studies.SuggestRequest, "Switch and tie projects, best first", True)
+_declare(studies.estimate, studies.EstimateRequest, "Indices from feeders' totals", False)
+_declare(studies.coefficients, studies.CoefficientsRequest, "Indices by coefficients", False)

@@ -4,9 +4,12 @@ import random
 
 import numpy as np
 
-from riskcore.impact.indicators import device_indicators
+from riskcore.failure.parameters import repair_h
+from riskcore.impact.indicators import indicators_of
+from riskcore.impact.traversal import traverse
 from riskcore.network.builder import build_network
 from riskcore.network.kinds import State
+from riskcore.network.topology import build_topology
 from riskcore.settings import Settings
 from tests.support.brute_force import INDICATORS, SWITCHING, Case
 
@@ -128,3 +131,11 @@ def fast_indicators(case, model="hazard"):
         network.devices.ids[row]: {name: float(getattr(found, name)[row]) for name in INDICATORS}
         for row in np.flatnonzero(found.scored)
     }
+
+
+def device_indicators(network, state=None, closed_at_s=None):
+    """The indicators of the whole network, traversed afresh in a switch state."""
+    topology = (
+        network.topology if state is None else build_topology(network.graph, state, closed_at_s)
+    )
+    return indicators_of(traverse(topology), repair_h(network), network.settings)

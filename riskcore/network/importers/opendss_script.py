@@ -59,6 +59,8 @@ class Script:
         self.has_voltage_bases = False
 
     def _new_engine(self) -> Any:
+        # Otherwise a new context moves the process to the folder where the library was loaded.
+        self._library.Basic.AllowChangeDir(False)
         engine = self._library.NewContext()
         basic = engine.Basic
         for allow in (basic.AllowDOScmd, basic.AllowEditor, basic.AllowForms, basic.AllowChangeDir):

@@ -107,7 +107,7 @@ class Situation(NamedTuple):
         return monitor
 
 
-class Request(msgspec.Struct, forbid_unknown_fields=True):
+class WhatIfRequest(msgspec.Struct, forbid_unknown_fields=True):
     """The changes to try, and how many devices and feeders to report on."""
 
     changes: list[dict[str, Any]] = []
@@ -117,7 +117,7 @@ class Request(msgspec.Struct, forbid_unknown_fields=True):
 
 def answer_request(body: bytes, situation: Situation) -> WhatIfAnswer:
     try:
-        request = msgspec.json.decode(body.strip() or b"{}", type=Request)
+        request = msgspec.json.decode(body.strip() or b"{}", type=WhatIfRequest)
     except (RecursionError, UnicodeDecodeError):
         raise msgspec.DecodeError("The JSON is not UTF-8, or is nested too deeply") from None
     study = what_if(situation.monitor(), request.changes, request.top, request.feeders)
@@ -199,7 +199,7 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
         assumptions=[
             "This only advises. No power flow is run, so switching leaves the readings alone.",
             "Each move is evaluated by itself, after the changes. The savings cannot be added.",
-            "An optimistic move replaces a limited tie with a switch whose limit is not known.",
+            "An optimistic move replaces a limited tie with a switch assumed to have no limit.",
         ],
         warnings=warnings,
         charts=[chart],
@@ -232,7 +232,7 @@ def _decode(monitor: Monitor, changes: Sequence[Change]) -> Batch:
 def _name_loads(network: Network, which: Flags, fate: str) -> Iterator[str]:
     loads = network.loads
     if which.any():
-        critical = (loads.class1_customers + loads.class2_customers)[which].sum()
+        critical = loads.critical_customers[which].sum()
         names = listed(loads.ids, np.flatnonzero(which).tolist())
         yield f"{loads.customers[which].sum():,} customers ({critical:,} critical) {fate}: {names}."
 

@@ -22,7 +22,7 @@ PARAMETERS = ("failure_rate", *(f"{name}_probability" for name in HAZARD_NAMES),
 _LEAST_START, _MOST_CHANCE = 1e-6, 1 - 1e-9
 
 
-class Estimate(TypedDict):
+class FittedParameter(TypedDict):
     """One parameter of one class, with its 95% interval and its value in the old settings."""
 
     kind: str
@@ -47,7 +47,7 @@ def calibrate(exposure: Exposure, settings: Settings) -> Study:
         hazards[row] = failure.hazards * [cause in (name, "unknown") for name in HAZARD_NAMES]
     explained = ageing.sum(axis=1) + hazards.sum(axis=1) > 0
     durations_h = np.array([hazard.hours(settings.environment) for hazard in HAZARDS])
-    rows: list[Estimate] = []
+    rows: list[FittedParameter] = []
     for code, kind in enumerate(KIND_NAMES):
         if not (exposure.unit_years[code] and kind in Classes.model_fields):
             continue
@@ -134,7 +134,7 @@ def _unexplained(exposure: Exposure, explained: Flags) -> Iterator[str]:
 
 
 def calibration_study(
-    rows: list[Estimate],
+    rows: list[FittedParameter],
     settings: Settings,
     inputs: Mapping[str, object],
     assumptions: list[str],

@@ -15,7 +15,7 @@ from riskcore.reports.study import Study
 from riskcore.settings import Classes, Settings
 from riskcore.tables import Choice, Count, Number, read_table
 from stream.analysis.learning import calibration
-from stream.analysis.learning.calibration import HAZARD_NAMES, PARAMETERS, Estimate
+from stream.analysis.learning.calibration import HAZARD_NAMES, PARAMETERS, FittedParameter
 from stream.analysis.learning.exposure import KINDS, Exposure
 
 # Each cause gives the parameter at the same place in PARAMETERS.
@@ -72,7 +72,7 @@ def _study(
     inputs: Mapping[str, object],
     warnings: list[str],
 ) -> Study:
-    rows: list[Estimate] = []
+    rows: list[FittedParameter] = []
     for code, which in np.argwhere(occasions > 0).tolist():
         kind, key, is_chance = KIND_NAMES[code], PARAMETERS[which], _CAUSES[which] in HAZARD_NAMES
         count, base = failures[code, which], occasions[code, which]

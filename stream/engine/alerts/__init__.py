@@ -1,1 +1,1 @@
-"""Alerts: steady signals made of risk and loading that move."""
+"""Alerts on risk and loading, with deadbands and delays."""

@@ -17,7 +17,7 @@ class SwitchingState:
         self._reports: dict[str, list[Switching]] = {}
 
     def apply(self, report: Switching) -> bool:
-        """Returns whether it told anything new."""
+        """Returns whether the report is new."""
         known = self._reports.get(report.device, [])
         reports = sorted({*known, report})
         openings = [at for at, some in enumerate(reports) if some.state != State.CLOSED]

@@ -51,7 +51,7 @@ class Waiting:
         return due
 
     def drop_furthest(self, most_readings: int, most_reports: int) -> int:
-        """Past a limit, keeps the nearest three quarters of it. Returns how many were dropped."""
+        """Past a limit, keeps the earliest events, up to 75% of it. Returns the number dropped."""
         before = self.readings + self.reports
         if self.readings > most_readings:
             self._sort()

@@ -50,6 +50,8 @@ class RowReader:
         given_zones = mapping.constants.get("zone", [])
         self._zones = sorted(zones) if given_zones == ["*"] else given_zones
         self._type = None if "type" in self.layout.names else inferred_type(self.layout.names)
+        if self._type == "forecast" and "id" in self.layout.names:
+            self._type = None  # the period may belong to works among readings or weather
         self._rejected: list[RejectedRow] = []
         if self.layout.left_out:
             self._rejected.append((f"unknown_{self.layout.wide_key}", self.layout.left_out[0]))

@@ -71,7 +71,7 @@ def draw(network: Network, scene: Scene, view: str) -> dict[str, Any]:
             "id": [loads.ids[row] for row in scene.loads.tolist()],
             "node": np.searchsorted(scene.nodes, loads.node[scene.loads]).tolist(),
             "customers": loads.customers[scene.loads].tolist(),
-            "critical": (loads.class1_customers + loads.class2_customers)[scene.loads].tolist(),
+            "critical": loads.critical_customers[scene.loads].tolist(),
         },
         "sources": {
             "id": [sources.ids[row] for row in shown_sources.tolist()],

@@ -13,7 +13,7 @@ from stream.engine.supply import Supply
 from stream.engine.view import View
 from stream.runtime.service import Service
 from stream.runtime.status import describe_service
-from stream.views.device import Device, Outage, describe_device, describe_outage
+from stream.views.device import Device, PossibleOutage, describe_device, describe_outage
 from stream.views.totals import feeder_totals
 from stream.web.page.marks import device_marks, node_marks
 from stream.web.page.network_cache import NetworkCache
@@ -25,7 +25,7 @@ MOST_LOADS = 100
 _MOST_DEVICES_KEPT = 32
 
 # Listing an outage is slow, and only switching changes it.
-_outages: WeakKeyDictionary[Supply, dict[int, Outage]] = WeakKeyDictionary()
+_outages: WeakKeyDictionary[Supply, dict[int, PossibleOutage]] = WeakKeyDictionary()
 
 
 class RankedRow(RiskRow):

@@ -5,11 +5,10 @@ import random
 import numpy as np
 
 from riskcore import build_network
-from riskcore.impact.indicators import device_indicators
 from riskcore.impact.live import LiveImpact
 from riskcore.impact.traversal import traverse
 from riskcore.network.topology import build_topology
-from tests.support.random_networks import random_case
+from tests.support.random_networks import device_indicators, random_case
 
 
 def joined_cases(seed):

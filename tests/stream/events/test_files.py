@@ -67,6 +67,12 @@ def test_loading_beside_weather_is_a_forecast_only_with_a_period(tmp_path, intak
     assert [rejection.code for rejection in batch.rejections] == ["bad_time"]
 
 
+def test_a_period_beside_an_id_may_be_that_of_a_work(tmp_path, intake):
+    rows = f"time,device,load_ratio,id,devices,start,end\n{T},T13,1.25,,,,\n{T},,,dig,C21,{T},"
+    [(_, batch)] = intake.files([written(tmp_path / "mixed.csv", rows.encode())])
+    assert (list(batch.readings.load_ratio), batch.reports[0].id) == ([1.25], "dig")
+
+
 @pytest.mark.parametrize("name", ["mixed.csv", "no-suffix"])
 def test_csv_holds_every_type(tmp_path, intake, name):
     rows = f"""\ufeff\
