@@ -35,7 +35,7 @@ def run(_: Path) -> Iterator[Result]:
     def storm_everywhere() -> Batch:
         wind_ms = 20 + next(turns) / 10
         return Batch(
-            reports=[Weather(monitor.now_s, zone, wind_ms, 0, True) for zone in zones.names]
+            reports=[Weather(monitor.now_s, zone, wind_ms, lightning=True) for zone in zones.names]
         )
 
     def some_readings() -> Batch:

@@ -14,6 +14,10 @@ class Measurement:
     unit: str | None  # None for something that is either reported or not
     fields: Mapping[str, str]  # events' fields and their meanings; the greatest value counts
     most: float = math.inf  # a larger figure is beyond any record, so it must be in other units
+    rare_above: float = math.inf  # a larger figure counts, but is reported as suspect
+    stand_ins: tuple[float, ...] = ()  # what loggers write in place of a missing value
+    peak: str | None = None  # the field, if any, that holds a short peak
+    is_mostly_zero: bool = False  # so a long run of 0 does not mean a frozen sensor
     metric: str  # its name after gridrisk_weather_; Prometheus requires SI units
     metric_help: str
     units_per_si: float = 1.0
@@ -29,6 +33,9 @@ WIND = Measurement(
     unit="m/s",
     fields={"wind_ms": "Mean wind speed in m/s.", "gust_ms": "Gust speed in m/s."},
     most=120.0,
+    rare_above=75.0,
+    stand_ins=(99.9, 99.99),
+    peak="gust_ms",
     metric="wind_meters_per_second",
     metric_help="The greater of wind and gust.",
 )
@@ -40,6 +47,9 @@ MEASUREMENTS = (
         unit="mm/h",
         fields={"rain_mm_h": "Rainfall rate in mm/h."},
         most=1000.0,
+        rare_above=300.0,
+        stand_ins=(999, 999.9, 999.99),
+        is_mostly_zero=True,
         metric="rain_meters_per_second",
         metric_help="Rainfall.",
         units_per_si=3.6e6,
@@ -49,6 +59,7 @@ MEASUREMENTS = (
         label="Lightning",
         unit=None,
         fields={"lightning": "A count of strikes, or a boolean."},
+        stand_ins=(9999, 2**15 - 1, 2**16 - 1, 99_999, 999_999, 2**31 - 1, 2**32 - 1),
         metric="lightning",
         metric_help="1 while lightning is reported.",
     ),
@@ -57,7 +68,7 @@ WEATHER_FIELDS = {field: measured for measured in MEASUREMENTS for field in meas
 
 
 def measurements_of(fields: Mapping[str, float | None]) -> dict[str, float]:
-    """Each measurement's value, from the fields of a report. What is left out counts as calm."""
+    """Each measurement's value in an assumption or forecast, where what is left out is calm."""
     return {
         measured.name: measured.type(max(fields.get(field) or 0.0 for field in measured.fields))
         for measured in MEASUREMENTS

@@ -16,6 +16,8 @@ class Events(Section):
 
     loading_hold_h: Positive = 1.0
     weather_hold_h: Positive = 3.0
+    # How long a measurement holds once a later report lacks it.
+    weather_carry_h: NonNegative = 1.25
     # An event further ahead of the wall clock than this is rejected.
     max_future_h: Positive = 24.0
     max_load_ratio: Annotated[float, Field(gt=0, le=100)] = 5.0

@@ -73,9 +73,14 @@ class FailureModel:
             for hazard in WEATHER_HAZARDS
         }
 
-    def terms(self, ageing: Floats, stress: Stress, which: Selection = ALL) -> Terms:
-        """Every cause's term, given the `ageing_term` of the same devices."""
-        zone = self._devices.weather_zone.codes[which]
+    def terms(
+        self, ageing: Floats, stress: Stress, which: Selection = ALL, zone: Selection | None = None
+    ) -> Terms:
+        """Every cause's term, given the `ageing_term` of the same devices.
+
+        `zone` is each device's place in the weather's arrays, if that is not its weather zone.
+        """
+        zone = self._devices.weather_zone.codes[which] if zone is None else zone
         onset_ratio = self._settings.overload.onset_ratio
         return {
             AGEING.name: ageing,

@@ -98,7 +98,7 @@ def what_if(
         for device in devices or ()
     ]
     if gust_ms is not None or rain_mm_h is not None or lightning:
-        measures = {"gust_ms": gust_ms, "rain_mm_h": rain_mm_h, "lightning": lightning}
+        measures = {"gust_ms": gust_ms, "rain_mm_h": rain_mm_h, "lightning": lightning or None}
         changes.append({"type": "weather", "zone": zone, **measures})
     elif zone:
         raise typer.BadParameter("add --gust-ms, --rain-mm-h or --lightning", param_hint="--zone")

@@ -149,8 +149,9 @@ def _exporting(
 
 
 def _warn_once(monitor: "Monitor", warned: set[str]) -> None:
-    for _, warning in monitor.view.supply.findings:
-        if warning not in warned and len(warned) <= _MOST_WARNINGS:
+    for finding in monitor.view.findings:
+        warning = str(finding)
+        if finding.severity != "notice" and warning not in warned and len(warned) <= _MOST_WARNINGS:
             warned.add(warning)
             if len(warned) > _MOST_WARNINGS:
                 warn("Further warnings are not shown; narrow --since and --until to see them.")

@@ -72,6 +72,17 @@ class Monitor:
         """Limits the events that are dated after now. Returns how many were dropped."""
         return self._conditions.waiting.drop_furthest(most_readings, most_reports)
 
+    def rewind(self, time_s: float, *, redate: bool) -> None:
+        """Goes back to an earlier time, after the clock has been wrong. Open alerts stay open.
+
+        With `redate`, the events in force stay in force, even those that are dated after that time.
+        """
+        self._scorer.outage.reset()
+        self._conditions.rewind(time_s, redate)
+        self._scores.invalidate()
+        self._alerts.rewind()
+        self.jump(time_s)
+
     def skip_to(self, time_s: float) -> Changes:
         """Moves the conditions on and does not score, for a caller that needs only those."""
         self._scores.invalidate()

@@ -7,6 +7,7 @@ import numpy as np
 from riskcore.arrays import Flags, Ints
 from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
+from riskcore.weather import WIND
 from stream.engine.state.conditions import Conditions
 
 
@@ -27,10 +28,10 @@ class Projection:
         self._rows: dict[int, Ints] = {}
 
     def stress(self, time_s: float) -> tuple[Stress, Flags]:
-        """The conditions at a time and, by zone, whether anything is known of its weather."""
-        read, known = self._loading.holds(time_s), self._weather.holds(time_s)
+        """The conditions at a time and, by zone, whether its wind is known or forecast."""
+        read, measured = self._loading.holds(time_s), self._weather.known(time_s)
+        known = measured[WIND.name].copy()
         load_ratio, weather = self._loading.load_ratio * read, self._weather.at(time_s)
-        observed = known & (time_s == self._now_s)
         valid = (self._periods[:, 0] <= time_s) & (time_s < self._periods[:, 1])
         for item in np.flatnonzero(valid).tolist():
             forecast = self._forecasts[item]
@@ -40,10 +41,11 @@ class Projection:
                     self._rows[item] = self._network.rows_of(forecast.devices)
                 rows = self._rows[item]
                 load_ratio[rows[rows >= 0]] = np.array(forecast.load_ratios)[rows >= 0]
-            elif zone is not None and not observed[zone]:
+            elif zone is not None:
                 known[zone] = True
                 for name, values in weather.items():
-                    values[zone] = getattr(forecast, name)
+                    if time_s > self._now_s or not measured[name][zone]:
+                        values[zone] = getattr(forecast, name)
         if time_s == self._now_s:
             load_ratio[read] = self._loading.load_ratio[read]
         works = np.zeros(len(read))

@@ -57,7 +57,7 @@ def assess_supply(network: Network, feeding: Feeding) -> Supply:
             f"{ids[closer]} {what} ({_named(ids, members)}). "
             f"Other faults are evaluated as if {ids[closer]} were an open tie."
         )
-        found.append(Finding("loop", message))
+        found.append(Finding("loop", message, subject=ids[closer]))
     if len(closers) > _MOST_LOOPS_NAMED:
         message = f"More loops are closed by {_named(ids, closers[_MOST_LOOPS_NAMED:])}."
         found.append(Finding("loop", message))

@@ -74,12 +74,10 @@ class View:
         self.impact: Final = _read_only(outage.impact)
         self.indicators: Final = Indicators._make(map(_read_only, outage.indicators))
         self.repair_h: Final = _read_only(outage.repair_h)
-        # The conditions in force, and the time of each device's and zone's last observation.
+        # The conditions in force.
         weather = {name: _read_only(values) for name, values in stress.weather.items()}
         load_ratio, works = _read_only(stress.load_ratio), _read_only(stress.works)
         self.stress: Final = Stress(load_ratio, works, weather)
-        self.reading_time_s: Final = _read_only(conditions.loading.time_s)
-        self.weather_time_s: Final = _read_only(conditions.weather.time_s)
 
     @property
     def now_s(self) -> float:
@@ -98,7 +96,7 @@ class View:
 
     @property
     def findings(self) -> list[Finding]:
-        return [*self.supply.findings, *self._conditions.forecasts.findings(self.now_s)]
+        return [*self.supply.findings, *self._conditions.findings()]
 
     # Risk
 
@@ -152,12 +150,28 @@ class View:
 
     # Conditions
 
+    @property
+    def reading_time_s(self) -> Floats:
+        """Of each device's last reading; -inf with none."""
+        return _read_only(self._conditions.loading.time_s)
+
+    @property
+    def weather_time_s(self) -> Floats:
+        """Of each zone's last report; -inf with none."""
+        return _read_only(self._conditions.weather.time_s)
+
     def has_reading(self, which: Selection = ALL) -> Flags:
         return self._conditions.loading.holds(self.now_s, which)
 
+    def known_weather(self) -> dict[str, Flags]:
+        """By measurement and zone. The stress has 0 for what is not known."""
+        return self._conditions.weather.known(self.now_s)
+
     def has_weather(self) -> Flags:
-        """By zone."""
-        return self._conditions.weather.holds(self.now_s)
+        """By zone: something is known, and no sensor that once reported has stopped."""
+        lapsed = self._conditions.weather.lapsed(self.now_s).values()
+        has: Flags = np.any([*self.known_weather().values()], 0) & ~np.any([*lapsed], 0)
+        return has
 
     def feeds(self) -> dict[str, tuple[float | None, bool]]:
         """The age of each feed's newest event, or None before its first, and whether it holds."""
@@ -194,9 +208,7 @@ class View:
 
     def readings(self, devices: Ints | None = None) -> Readings:
         """These devices' last readings, dated -inf if none. By default, all that there are."""
-        loading = self._conditions.loading
-        devices = np.flatnonzero(np.isfinite(loading.time_s)) if devices is None else devices
-        return Readings(devices, loading.time_s[devices], loading.load_ratio[devices])
+        return self._conditions.loading.contents(devices)
 
     def reports(self) -> list[Report]:
         """Those in force, and those dated after now."""

@@ -1,14 +1,14 @@
 """Decoded events, checked against the network, in the form that the monitor takes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import msgspec
 import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
-from riskcore.weather import MEASUREMENTS
+from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
 
 Struct = TypeVar("Struct", bound=msgspec.Struct)
 
@@ -46,16 +46,19 @@ class Readings:
 # and then by content: of two reports with one key, the greater holds, whichever arrived first.
 
 
-def _with_measurements(report: type[Struct]) -> type[Struct]:
-    """Adds a field for each weather measurement, calm by default."""
-    fields = [(measured.name, measured.type, measured.type()) for measured in MEASUREMENTS]
-    extended = msgspec.defstruct(report.__name__, fields, bases=(report,), module=__name__)
-    return cast(type[Struct], extended)
+def _with(fields: list[tuple[str, Any, object]]) -> Callable[[type[Struct]], type[Struct]]:
+    """A decorator that adds fields to a report. Each is given as (name, type, default)."""
+
+    def extend(base: type[Struct]) -> type[Struct]:
+        extended = msgspec.defstruct(base.__name__, fields, bases=(base,), module=__name__)
+        return cast(type[Struct], extended)
+
+    return extend
 
 
-@_with_measurements
-class Weather(msgspec.Struct, frozen=True, order=True, tag="weather"):
-    """What was measured in one zone."""
+@_with([(name, measured.type | None, None) for name, measured in WEATHER_FIELDS.items()])
+class Weather(msgspec.Struct, frozen=True, tag="weather"):
+    """What was measured in one zone. A field that was not reported is None."""
 
     time_s: float
     zone: str
@@ -76,7 +79,7 @@ class Work(msgspec.Struct, frozen=True, order=True, tag="construction"):
 
     @property
     def is_placed(self) -> bool:
-        """False once it has finished, since its place is then forgotten."""
+        """False if it was cancelled, or finished so long ago that its place is forgotten."""
         return bool(self.devices or self.point)
 
 
@@ -96,7 +99,7 @@ class Outage(msgspec.Struct, frozen=True, order=True, tag="outage"):
     cause: str = "unknown"
 
 
-@_with_measurements
+@_with([(measured.name, measured.type, measured.type()) for measured in MEASUREMENTS])
 class Forecast(msgspec.Struct, frozen=True, order=True, tag="forecast"):
     """The weather expected in one zone, or else the loading expected on some devices."""
 
@@ -109,6 +112,13 @@ class Forecast(msgspec.Struct, frozen=True, order=True, tag="forecast"):
 
 
 Report = Weather | Work | Switching | Outage | Forecast
+
+
+def redated(report: Report, time_s: float) -> Report:
+    """The same report at another time. A work that starts when it is reported moves with it."""
+    if isinstance(report, Work) and report.start_s == report.time_s:
+        report = msgspec.structs.replace(report, start_s=time_s)
+    return msgspec.structs.replace(report, time_s=time_s)
 
 
 class Rejection(NamedTuple):

@@ -11,7 +11,7 @@ from riskcore.arrays import Floats, Ints
 from riskcore.network.kinds import STATE_NAMES
 from riskcore.network.model import Network
 from riskcore.times import format_time
-from riskcore.weather import measurements_of
+from riskcore.weather import WEATHER_FIELDS, measurements_of
 from stream.events.batch import (
     Batch,
     Forecast,
@@ -79,14 +79,29 @@ class Decoder:
         batch = Batch()
         for position in others:
             try:
-                event = validate(messages[position], event_type, self._network.settings.timezone)
-                self._take(event, latest_s, parts, batch.reports)
+                self._take_message(messages[position], event_type, latest_s, parts, batch.reports)
             except Rejected as fault:
                 batch.rejections.append(Rejection(position, fault.code, fault.reason))
         batch.readings = Readings.join(parts)
         ends = list(accumulate(map(len, parts)))
         batch.frames = [range(start, end) for start, end in pairwise(ends) if end - start > 1]
         return batch
+
+    def _take_message(
+        self,
+        message: bytes,
+        event_type: str | None,
+        latest_s: float,
+        parts: list[Readings],
+        reports: list[Report],
+    ) -> None:
+        try:
+            event = validate(message, event_type, self._network.settings.timezone)
+        except Rejected as fault:
+            if fault.rest:
+                self._take(fault.rest, latest_s, parts, reports)
+            raise
+        self._take(event, latest_s, parts, reports)
 
     def _take(
         self, event: AnyEvent, latest_s: float, parts: list[Readings], reports: list[Report]
@@ -104,8 +119,12 @@ class Decoder:
             case ConstructionEvent():
                 self._take_work(event, reports)
             case WeatherEvent():
-                zone, measured = self._zone(event.zone), measurements_of(vars(event))
-                reports.append(Weather(event.time, zone, **measured))
+                given: Any = {
+                    name: measured.type(value)
+                    for name, measured in WEATHER_FIELDS.items()
+                    if (value := getattr(event, name)) is not None
+                }
+                reports.append(Weather(event.time, self._zone(event.zone), **given))
             case ForecastEvent():
                 self._take_forecast(event, reports)
             case SwitchingEvent():

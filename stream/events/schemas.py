@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -17,7 +18,7 @@ from pydantic.config import JsonDict
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.section import with_fields
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
-from riskcore.weather import WEATHER_FIELDS
+from riskcore.weather import WEATHER_FIELDS, Measurement
 
 MAX_WORK_ID_LENGTH = 200
 MAX_RADIUS_M = 10_000.0
@@ -67,14 +68,20 @@ if TYPE_CHECKING:
 else:
     OutageCause = Literal[(*CAUSE_NAMES, "unknown")]
 
+
+def _weather_field(measured: Measurement, description: str) -> tuple[object, object]:
+    def refuse_stand_in(value: float) -> float:
+        if round(value, 2) in measured.stand_ins:
+            raise ValueError(f"{value:.10g} is a stand-in for a missing value; leave the field out")
+        return value
+
+    kind: Any = Annotated[Amount, Field(le=measured.most)] if measured.unit else CountOrFlag
+    checked: Any = Annotated[kind, AfterValidator(refuse_stand_in)]
+    return checked | None, Field(None, description=description)
+
+
 _with_weather = with_fields(
-    {
-        field: (
-            (Annotated[Amount, Field(le=measured.most)] if measured.unit else CountOrFlag) | None,
-            Field(None, description=measured.fields[field]),
-        )
-        for field, measured in WEATHER_FIELDS.items()
-    }
+    {name: _weather_field(m, m.fields[name]) for name, m in WEATHER_FIELDS.items()}
 )
 
 
@@ -150,7 +157,7 @@ class LoadingEvent(Event):
 
 @_with_weather
 class WeatherEvent(Event):
-    """A zone's weather. It replaces the last report, and a missing measurement counts as calm."""
+    """A zone's weather. A measurement that is left out keeps its last value for a while."""
 
     model_config = ConfigDict(
         json_schema_extra={

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from pydantic import ValidationError
@@ -40,7 +40,8 @@ _UNITS = {"radius_m": "metres"} | {name: m.unit for name, m in WEATHER_FIELDS.it
 class Rejected(Exception):
     """Raised for an event, or part of one, that cannot be used."""
 
-    def __init__(self, code: str, reason: str) -> None:
+    def __init__(self, code: str, reason: str, rest: AnyEvent | None = None) -> None:
+        self.rest = rest  # the event without the bad part, if that is still of use
         self.code = code
         self.reason = reason
 
@@ -64,12 +65,18 @@ def validate(message: bytes, event_type: str | None, timezone: str) -> AnyEvent:
     fields = parse_object(message)
     event_type = _type_of(fields, event_type)
     _refuse_misspelt_fields(fields, event_type)
+    check = partial(SCHEMAS[event_type].model_validate, context={"timezone": timezone})
     try:
-        return SCHEMAS[event_type].model_validate(fields, context={"timezone": timezone})
+        return check(fields)
     except ValidationError as error:
-        faults = error.errors(include_url=False)[:3]
+        faults, rest = error.errors(include_url=False), None
+        bad = {fault["loc"][:1] for fault in faults}
+        good = {name: value for name, value in fields.items() if (name,) not in bad}
+        # A bad measurement costs only itself.
+        if event_type == "weather" and good.keys() & WEATHER_FIELDS.keys():
+            rest = check(good) if bad <= {(name,) for name in WEATHER_FIELDS} else None
         code = "bad_time" if faults[0]["loc"] in (("time",), ("start",), ("end",)) else "bad_field"
-        raise Rejected(code, "; ".join(map(_explain, faults))) from None
+        raise Rejected(code, "; ".join(map(_explain, faults[:3])), rest) from None
 
 
 def harmless_extras(message: bytes, event_type: str) -> set[str]:

@@ -23,7 +23,7 @@ from stream.kafka.formats import Snapshot
 from stream.kafka.outbox import Outbox
 from stream.kafka.reading import read_to_end
 from stream.kafka.topics import ALERTS, Topics
-from stream.runtime.service import Service
+from stream.runtime.service import CLOCK_STEP_S, Service
 
 
 class _Message(msgspec.Struct):
@@ -154,5 +154,7 @@ class AlertRelay:
             if pairs:
                 columns = zip(*((d, t.level, t.since_s, t.time_s) for d, t in pairs), strict=True)
                 devices, levels, since_s, at_s = map(np.array, columns)
+                if not self._service.uses_event_clock:  # the clock may have stepped back since
+                    at_s[at_s > monitor.now_s + CLOCK_STEP_S] = monitor.now_s
                 monitor.adopt_alerts(devices, type_, levels, since_s, at_s)
         last_sent.clear()

@@ -212,7 +212,7 @@ class Assignment:
             # Senders write to partitions at slightly different moments. The event clock stays a
             # round behind, so that what was sent along with an event is known to be coming.
             if service.consumer.complete:
-                self._settled_s = max(self._settled_s, newest_s)
+                self._settled_s = newest_s if math.isfinite(newest_s) else self._settled_s
                 newest_s = self._service.event_clock.newest_s
             lag = {topics.name(topic): count for topic, count in progress.lag.items()}
             service.report_progress(lag, progress.idle_s)

@@ -11,8 +11,10 @@ import msgspec
 from riskcore.errors import InputError, Problem
 from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.events.batch import Report
+from stream.runtime.finding_log import Incident
 
-VERSION = 1
+# In version 1, weather has every measurement and no gust, and the fields with defaults are absent.
+VERSION = 2
 
 T = TypeVar("T")
 
@@ -30,6 +32,7 @@ class Clock(msgspec.Struct, kw_only=True):
 
     version: int = VERSION
     time_s: float
+    is_confirmed: bool = False
 
 
 class Snapshot(msgspec.Struct, kw_only=True):
@@ -44,6 +47,8 @@ class Snapshot(msgspec.Struct, kw_only=True):
     waiting: StoredReadings
     reports: list[Report]  # of the whole network
     alerts: StoredAlerts
+    is_clock_confirmed: bool = False
+    incidents: list[Incident] = []
 
 
 class _Versioned(msgspec.Struct):
@@ -59,10 +64,10 @@ def decode(data: bytes, kind: type[T], where: str) -> T:
     """Refuses what it cannot read whole: to continue without it would be silently wrong."""
     try:
         version = msgspec.msgpack.decode(data, type=_Versioned).version
-        if version == VERSION:
+        if 1 <= version <= VERSION:
             return msgspec.msgpack.decode(data, type=kind)
         problem = Problem(
-            f"It has format version {version}, and this release reads {VERSION}",
+            f"It has format version {version}, and this release reads up to {VERSION}",
             "Run the release that wrote it, or a later one",
             where,
         )

@@ -52,7 +52,7 @@ class PartitionState:
         self._ids = {number: self._network.ids_of(rows) for number, rows in self._devices.items()}
         # Every worker reads the reports, but only one counts and dead-letters them.
         self._counts_reports = 0 in self.partitions
-        self._shared_clock_s = -math.inf
+        self._shared_clock = False, -math.inf  # whether it is confirmed, and its time
 
     def sources(self, number: int) -> list[TopicPartition]:
         """The partitions whose messages make up one partition's state."""
@@ -82,18 +82,23 @@ class PartitionState:
         return offsets
 
     def restore(self, snapshots: Mapping[int, Snapshot]) -> None:
-        newest_s = max((saved.newest_event_s for saved in snapshots.values()), default=-math.inf)
+        clocks = ((saved.is_clock_confirmed, saved.newest_event_s) for saved in snapshots.values())
+        is_confirmed, newest_s = max(clocks, default=(False, -math.inf))
         from_s = min((saved.time_s for saved in snapshots.values()), default=-math.inf)
         if len(snapshots) < len(self.partitions):
             from_s = -math.inf
         owned_feeders = np.isin(self._feeder_homes, self.partitions)
         count = self._topics.home_count
         homes = [number for number in self.partitions if number < count]
-        self._service.take_up(homes, count, owned_feeders, min(from_s, newest_s), newest_s)
-        self._shared_clock_s = newest_s
+        from_s = min(from_s, newest_s)
+        if not self._service.uses_event_clock:
+            from_s = max((s.time_s for s in snapshots.values() if s.clock == "wall"), default=0.0)
+        self._service.take_up(homes, count, owned_feeders, from_s, newest_s, is_confirmed)
+        self._shared_clock = is_confirmed, newest_s
         for moved in self.alerts.restore(snapshots, self._homes):
             self._forwarder.send_alerts(moved)
         for number, snapshot in snapshots.items():
+            self._service.finding_log.restore(snapshot.incidents)
             self._service.offer(Batch(reports=snapshot.reports))
             for stored in (snapshot.latest, snapshot.waiting):
                 readings, removed = stored.resolve(self._network)
@@ -121,6 +126,8 @@ class PartitionState:
                 ),
                 reports=reports,
                 alerts=StoredAlerts.of(view.alert_state(self._homes == number), self._network),
+                is_clock_confirmed=service.event_clock.is_confirmed,
+                incidents=service.finding_log.incidents(),
             )
         return snapshots
 
@@ -147,17 +154,17 @@ class PartitionState:
         self._forwarder.queue()
         if with_strays:
             self._forwarder.queue_strays(self.partitions[0])
-        now_s = self._service.view.now_s
-        if self._service.uses_event_clock and now_s > self._shared_clock_s:
-            self._shared_clock_s = now_s
-            value = formats.encode(formats.Clock(time_s=now_s))
+        clock = self._service.event_clock.is_confirmed, self._service.view.now_s
+        if self._service.uses_event_clock and clock > self._shared_clock and clock[1] > -math.inf:
+            self._shared_clock = clock
+            value = formats.encode(formats.Clock(is_confirmed=clock[0], time_s=clock[1]))
             self._outbox.add(self._topics.partition(CLOCK, 0), b"event-clock", value)
 
     def _take_clock(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
         for record in records if self._service.uses_event_clock else ():
-            time_s = formats.decode(record.value or b"", formats.Clock, source.topic).time_s
-            self._shared_clock_s = max(self._shared_clock_s, time_s)
-            self._service.event_clock.set_at_least(time_s)
+            clock = formats.decode(record.value or b"", formats.Clock, source.topic)
+            self._shared_clock = max(self._shared_clock, (clock.is_confirmed, clock.time_s))
+            self._service.hear_clock(clock.time_s, clock.is_confirmed)
         return math.inf
 
     def _dead_letter(self, record: ConsumerRecord, rejection: Rejection) -> None:

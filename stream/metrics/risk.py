@@ -168,12 +168,14 @@ def clock_metrics(view: View) -> Iterator[Metric]:
 
 def _weather(view: View) -> Iterator[Metric]:
     zones = sorted(worst_weather(view), key=lambda zone: zone["zone"])
-    fresh: list[Any] = [zone for zone in zones if zone["state"] == "fresh"]
+    heard: list[Any] = [zone for zone in zones if len(zone["unknown"]) < len(MEASUREMENTS)]
     for name, meaning, key, unit in (
         *((m.metric, m.metric_help, m.name, m.units_per_si) for m in MEASUREMENTS),
         ("severity", "0 in fair weather, 1 at the storm threshold.", "severity", 1),
     ):
-        samples = [((zone["zone"],), zone[key] / unit) for zone in fresh]
+        samples = [
+            ((zone["zone"],), zone[key] / unit) for zone in heard if key not in zone["unknown"]
+        ]
         yield gauges(f"weather_{name}", meaning, ("zone",), samples)
     ages = [((zone["zone"],), zone["age_s"]) for zone in zones if zone["age_s"] is not None]
     yield gauges("weather_age_seconds", "Age of the last report.", ("zone",), ages)

@@ -1,12 +1,15 @@
-"""The event clock: now is the newest event time that can be believed."""
+"""The event clock, on which now is the newest event time that can be believed."""
 
 import math
 from collections import deque
 from collections.abc import Hashable
+from heapq import nlargest
+from operator import attrgetter
 from typing import NamedTuple, assert_never
 
 import numpy as np
 
+from riskcore.arrays import Flags
 from riskcore.times import DAY_S
 from stream.events.batch import Batch, Forecast, Outage, Report, Switching, Weather, Work
 
@@ -16,7 +19,7 @@ _MOST_WITNESSES_KEPT = 256
 
 
 class _Witness(NamedTuple):
-    """An event that is dated far ahead of the clock."""
+    """An event's time, and what it is about."""
 
     time_s: float
     key: Hashable
@@ -27,14 +30,47 @@ class EventClock:
 
     def __init__(self) -> None:
         self.newest_s = -math.inf
+        # Until enough events agree with it, the clock may have been set by a wrong one.
+        self.is_confirmed = False
+        self._first: set[_Witness] = set()
+        self._behind: set[_Witness] = set()
         self._ahead: deque[_Witness] = deque(maxlen=_MOST_WITNESSES_KEPT)
         self._keys: set[Hashable] = set()  # only whether there is more than one matters
 
     def set_at_least(self, time_s: float) -> None:
         self.newest_s = max(self.newest_s, time_s)
 
+    def hear_worker(self, time_s: float, is_confirmed: bool) -> None:
+        """Takes another worker's clock. Where the two are far apart, a confirmed one decides."""
+        if is_confirmed and not self.is_confirmed and time_s < self.newest_s - DAY_S:
+            self.newest_s = time_s
+        elif is_confirmed or not self.is_confirmed or time_s <= self.newest_s + DAY_S:
+            self.set_at_least(time_s)
+        self.is_confirmed |= is_confirmed
+
     def observe(self, batch: Batch) -> int:
         """Returns how many of the batch's readings and reports are left too far ahead."""
+        ahead = self._move_on(batch)
+        if not self.is_confirmed:
+            self._confirm(batch)
+        return ahead
+
+    def _confirm(self, batch: Batch) -> None:
+        """Goes back if enough readings or weather reports agree on an earlier day first."""
+        readings, is_first = batch.readings, _starts_an_event(batch)[: len(batch.readings)]
+        times_s, devices = readings.time_s[is_first].tolist(), readings.device[is_first].tolist()
+        expiring = set(map(_Witness, times_s, devices))
+        expiring |= {_Witness(r.time_s, _key(r)) for r in batch.reports if isinstance(r, Weather)}
+        heard = self._first | expiring | {_Witness(r.time_s, _key(r)) for r in batch.reports}
+        self._first = {each for each in heard if abs(each.time_s - self.newest_s) <= DAY_S}
+        behind = self._behind | {each for each in expiring if each.time_s < self.newest_s - DAY_S}
+        latest = nlargest(_MOST_WITNESSES_KEPT, behind, key=attrgetter("time_s"))
+        self._behind, self.is_confirmed = set(latest), len(self._first) >= WITNESSES_NEEDED
+        for last, first in zip(latest, latest[WITNESSES_NEEDED - 1 :], strict=False):
+            if not self.is_confirmed and last.time_s - first.time_s <= DAY_S:
+                self.newest_s, self.is_confirmed = last.time_s, True
+
+    def _move_on(self, batch: Batch) -> int:
         readings = batch.readings
         if len(self._keys) < 2:
             self._keys.update(
@@ -51,11 +87,8 @@ class EventClock:
         sorted_s = times_s[order]
         if math.isinf(self.newest_s):
             self.newest_s = float(sorted_s[0])
-        events = np.ones(len(times_s), dtype=np.bool_)
-        for frame in batch.frames:
-            events[frame.start + 1 : frame.stop] = False
         self._follow(sorted_s.tolist())
-        for item in order[(sorted_s > self.newest_s) & events[order]].tolist():
+        for item in order[(sorted_s > self.newest_s) & _starts_an_event(batch)[order]].tolist():
             report = item - len(readings)
             key = _key(batch.reports[report]) if report >= 0 else int(readings.device[item])
             self._hear(_Witness(float(times_s[item]), key))
@@ -81,6 +114,14 @@ class EventClock:
         self.set_at_least(witness.time_s)
         if self._ahead:
             self._follow([])
+
+
+def _starts_an_event(batch: Batch) -> Flags:
+    """For the readings and then the reports. A frame's readings are one event."""
+    starts = np.ones(len(batch.readings) + len(batch.reports), dtype=np.bool_)
+    for frame in batch.frames:
+        starts[frame.start + 1 : frame.stop] = False
+    return starts
 
 
 def _key(report: Report) -> Hashable:

@@ -1,9 +1,9 @@
 """A monitor with a clock, counters and a state of health: what every live mode runs."""
 
 import asyncio
-import logging
 import math
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,25 +11,27 @@ import numpy as np
 
 from riskcore.arrays import Flags
 from riskcore.network.model import Network
-from riskcore.times import HOUR_S, MINUTE_S
+from riskcore.times import DAY_S, HOUR_S, MINUTE_S, format_time
 from stream.analysis.advice.outlook import Outlook
 from stream.engine.findings import Finding
 from stream.engine.monitor import Monitor
 from stream.engine.view import View
 from stream.events.batch import Batch
 from stream.events.decoder import Decoder
+from stream.runtime import feed_checks
 from stream.runtime.clock import EventClock
+from stream.runtime.finding_log import FindingLog
 from stream.views.counts import Counts
 from stream.views.trend import Trend
-
-log = logging.getLogger(__name__)
 
 # Events dated ahead of now wait in memory. Past these limits the furthest are dropped.
 MOST_WAITING_READINGS = 4_000_000
 MOST_WAITING_REPORTS = 200_000
 # The tick counts as stalled after this long, or ten ticks if that is longer.
 _TICK_OVERDUE_S = 30.0
-_EXPIRY_WARNING_S = 300.0
+# A wall clock that goes back by less than this is simply waited for.
+CLOCK_STEP_S = 30.0
+_MOST_BATCHES_KEPT = 256
 _OUTLOOK_SHARE = 0.02
 
 
@@ -40,7 +42,7 @@ class ConsumerState:
     not_ready: str | None = None
     # Whether the monitor holds all that is known of its feeders. It may still be going stale.
     complete: bool = True
-    moving_at_s: float = math.inf  # when every partition was last up to date or advancing
+    moving_at_s: float = math.inf  # in monotonic time: when no partition was last stuck
     partitions: tuple[int, ...] = (0,)
     partition_count: int = 1
     lag: Mapping[str, int] = field(default_factory=dict)  # messages, by event type
@@ -67,11 +69,13 @@ class Service:
         self.outlook: Outlook | None = None
         self.consumer = ConsumerState()
         self.ticks = 0
-        self.ticked_at_s = time.time()
+        self._ticked_at_s = time.monotonic()
         self.successor: Monitor | None = None  # of changed files, waiting to take over
         self.refused_reload: str | None = None
-        self._logged: list[Finding] = []
-        self._expired_at_s = -math.inf
+        self.finding_log = FindingLog()
+        self._wall_offset_s = time.time() - time.monotonic()
+        # Offered under an unconfirmed event clock, and needed again if that has to go back.
+        self._unconfirmed: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
         self._watch_monitor()
 
     @property
@@ -119,10 +123,12 @@ class Service:
         owned_feeders: Flags,
         from_s: float = -math.inf,
         newest_s: float = -math.inf,
+        is_confirmed: bool = False,
     ) -> None:
         """Forgets every event, and starts to catch up on these partitions and their feeders.
 
-        An event clock starts again at `from_s`, and knows of events up to `newest_s`.
+        An event clock starts again at `from_s`, and knows of events up to `newest_s`. On the wall
+        clock, a `from_s` far ahead means that the clock has stepped back since the state was saved.
         """
         self.consumer = replace(
             self.consumer, partitions=tuple(partitions), partition_count=partition_count, lag={}
@@ -135,8 +141,9 @@ class Service:
         self._watch_monitor()
         self.event_clock = EventClock()
         if self.uses_event_clock:
-            self.event_clock.set_at_least(newest_s)
-        start_s = from_s if self.uses_event_clock else self.clock_s()
+            self.event_clock.hear_worker(newest_s, is_confirmed)
+        resumes = self.uses_event_clock or from_s > self.clock_s() + CLOCK_STEP_S
+        start_s = from_s if resumes else self.clock_s()
         if math.isfinite(start_s):
             self.monitor.jump(start_s)
 
@@ -145,7 +152,7 @@ class Service:
 
     def report_progress(self, lag: Mapping[str, int], idle_s: float = 0.0) -> None:
         """`idle_s` is how long the slowest partition has been stuck."""
-        moving_at_s = time.time() - idle_s
+        moving_at_s = time.monotonic() - idle_s
         if math.isfinite(self.consumer.moving_at_s):
             moving_at_s = max(moving_at_s, self.consumer.moving_at_s)
         self.consumer = replace(self.consumer, lag=lag, moving_at_s=moving_at_s)
@@ -161,7 +168,10 @@ class Service:
 
     def decode(self, messages: Sequence[bytes], event_type: str | None = None) -> Batch:
         latest_s = time.time() + self.settings.events.max_future_h * HOUR_S
-        return self.decoder.decode(messages, event_type, latest_s)
+        batch = self.decoder.decode(messages, event_type, latest_s)
+        for timed in feed_checks.rejections(batch, messages, event_type):
+            self.finding_log.record(*timed)
+        return batch
 
     def count(self, batch: Batch) -> None:
         self.counts.events["loading"] += len(batch.readings)
@@ -169,15 +179,53 @@ class Service:
         self.counts.rejected.update(rejection.code for rejection in batch.rejections)
         if self.consumer.complete and (expired := self.view.count_expired(batch)):
             self.counts.flagged["expired"] += expired
-            self._expired_at_s = time.time()
+            self.finding_log.record(*feed_checks.expired(self.uses_event_clock))
 
     def observe(self, batch: Batch) -> None:
-        """Lets the event clock see a batch."""
-        if self.uses_event_clock and (ahead := self.event_clock.observe(batch)):
-            self.counts.flagged["ahead_of_clock"] += ahead
+        """Compares a batch's times with the clock. An event clock follows them."""
+        if self.uses_event_clock:
+            self.counts.flagged["ahead_of_clock"] += self.event_clock.observe(batch)
+            self._follow_event_clock()
+        else:
+            for timed in feed_checks.dated_ahead(batch, time.time()):
+                self.finding_log.record(*timed)
+
+    def hear_clock(self, time_s: float, is_confirmed: bool) -> None:
+        """Takes another worker's event clock."""
+        self.event_clock.hear_worker(time_s, is_confirmed)
+        self._follow_event_clock()
+
+    def _follow_event_clock(self) -> None:
+        newest_s, now_s = self.event_clock.newest_s, self.monitor.now_s
+        if -math.inf < newest_s < now_s - DAY_S and self.event_clock.is_confirmed:
+            self.monitor.rewind(newest_s, redate=False)
+            while self._unconfirmed:
+                self.monitor.offer(self._unconfirmed.popleft())
+            message = f"The clock went back from {format_time(now_s)}, the time of a lone event."
+            finding = Finding("clock_stepped", message, "Check the clock of that event's sender.")
+            self.finding_log.record(finding, HOUR_S)
+        elif self.event_clock.is_confirmed:
+            self._unconfirmed.clear()
+
+    def _follow_wall_clock(self, time_s: float) -> None:
+        offset_s = time.time() - time.monotonic()
+        step_s, self._wall_offset_s = offset_s - self._wall_offset_s, offset_s
+        if (
+            self.consumer.complete
+            and time_s < self.monitor.now_s - CLOCK_STEP_S - self.settings.server.tick_s
+        ):
+            step_s = time_s - self.monitor.now_s
+            self.monitor.rewind(time_s, redate=True)
+        if abs(step_s) > CLOCK_STEP_S:
+            way = "ahead" if step_s > 0 else "back"
+            message = f"The wall clock stepped {way} by {abs(step_s):,.0f} s, and scoring followed."
+            finding = Finding("clock_stepped", message, "Check this machine's time service.")
+            self.finding_log.record(finding, HOUR_S)
 
     def offer(self, batch: Batch) -> None:
         self.monitor.offer(batch)
+        if self.uses_event_clock and not self.event_clock.is_confirmed:
+            self._unconfirmed.append(batch)
         readings, reports = self.view.waiting_counts()
         if readings > MOST_WAITING_READINGS // 2 or reports > MOST_WAITING_REPORTS // 2:
             # Rather than drop events that are only waiting for a slow partition, move on.
@@ -185,7 +233,7 @@ class Service:
             self.tick()
         if dropped := self.monitor.drop_furthest(MOST_WAITING_READINGS, MOST_WAITING_REPORTS):
             self.counts.flagged["dropped_future"] += dropped
-            log.warning("Too many events are dated ahead of now: dropped the furthest %d", dropped)
+            self.finding_log.record(*feed_checks.dropped_ahead())
 
     def ingest(self, lines: Sequence[bytes]) -> Batch:
         """Takes events that each state their type. They count from the next tick."""
@@ -209,6 +257,8 @@ class Service:
         began, monitor = time.perf_counter(), self.monitor
         by_wall_clock = time_s is None and not self.uses_event_clock
         time_s = self.clock_s() if time_s is None else time_s
+        if by_wall_clock:
+            self._follow_wall_clock(time_s)
         if by_wall_clock and (math.isinf(monitor.now_s) or not self.consumer.complete):
             # Half-read state would raise and clear alerts that never were.
             monitor.jump(time_s)
@@ -218,13 +268,9 @@ class Service:
                 monitor.advance(monitor.now_s)
             monitor.advance(time_s, lambda _: self.trend.record(monitor.view))
         self.ticks += 1
-        self.ticked_at_s = time.time()
+        self._ticked_at_s = time.monotonic()
         self.counts.tick.observe(time.perf_counter() - began)
-        findings = self.findings
-        for finding in findings:
-            if finding not in self._logged:
-                log.warning("%s", finding.message)
-        self._logged = findings
+        _ = self.findings  # so that new ones are logged
 
     async def keep_ticking(self) -> None:
         while True:
@@ -254,19 +300,13 @@ class Service:
 
     @property
     def findings(self) -> list[Finding]:
-        findings = self.view.findings
+        """All that is unknown, dropped or suspect now, most serious first."""
+        findings = self.view.findings if self.consumer.complete else []
         if self.refused_reload:
             message = f"The changed files were refused; the old ones run on. {self.refused_reload}"
             findings.append(Finding("reload_refused", message))
-        if time.time() - self._expired_at_s < _EXPIRY_WARNING_S:
-            mend = (
-                "An event dated too late may have set the clock"
-                if self.uses_event_clock
-                else "Check the senders' clocks, or play history with --clock event"
-            )
-            message = f"Events are arriving already expired, and count for nothing. {mend}."
-            findings.append(Finding("expired_events", message))
-        return findings
+        now_s = self.monitor.now_s if math.isfinite(self.monitor.now_s) else time.time()
+        return self.finding_log.current(findings, now_s)
 
     @property
     def not_ready(self) -> str | None:
@@ -276,10 +316,10 @@ class Service:
     @property
     def unhealthy(self) -> str | None:
         """Why a restart might help, if it might."""
-        idle_s = time.time() - self.ticked_at_s
+        idle_s = time.monotonic() - self._ticked_at_s
         if idle_s > max(_TICK_OVERDUE_S, 10 * self.settings.server.tick_s):
             return f"nothing has been scored for {idle_s:.0f} s"
-        stalled_s = time.time() - self.consumer.moving_at_s
+        stalled_s = time.monotonic() - self.consumer.moving_at_s
         if stalled_s > self.settings.kafka.stall_timeout_s:
             cause = self.consumer.not_ready or "the consumer has stalled"
             return f"no progress for {stalled_s:.0f} s: {cause}"

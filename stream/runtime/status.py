@@ -5,6 +5,7 @@ from typing import TypedDict
 
 from riskcore.rows import Time
 from riskcore.times import format_time
+from stream.engine.findings import Severity
 from stream.engine.view import View
 from stream.runtime.service import Service
 from stream.views.totals import LevelCounts, count_levels, feeder_totals
@@ -62,6 +63,16 @@ class _Results(TypedDict):
     active_works: int | None
 
 
+class FindingRow(TypedDict):
+    """Something that is unknown, dropped or suspect, and what to do about it."""
+
+    code: str
+    severity: Severity
+    since: Time
+    message: str
+    mend: str
+
+
 class Status(_Results):
     """Totals, weather and freshness. The totals are null until there are results."""
 
@@ -73,13 +84,15 @@ class Status(_Results):
     reason: str | None
     share: Partitions
     feeds: Feeds
-    warnings: list[str]
+    warnings: list[str]  # the findings as text, without the notices
+    findings: list[FindingRow]
     weather: list[Zone]
 
 
 def describe_service(service: Service) -> Status:
     view, consumer, settings = service.view, service.consumer, service.settings
     feeds = {name: Feed(age_s=age_s, stale=not ok) for name, (age_s, ok) in view.feeds().items()}
+    findings = service.findings
     nothing: _Results = dict.fromkeys(_Results.__annotations__)  # type: ignore[assignment]
     return {
         "network": view.network.name,
@@ -95,7 +108,17 @@ def describe_service(service: Service) -> Status:
         },
         "feeds": {"loading": feeds["loading"], "weather": feeds["weather"]},
         **(_results(view) if service.has_results else nothing),
-        "warnings": [finding.message for finding in service.findings],
+        "warnings": [str(finding) for finding in findings if finding.severity != "notice"],
+        "findings": [
+            {
+                "code": finding.code,
+                "severity": finding.severity,
+                "since": format_time(finding.since_s or 0.0),
+                "message": finding.message,
+                "mend": finding.mend,
+            }
+            for finding in findings
+        ],
         "weather": worst_weather(view) if service.has_results else [],
     }
 

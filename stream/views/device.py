@@ -13,7 +13,7 @@ from riskcore.network.kinds import KIND_NAMES, STATE_NAMES
 from riskcore.rows import Causes, Level, Time, one_of
 from riskcore.times import format_time
 from stream.engine.view import View
-from stream.views.weather import Measured, measured_in
+from stream.views.weather import ZoneWeather, measured_in
 
 MOST_LOADS_LISTED = 2000
 
@@ -25,7 +25,7 @@ class Reading(TypedDict):
     load_ratio: float
 
 
-class WeatherReport(Measured):
+class WeatherReport(ZoneWeather):
     """The weather report in force."""
 
     time: Time
@@ -130,8 +130,8 @@ def _conditions(view: View, device: int) -> DeviceConditions:
     if view.has_reading(one)[0]:
         ratio = float(view.stress.load_ratio[device])
         loading = {"time": format_time(view.reading_time_s[device]), "load_ratio": ratio}
-    if view.has_weather()[zone]:
-        weather = {"time": format_time(view.weather_time_s[zone]), **measured_in(view, zone)}
+    if any(known[zone] for known in view.known_weather().values()):
+        weather = {"time": format_time(view.weather_time_s[zone]), **measured_in(view, [zone])[0]}
     return {
         "age_years": None if math.isnan(age[0]) else float(age[0]),
         "failure_rate": float(view.failure.yearly_rate(view.now_s, one)[0]),

@@ -23,8 +23,14 @@ else:
     Measured = TypedDict("Measured", {measured.name: measured.type for measured in MEASUREMENTS})
 
 
-class Zone(Measured):
-    """One zone's weather."""
+class ZoneWeather(Measured):
+    """A zone's measurements. Those named in `unknown` read 0, which does not mean calm."""
+
+    unknown: list[str]
+
+
+class Zone(ZoneWeather):
+    """One zone's weather. It is `expired` also when only one of its sensors has stopped."""
 
     zone: str
     state: ZoneState
@@ -32,8 +38,13 @@ class Zone(Measured):
     severity: float
 
 
-def measured_in(view: View, zone: int) -> Measured:
-    return {m.name: m.type(view.stress.weather[m.name][zone]) for m in MEASUREMENTS}  # type: ignore[return-value]
+def measured_in(view: View, zones: list[int]) -> list[ZoneWeather]:
+    weather, known = view.stress.weather, view.known_weather()
+    return [
+        {m.name: m.type(weather[m.name][zone]) for m in MEASUREMENTS}  # type: ignore[misc]
+        | {"unknown": [name for name in known if not known[name][zone]]}
+        for zone in zones
+    ]
 
 
 def zone_states(view: View) -> Ints:
@@ -47,13 +58,14 @@ def worst_weather(view: View) -> list[Zone]:
     weather, states = view.stress.weather, zone_states(view)
     severities, age_s = view.failure.severities(weather), view.now_s - view.weather_time_s
     keys = -weather[WIND.name], states != 1, *(-each for each in reversed(severities.values()))
+    zones = np.lexsort(keys)[:MOST_ZONES].tolist()
     return [
         {
             "zone": view.network.devices.weather_zone.names[zone],
             "state": ZONE_STATES[states[zone]],
             "age_s": float(age_s[zone]) if math.isfinite(age_s[zone]) else None,
-            **measured_in(view, zone),
+            **measured,
             "severity": float(severities[STORM.name][zone]),
         }
-        for zone in np.lexsort(keys)[:MOST_ZONES].tolist()
+        for zone, measured in zip(zones, measured_in(view, zones), strict=True)
     ]

@@ -17,6 +17,7 @@ from riskcore.reports.study import Chart, Study
 from riskcore.rows import Time
 from riskcore.settings import Settings
 from riskcore.times import format_time
+from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
 from riskcore.wording import listed
 from stream.analysis.advice.moves import Move, probability_now, propose_moves
 from stream.engine.monitor import Monitor
@@ -165,7 +166,7 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
             f"{network.devices.transfer_kw[tie]:,.0f} kW."
             for tie, kw in overloaded_ties(network, view.state, view.closed_at_s).items()
         ),
-        *(finding.message for finding in view.findings if finding.code == "loop"),
+        *(str(each) for each in view.findings if each.code == "loop" or each.severity == "warning"),
     ]
     old, new = _totals(network, before), _totals(network, after)
     tables = _Tables(
@@ -217,6 +218,7 @@ def _decode(monitor: Monitor, changes: Sequence[Change]) -> Batch:
             mend = f"Give one of {', '.join(_KINDS)}"
             problems.append(Problem("It has no usable type", mend, "changes", number, "type"))
             continue
+        change = _completed(change) if change["type"] == "weather" else change
         everywhere = change["type"] == "weather" and change.get("zone") is None
         for place in [{"zone": zone} for zone in zones] if everywhere else [{}]:
             # Unlike msgspec, json keeps a NaN for the decoder to refuse.
@@ -227,6 +229,14 @@ def _decode(monitor: Monitor, changes: Sequence[Change]) -> Batch:
     if problems:
         raise InputError(dict.fromkeys(problems))
     return batch
+
+
+def _completed(weather: Change) -> Change:
+    """An assumed wind replaces the last gust too. Weather with no measurement at all is calm."""
+    given = {name: value for name, value in weather.items() if value is not None}
+    if given.keys() <= {"type", "zone"}:
+        return dict.fromkeys(WEATHER_FIELDS, 0) | given
+    return {m.peak: 0 for m in MEASUREMENTS if m.peak and m.name in given} | given
 
 
 def _name_loads(network: Network, which: Flags, fate: str) -> Iterator[str]:

@@ -15,6 +15,7 @@ from riskcore.failure.stress import overload_factor
 from riskcore.hazards import HAZARDS, WEATHER_HAZARDS
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.times import DAY_S, HOUR_S, HOURS_PER_YEAR
+from riskcore.weather import WIND
 from stream.engine.monitor import Monitor
 from stream.events.batch import Batch, Outage, Report
 
@@ -144,7 +145,7 @@ class ExposureCounter:
     def _advance(self, until_s: float) -> None:
         exposure, seconds = self._exposure, until_s - self._now_s
         self._severity_h += self._severity * seconds / HOUR_S
-        covered = float(self._view.has_weather().mean())
+        covered = float(self._view.known_weather()[WIND.name].mean())
         exposure.weather_cover += covered * seconds / (exposure.end_s - exposure.start_s)
         self._now_s = until_s
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from riskcore import hazards
 from riskcore.arrays import Codes, Flags, Floats, Ints
-from riskcore.failure.model import sum_of
+from riskcore.failure.model import ALL, sum_of
 from riskcore.failure.stress import Stress
 from riskcore.scoring import Scorer, Thresholds
 from riskcore.times import DAY_S
@@ -148,6 +148,14 @@ class Alerts:
     def open_since_s(self, devices: Ints) -> Floats:
         return np.where(self._latches.levels(devices) > 0, self._since_s[:, devices], np.nan)
 
+    def rewind(self) -> None:
+        """After the clock has gone back: open alerts stay, and running delays start again."""
+        latches, now_s = self._latches, self._conditions.now_s
+        np.minimum(latches.flipped_s, now_s, out=latches.flipped_s)
+        np.minimum(latches.sent_until_s, now_s, out=latches.sent_until_s)
+        self._frozen, self.revision = [], self.revision + 1
+        self.notice(None, True)
+
     def freeze(self, among: Flags, until_s: float) -> None:
         self._frozen.append((until_s, among))
 
@@ -230,13 +238,15 @@ class Alerts:
         """The watched values, had nothing expired since each alert was raised."""
         conditions, failure = self._conditions, self._scorer.failure
         loading, weather, stress = conditions.loading, conditions.weather, conditions.stress
-        since_s = self._since_s[types, devices]
-        zone = self._network.devices.weather_zone.codes[devices]
-        read, reported = loading.holds(since_s, devices), weather.holds(since_s, zone)
-        last = Stress(loading.load_ratio, stress.works, weather.last_known)
-        counts = {hazards.OVERLOAD.name: read} | {h.name: reported for h in hazards.WEATHER_HAZARDS}
-        terms = failure.terms(self._scores.ageing[devices], last, devices)
-        total = sum_of({name: term * counts.get(name, 1) for name, term in terms.items()})
+        since_s = np.minimum(self._since_s[types, devices], conditions.now_s)
+        zone, read = (
+            self._network.devices.weather_zone.codes[devices],
+            loading.holds(since_s, devices),
+        )
+        last = Stress(loading.load_ratio, stress.works, weather.but_for_expiry(zone, since_s))
+        terms = dict(failure.terms(self._scores.ageing[devices], last, devices, zone=ALL))
+        terms[hazards.OVERLOAD.name] *= read
+        total = sum_of(terms)
         risk = failure.probability(total) * self._scorer.outage.impact[devices]
         return np.where(types == RISK, risk, loading.load_ratio[devices] * read)
 

@@ -10,17 +10,28 @@ from typing import assert_never
 
 import numpy as np
 
-from riskcore.arrays import Ints
+from riskcore.arrays import Floats, Ints
 from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
+from stream.engine.findings import Finding
 from stream.engine.state.forecasts import ForecastState
 from stream.engine.state.loading import LoadingState
 from stream.engine.state.switching import SwitchingState
 from stream.engine.state.waiting import Waiting
 from stream.engine.state.weather import WeatherState
 from stream.engine.state.works import WorksState
-from stream.events.batch import Batch, Forecast, Outage, Readings, Report, Switching, Weather, Work
+from stream.events.batch import (
+    Batch,
+    Forecast,
+    Outage,
+    Readings,
+    Report,
+    Switching,
+    Weather,
+    Work,
+    redated,
+)
 from stream.settings import Events
 
 
@@ -44,14 +55,17 @@ class Conditions:
     """The loading, weather, works and switch states in force, and the events still to come."""
 
     def __init__(self, network: Network, limits: Events) -> None:
-        self._size = network.size
-        self.now_s = -math.inf
+        self._network, self._limits = network, limits
         self.stress = Stress.calm(network)
-        self.loading = LoadingState(self.stress.load_ratio, limits.loading_hold_h * HOUR_S)
-        self.weather = WeatherState(
-            network.devices.weather_zone.names, self.stress.weather, limits.weather_hold_h * HOUR_S
-        )
-        self.works = WorksState(network, self.stress.works)
+        self._start(-math.inf)
+
+    def _start(self, now_s: float) -> None:
+        network, limits, stress = self._network, self._limits, self.stress
+        self.now_s = now_s
+        self.loading = LoadingState(stress.load_ratio, limits.loading_hold_h * HOUR_S)
+        holds_s = limits.weather_hold_h * HOUR_S, limits.weather_carry_h * HOUR_S
+        self.weather = WeatherState(network.devices.weather_zone.names, stress.weather, *holds_s)
+        self.works = WorksState(network, stress.works)
         self.switching = SwitchingState()
         self.forecasts = ForecastState()
         self.waiting = Waiting()
@@ -99,10 +113,32 @@ class Conditions:
         changes, self._changes = self._changes, Changes()
         return changes
 
+    def rewind(self, time_s: float, redate: bool) -> None:
+        """Sets the clock back. Events that were in force and are now dated ahead of it wait again.
+
+        With `redate`, they stay in force instead, dated just before `time_s` in the same order.
+        """
+
+        def moved(at_s: Floats | float) -> Floats:
+            is_ahead = redate & np.greater(at_s, time_s) & np.less_equal(at_s, self.now_s)
+            return np.where(is_ahead, time_s - np.subtract(self.now_s, at_s) * 1e-6, at_s)
+
+        old = Readings.join([self.loading.contents(), self.waiting.contents().readings])
+        readings = Readings(old.device, moved(old.time_s), old.load_ratio)
+        reports = [redated(report, float(moved(report.time_s))) for report in self.reports()]
+        for values in (self.stress.load_ratio, self.stress.works, *self.stress.weather.values()):
+            values[:] = 0
+        self._start(time_s)
+        self.offer(Batch(readings, reports))
+        self._changes.weather = True
+
+    def findings(self) -> list[Finding]:
+        return [*self.weather.findings(self.now_s), *self.forecasts.findings(self.now_s)]
+
     def reports(self) -> list[Report]:
         """The reports that would rebuild this state, those still waiting included."""
         return [
-            *self.weather.latest.values(),
+            *self.weather.contents(),
             *self.works.contents(),
             *self.switching.contents(),
             *self.forecasts.contents(self.now_s),
@@ -132,6 +168,6 @@ class Conditions:
         self._changes.touch(devices)
         # Many offers between two moves must not pile up.
         if len(self._changes.devices) > 64:
-            touched = np.zeros(self._size, dtype=np.bool_)
+            touched = np.zeros(self._network.size, dtype=np.bool_)
             touched[np.concatenate(self._changes.devices)] = True
             self._changes.devices = [np.flatnonzero(touched)]

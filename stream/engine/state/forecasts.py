@@ -7,7 +7,11 @@ from stream.events.batch import Forecast
 
 # A zone's weather counts as ten values, and a device's load as one.
 MOST_VALUES = 1_000_000
-_TOO_MANY = "Too many forecasts are held, so the oldest were dropped. Send longer periods."
+_TOO_MANY = Finding(
+    "forecasts_dropped",
+    "Too many forecasts are held, so the oldest were dropped.",
+    "Send longer periods.",
+)
 _WEATHER_VALUES, _SWEEP_EVERY = 10, 1000
 
 
@@ -35,7 +39,7 @@ class ForecastState:
         return sorted(forecast for forecast in self._latest.values() if forecast.end_s > now_s)
 
     def findings(self, now_s: float) -> list[Finding]:
-        return [Finding("forecasts_dropped", _TOO_MANY)] if now_s < self._cut_until_s else []
+        return [_TOO_MANY] if now_s < self._cut_until_s else []
 
     def _sweep(self, now_s: float) -> None:
         kept = self.contents(now_s)[::-1]

@@ -49,3 +49,8 @@ class LoadingState(Observed):
         self._in_force[expired] = 0.0
         self._oldest_held_s = float(self.time_s.min(where=holds, initial=math.inf))
         return expired
+
+    def contents(self, devices: Ints | None = None) -> Readings:
+        """These devices' last readings, dated -inf if none. By default, all that there are."""
+        devices = np.flatnonzero(np.isfinite(self.time_s)) if devices is None else devices
+        return Readings(devices, self.time_s[devices], self.load_ratio[devices])

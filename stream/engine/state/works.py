@@ -1,7 +1,7 @@
 """Construction works by id, and how many are active on each device."""
 
 import math
-from collections import OrderedDict
+from collections import OrderedDict, deque
 
 from msgspec.structs import replace
 
@@ -12,6 +12,8 @@ from stream.events.batch import Work
 
 # A finished work is remembered so that an older, delayed event cannot bring it back.
 MOST_FINISHED_WORKS = 20_000
+# The latest of them keep their place too, in case the clock was ahead and they are still on.
+_MOST_PLACES_KEPT = 2000
 
 
 class WorksState:
@@ -23,6 +25,7 @@ class WorksState:
         self._counts = active_counts
         self.unfinished: dict[str, Work] = {}
         self._finished: OrderedDict[str, Work] = OrderedDict()
+        self._placed: deque[str] = deque()
         self.active: dict[str, list[int]] = {}
         self.next_change_s = math.inf  # never later than the next start or end
 
@@ -49,7 +52,12 @@ class WorksState:
     def _settle(self, work: Work, now_s: float) -> list[int]:
         if work.cancelled or work.end_s <= now_s:
             del self.unfinished[work.id]
-            self._finished[work.id] = replace(work, devices=(), point=())
+            self._finished[work.id] = work
+            self._placed.append(work.id)
+            if len(self._placed) > _MOST_PLACES_KEPT and (
+                old := self._finished.get(self._placed.popleft())
+            ):
+                self._finished[old.id] = replace(old, devices=(), point=())
             if len(self._finished) > MOST_FINISHED_WORKS:
                 self._finished.popitem(last=False)
             return self._deactivate(work.id)

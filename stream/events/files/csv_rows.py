@@ -120,12 +120,19 @@ class RowReader:
         ):
             self._depths_to_rates(cells, columns, rain)
         invalid: set[int] = set()
-        for name, values in columns.items():
+        for name, values in sorted(columns.items(), key=lambda item: item[0] in WEATHER_FIELDS):
             if any(issubclass(kind, CellError) for kind in set(map(type, values))):
                 for row, value in enumerate(values):
                     if isinstance(value, CellError) and row not in invalid:
-                        invalid.add(row)
                         self._reject(cells, row, name, sources[name].columns[0], value)
+                        values[row] = None
+                        # A bad measurement costs only itself, if the row has another.
+                        others = (columns[other][row] for other in columns.keys() & WEATHER_FIELDS)
+                        is_usable = any(isinstance(other, int | float) for other in others)
+                        if not (
+                            name in WEATHER_FIELDS and is_usable and self._is_observed(columns, row)
+                        ):
+                            invalid.add(row)
         for name, at in self.layout.extras.items():
             columns[name] = [text.strip() or None for text in cells.columns[at]]
 
@@ -140,6 +147,10 @@ class RowReader:
                 continue
             for part in self._wide_parts(cells, row, spread):
                 yield line, fields | part
+
+    def _is_observed(self, columns: dict[str, list[Any]], row: int) -> bool:
+        """A forecast is not, and it would count a measurement that is left out as calm."""
+        return not ("end" in self._constants or ("end" in columns and columns["end"][row]))
 
     def _depths_to_rates(
         self, cells: Cells, columns: dict[str, list[Any]], rain: ColumnMapping
@@ -186,7 +197,7 @@ class RowReader:
         return [{"devices": ids[part], _FRAME_FIELD[name]: values[part]} for part in parts]
 
     def _lacks_measurement(self, fields: Fields) -> bool:
-        """In our own format an event with no measurement means calm; in an export it does not."""
+        """An export often has such rows, and a report without measurements is of no use."""
         return (
             fields["type"] == "weather"
             and bool(self._mapping.model_fields_set)

@@ -55,7 +55,12 @@ def test_a_value_hovering_at_the_threshold_raises_one_alert():
 
 def test_a_spike_shorter_than_the_delay_raises_none():
     service, events = watched()
-    spikes = weather(10, gust_ms=40), weather(24), loading(0, "T13", 2), loading(899, "T13", 0.5)
+    spikes = (
+        weather(10, gust_ms=40),
+        weather(24, gust_ms=0),
+        loading(0, "T13", 2),
+        loading(899, "T13", 0.5),
+    )
     feed(service, *spikes, at=5000)
     assert events == []
 

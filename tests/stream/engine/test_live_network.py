@@ -34,7 +34,10 @@ def test_a_planned_outage_reports_the_customers_cut_off_until_they_are_fed_again
     assert all(words in " ".join(status["warnings"]) for words in ("L11", "P12, P13", "T13"))
     assert row_of(service, "T13") is None
     feed(service, switching(1, "TIE", "closed"), at=1)
-    assert (describe_service(service)["unsupplied_customers"], service.findings) == (0, [])
+    assert (describe_service(service)["unsupplied_customers"], service.view.supply.findings) == (
+        0,
+        [],
+    )
     assert lost_kwh(service, "T13") == pytest.approx(270 * 5.5)
 
 

@@ -113,4 +113,4 @@ def test_events_that_arrive_expired_draw_a_warning():
     feed(service, loading(86_400 * 365, "T11", 1))
     feed(service, loading(0, "T12", 1), weather(0, gust_ms=30))
     assert service.counts.flagged["expired"] == 2
-    assert "already expired" in service.findings[0].message
+    assert "already expired" in " ".join(map(str, service.findings))

@@ -52,11 +52,11 @@ def test_every_form_of_reading_becomes_a_load_ratio(network):
     [
         (
             event("weather", zone="north", wind_ms=14, gust_ms=21, lightning=3, wind_dir=270),
-            Weather(TIME_S, "north", 21, 0, True),
+            Weather(TIME_S, "north", wind_ms=14, gust_ms=21, lightning=True),
         ),
         (
             event("weather", zone="north", rain_mm_h=4, lightning=False, gust_ms=None),
-            Weather(TIME_S, "north", 0, 4, False),
+            Weather(TIME_S, "north", rain_mm_h=4, lightning=False),
         ),
         (event("weather", zone="north"), Weather(TIME_S, "north")),
         (

@@ -67,6 +67,14 @@ def test_loading_beside_weather_is_a_forecast_only_with_a_period(tmp_path, intak
     assert [rejection.code for rejection in batch.rejections] == ["bad_time"]
 
 
+@pytest.mark.parametrize("cell", ["-9999", "T", "0.19s", "999.9"])
+def test_a_bad_cell_costs_only_its_own_measurement(tmp_path, intake, cell):
+    rows = f"time,zone,gust_ms,rain_mm_h\n{T},north,30,{cell}\n{T},south,,{cell}"
+    [(_, batch)] = intake.files([written(tmp_path / "weather.csv", rows.encode())])
+    assert batch.reports == [Weather(T, "north", gust_ms=30)]
+    assert intake.skipped == {"bad_field": 2}
+
+
 def test_a_period_beside_an_id_may_be_that_of_a_work(tmp_path, intake):
     rows = f"time,device,load_ratio,id,devices,start,end\n{T},T13,1.25,,,,\n{T},,,dig,C21,{T},"
     [(_, batch)] = intake.files([written(tmp_path / "mixed.csv", rows.encode())])
@@ -89,7 +97,7 @@ def test_csv_holds_every_type(tmp_path, intake, name):
     [(_, batch)] = intake.files([written(tmp_path / name, gzip.compress(rows.encode()))])
     assert sorted(batch.readings.load_ratio) == [0.5, 0.75, 1.25]
     assert batch.reports == [
-        Weather(T, "north", 21, 0, True),
+        Weather(T, "north", gust_ms=21, lightning=True),
         Work(T, "007", start_s=T, devices=("C21", "L11")),
         Switching(T, "TIE", 0),
         Outage(T, "L11", "storm"),

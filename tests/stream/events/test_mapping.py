@@ -75,7 +75,7 @@ def test_the_manuals_examples(read):
     }
     found = read(files, several)
     assert found.loads == [(T, "L11", 0.5)]
-    assert found.reports == [Weather(T, "north", 23.15), Switching(T, "TIE", 0)]
+    assert found.reports == [Weather(T, "north", gust_ms=23.15), Switching(T, "TIE", 0)]
     assert "row 3" in found.said
 
 
@@ -93,7 +93,12 @@ def test_a_headings_unit_is_honoured(read, heading, cell, wind_ms):
     rows = f"time,zone,{heading}\n{T},north,{cell}"
     field = "gust_ms" if "GUST" in heading else "wind_ms"
     for mapping in (None, f'columns.{field} = "{heading}"'):
-        assert read(rows, mapping).reports == [Weather(T, "north", wind_ms)]
+        [report] = read(rows, mapping).reports
+        assert (report.time_s, report.zone, report.wind_ms or report.gust_ms) == (
+            T,
+            "north",
+            wind_ms,
+        )
 
 
 @pytest.mark.parametrize(
@@ -173,7 +178,7 @@ def test_wide_states_and_weather(read):
     found = read(f"time,TIE,B1\n{T},1,", "wide = {field='state', values={1='closed'}}")
     assert found.reports == [Switching(T, "TIE", 0)]
     found = read(f"time,north,south\n{T},36,72", "wide = {field='gust_ms', unit='km/h'}")
-    assert found.reports == [Weather(T, "north", 10), Weather(T, "south", 20)]
+    assert found.reports == [Weather(T, "north", gust_ms=10), Weather(T, "south", gust_ms=20)]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -184,7 +189,9 @@ def test_rain_totals_in_any_order(read, seed):
     rows = [f"{T + 60 * minute},1,,{mm},0,{routine}" for minute, mm, routine, _ in table]
     random.Random(seed).shuffle(rows)
     header = "time_utc,wind_ms,gust_ms,precip_mm,thunder,routine"
-    reports = sorted(read("\n".join([header, *rows]), ASOS.read_text()).reports)
+    reports = sorted(
+        read("\n".join([header, *rows]), ASOS.read_text()).reports, key=lambda r: (r.time_s, r.zone)
+    )
     for zone in ("north", "south"):
         assert [r.rain_mm_h for r in reports if r.zone == zone] == [row[3] for row in table]
 
@@ -199,7 +206,7 @@ def test_a_year_at_jfk_agrees_with_the_storms_events(shared_data):
     assert len(weather) > 50
     for event in weather:
         report = by_time[parse_time(event["time"])]
-        assert report.wind_ms == max(event.get("wind_ms", 0), event.get("gust_ms", 0))
+        assert (report.wind_ms, report.gust_ms) == (event.get("wind_ms"), event.get("gust_ms"))
         assert report.rain_mm_h == pytest.approx(event["rain_mm_h"], abs=0.051)
         assert report.lightning == bool(event["lightning"])
 
@@ -256,7 +263,10 @@ def test_a_workbook_with_a_sheet_for_each_type(read, tmp_path):
             sheet.append(row)
     book.save(tmp_path / "e.xlsx")
     found = read({"e.xlsx": None})
-    assert (found.loads, found.reports) == ([(T, "T13", 1.25)], [Weather(T, "north", 18.52)])
+    assert (found.loads, found.reports) == (
+        [(T, "T13", 1.25)],
+        [Weather(T, "north", gust_ms=18.52)],
+    )
     assert read({"e.xlsx": None}, "sheet = 'weather'").loads == []
 
 

@@ -43,7 +43,7 @@ def test_version_1_opens_whole():
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (msgspec.msgpack.encode({"version": 2}), "format version 2"),
+        (msgspec.msgpack.encode({"version": 3}), "format version 3"),
         (VERSION_1[:-9], "not a worker's"),
     ],
 )

@@ -97,7 +97,7 @@ def test_forecasts_are_checked_and_bounded(monkeypatch):
     monkeypatch.setattr(forecasts, "MOST_VALUES", 2000)
     feed(service, *(as_forecast(weather(at, gust_ms=9)) for at in range(999)), at=0)
     assert len([r for r in service.view.reports() if isinstance(r, Forecast)]) <= 210
-    assert [finding.code for finding in service.findings] == ["forecasts_dropped"]
+    assert service.findings[0].code == "forecasts_dropped"
 
 
 def asked(service, *changes, **options):
@@ -261,3 +261,15 @@ def test_a_period_between_two_hours_is_warned_of():
     short, whole = as_forecast(weather(4000, gust_ms=35), hours=0.5), as_forecast(weather(3600))
     feed(service, short, whole, work(0, "dig", ["C21"], 100, 200), at=0)
     assert look_ahead(service.view, hours=3).warnings[1].startswith("2 forecasts or works")
+
+
+def test_assumed_weather_replaces_only_what_it_gives():
+    service = service_of()
+    feed(service, weather(0, wind_ms=20, gust_ms=30), at=0)
+
+    def change(**given):
+        totals = asked(service, {"type": "weather", **given})["totals"]
+        return next(row["change"] for row in totals if row["figure"] == "total_risk")
+
+    assert change(lightning=True) > 0
+    assert change(wind_ms=5) == change() < 0

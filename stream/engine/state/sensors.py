@@ -1,0 +1,73 @@
+"""Doubts about weather sensors. A doubted value still counts, because it may be true."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from riskcore.times import HOUR_S
+from riskcore.weather import Measurement
+from stream.engine.findings import Finding, named
+
+# A value is frozen after this many equal reports over this time. Still air can last for longer.
+_FROZEN_REPORTS, _FROZEN_S, _FROZEN_AT_ZERO_S = 8, 2 * HOUR_S, 12 * HOUR_S
+# A gust is seldom twice the mean. The margin, in m/s, allows for squalls in light wind.
+_PEAK_FACTOR, _PEAK_MARGIN = 3.0, 15.0
+
+
+class _Run(NamedTuple):
+    """Consecutive reports of the same values."""
+
+    values: Mapping[str, float]
+    first_s: float
+    last_s: float
+    reports: int
+
+
+class SensorChecks:
+    """Looks at each measurement of each zone as its reports arrive."""
+
+    def __init__(self) -> None:
+        self._runs: dict[tuple[str, str], _Run] = {}
+        self._doubts: dict[tuple[str, str], tuple[str, float]] = {}  # the reason, and since when
+
+    def inspect(
+        self, zone: str, measured: Measurement, time_s: float, values: Mapping[str, float]
+    ) -> None:
+        """`values` are the fields of the measurement's latest report."""
+        if not measured.unit:
+            return
+        key = measured.name, zone
+        run = self._runs.get(key)
+        if run is None or run.values != values:
+            run = _Run(values, time_s, time_s, 1)
+        elif time_s > run.last_s:
+            run = run._replace(last_s=time_s, reports=run.reports + 1)
+        self._runs[key] = run
+        if reason := _doubt(measured, run):
+            self._doubts[key] = f"{measured.label} {reason}", run.first_s
+        else:
+            self._doubts.pop(key, None)
+
+    def findings(self, is_in_force: Callable[[str, str], object]) -> Iterator[Finding]:
+        """`is_in_force` takes a measurement's name and a zone."""
+        zones: dict[str, dict[str, float]] = {}
+        for (name, zone), (reason, since_s) in self._doubts.items():
+            if is_in_force(name, zone):
+                zones.setdefault(reason, {})[zone] = since_s
+        for reason, since in zones.items():
+            message = f"{reason} in {named(since)}."
+            mend = "The value still counts. Check the sensor and the units."
+            yield Finding("weather_suspect", message, mend, reason, min(since.values()))
+
+
+def _doubt(measured: Measurement, run: _Run) -> str | None:
+    highest = max(run.values.values())
+    mean, peak = run.values.get(measured.name), run.values.get(measured.peak or "")
+    if highest > measured.rare_above:
+        return f"is above {measured.rare_above:g} {measured.unit}, which is very rare,"
+    if mean is not None and peak and not mean / 2 <= peak <= _PEAK_FACTOR * mean + _PEAK_MARGIN:
+        return "has a gust that is far out of line with its mean"
+    limit_s = _FROZEN_S if highest else _FROZEN_AT_ZERO_S
+    is_steady = run.reports >= _FROZEN_REPORTS and run.last_s - run.first_s >= limit_s
+    if is_steady and (highest or not measured.is_mostly_zero):
+        return "has not changed for hours, so the sensor may be frozen,"
+    return None
