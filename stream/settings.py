@@ -41,6 +41,13 @@ class Server(Section):
         return self
 
 
+class StateFile(Section):
+    """How much history the file of `serve --state` keeps. The present state is always kept."""
+
+    retention_h: Positive = 720.0
+    max_size_mb: Positive = 1000.0
+
+
 class Kafka(Section):
     """How to reach the brokers, and how workers use them."""
 
@@ -120,6 +127,7 @@ class ServiceSettings(Settings):
 
     events: Events = Events()
     server: Server = Server()
+    state: StateFile = StateFile()
     kafka: Kafka = Kafka()
     publish: Publish = Publish()
     alerts: AlertRules = AlertRules()
