@@ -5,18 +5,23 @@ import gc
 import logging
 import signal
 import sys
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from pathlib import Path
 
 from riskcore.errors import InputError, Problem
+from riskcore.tables.workbook import SUFFIXES
 from stream.runtime.reload import Files, keep_reloading
 from stream.runtime.service import Service
+from stream.runtime.state_keeper import IN_MEMORY
 from stream.web.access import writes_are_closed
 from stream.web.server import serving
 
 log = logging.getLogger(__name__)
 
+_INPUT_SUFFIXES = (".csv", ".tsv", ".gz", ".toml", *SUFFIXES)
 
-def serve(files: Files) -> None:
+
+def serve(files: Files, state: Path | None = None) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("stream").setLevel(logging.INFO)
     # Nothing has to be saved before the event loop runs, and a large network loads for a while.
@@ -24,8 +29,17 @@ def serve(files: Files) -> None:
     service = Service(files.load())
     if service.settings.server.read_only and not service.settings.kafka.brokers:
         raise InputError(Problem("--read-only follows Kafka's topics", "Add --kafka HOST:PORT"))
+    if state and service.settings.kafka.brokers:
+        message = "--state is for the embedded mode; a Kafka worker keeps its state in Kafka"
+        raise InputError(Problem(message, "Leave out --state, or --kafka and kafka.brokers"))
+    if state and state.suffix.lower() in _INPUT_SUFFIXES:
+        message = "A file with this name could be taken for a table or for settings"
+        raise InputError(Problem(message, "Give --state a name such as state.db", str(state)))
+    if not state and not service.settings.kafka.brokers:
+        service.finding_log.replace("state", [IN_MEMORY])
     gc.freeze()  # otherwise each full garbage collection would visit every device's id
-    asyncio.run(_serve(service, files))
+    with service.keeping_state(state) if state else nullcontext():
+        asyncio.run(_serve(service, files))
 
 
 async def _serve(service: Service, files: Files) -> None:

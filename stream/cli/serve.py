@@ -2,6 +2,7 @@
 
 from enum import StrEnum
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -26,6 +27,10 @@ class Clock(StrEnum):
 
 def serve(
     folder: NetworkArgument,
+    state: Annotated[
+        Path | None,
+        typer.Option(help="Keep events and alerts in this file, so that they survive a restart."),
+    ] = None,
     kafka: KafkaOption = None,
     topic_prefix: TopicPrefixOption = None,
     host: Annotated[
@@ -48,4 +53,4 @@ def serve(
 
     server = {"host": host, "port": port, "clock": clock, "read_only": read_only or None}
     read = partial(load_network, folder, config, kafka, topic_prefix, model=model, server=server)
-    run(Files(locate(folder), config, read))
+    run(Files(locate(folder), config, read), state)

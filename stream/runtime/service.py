@@ -4,8 +4,10 @@ import asyncio
 import math
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -21,6 +23,8 @@ from stream.events.decoder import Decoder
 from stream.runtime import feed_checks
 from stream.runtime.clock import EventClock
 from stream.runtime.finding_log import FindingLog
+from stream.runtime.state_keeper import Saved, StateKeeper
+from stream.runtime.state_store import StateStore
 from stream.views.counts import Counts
 from stream.views.trend import Trend
 
@@ -76,6 +80,7 @@ class Service:
         self._wall_offset_s = time.time() - time.monotonic()
         # Offered under an unconfirmed event clock, and needed again if that has to go back.
         self._unconfirmed: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
+        self._keeper: StateKeeper | None = None
         self._watch_monitor()
 
     @property
@@ -105,6 +110,56 @@ class Service:
     def _watch_monitor(self) -> None:
         self.outlook = None
         self.monitor.on_alert_events(self.counts.count_alerts)
+
+    # The embedded mode's state file
+
+    @contextmanager
+    def keeping_state(self, path: Path) -> Iterator[None]:
+        """Continues from the state in this file, and keeps the file up to date."""
+        with closing(StateStore(path)) as store:
+            keeper = StateKeeper(store, self.finding_log)
+            if saved := keeper.load(self.view.network):
+                self._resume(saved)
+            self._keeper = keeper
+            try:
+                self.tick()
+                yield
+            finally:
+                self._keeper = None
+                keeper.finish(self.view, self.event_clock)
+
+    def _resume(self, saved: Saved) -> None:
+        """Goes back to the saved time. The next tick covers the gap, as a replay would."""
+        position, events, monitor = saved.position, saved.events, self.monitor
+        start_s, is_same_clock = position.time_s, position.clock == self.settings.server.clock
+        if self.uses_event_clock and is_same_clock:
+            self.event_clock.hear_worker(position.newest_event_s, position.is_clock_confirmed)
+        elif self.uses_event_clock:
+            times_s = np.append(events.readings.time_s, [each.time_s for each in events.reports])
+            start_s = float(times_s.max(where=times_s <= position.saved_s, initial=-math.inf))
+            self.event_clock.hear_worker(start_s, is_confirmed=False)
+        elif not is_same_clock or start_s < self.clock_s() - DAY_S:
+            start_s = self.clock_s()
+        if math.isfinite(start_s):
+            monitor.jump(start_s)
+        self.offer(events)
+        if saved.alerts and math.isfinite(start_s):
+            alerts = saved.alerts.resolve(monitor.network)
+            monitor.restore_alerts(alerts.only(alerts.devices >= 0))
+            if start_s < position.time_s:
+                monitor.rewind(start_s, redate=False)
+        stopped_s = max(time.time() - position.saved_s, 0.0)
+        for incident in position.incidents:
+            incident.remaining_s -= stopped_s
+        self.finding_log.restore(position.incidents)
+
+    def _save(self) -> None:
+        if self._keeper:
+            self._keeper.save(self.view, self.event_clock)
+
+    async def confirm_saved(self) -> str | None:
+        """Waits until all that was ingested is in the state file, if any. Else returns why not."""
+        return await self._keeper.confirm(self._save) if self._keeper else None
 
     # What a Kafka worker reports
 
@@ -215,6 +270,8 @@ class Service:
             and time_s < self.monitor.now_s - CLOCK_STEP_S - self.settings.server.tick_s
         ):
             step_s = time_s - self.monitor.now_s
+            if self._keeper:
+                self._keeper.add_clock_step(self.monitor.now_s, time_s)
             self.monitor.rewind(time_s, redate=True)
         if abs(step_s) > CLOCK_STEP_S:
             way = "ahead" if step_s > 0 else "back"
@@ -241,6 +298,9 @@ class Service:
         self.count(batch)
         self.observe(batch)
         self.offer(batch)
+        if self._keeper:
+            self._keeper.add(batch, self.view.network)
+        self._save()
         return batch
 
     def clock_s(self) -> float:
@@ -271,6 +331,7 @@ class Service:
         self._ticked_at_s = time.monotonic()
         self.counts.tick.observe(time.perf_counter() - began)
         _ = self.findings  # so that new ones are logged
+        self._save()
 
     async def keep_ticking(self) -> None:
         while True:

@@ -19,7 +19,7 @@ MOST_REJECTIONS_LISTED = 100
     "/api/v1/events",
     "Take events, as JSON Lines",
     Receipt,
-    (401, 403, 409, 413),
+    (401, 403, 409, 413, 503),
     body=str,
     failures={400: "No line was usable"},
 )
@@ -33,6 +33,8 @@ async def events(request: web.Request) -> web.Response:
     numbered = [(number, line) for number, line in enumerate(body.split(b"\n"), 1) if line.strip()]
     batch = service.ingest([line for _, line in numbered])
     service.tick()
+    if failure := await service.confirm_saved():
+        raise web.HTTPServiceUnavailable(text=f"the events are not saved: {failure}; send again")
     service.counts.latency.observe(np.full(len(numbered), time.perf_counter() - received))
     listed = [
         RejectedLine(line=numbered[position][0], code=code, reason=reason)

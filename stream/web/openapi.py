@@ -28,7 +28,7 @@ _ERRORS = {
     422: "The input cannot be used, or the answer would be too large",
     429: "Too many studies are under way",
     500: "The study's process ended without an answer",
-    503: "The server is catching up or stopping",
+    503: "The server is catching up or stopping, or cannot save its state",
     504: "The study took too long",
 }
 _HEADERS = {

@@ -18,6 +18,8 @@ from riskcore.network.model import Network
 from riskcore.tables.workbook import WORKBOOK_MAGIC
 from stream.events.files.chunks import RawChunk
 from stream.events.files.json_files import head_text, json_blocks
+from stream.events.files.state_events import state_chunks
+from stream.events.files.state_file import SQLITE_MAGIC
 
 if TYPE_CHECKING:
     from stream.events.files.mapping import MappingFile
@@ -53,7 +55,7 @@ def read_chunks(
     mapping: "MappingFile | None" = None,
     on_bytes: Callable[[int], None] | None = None,
 ) -> Iterator[RawChunk]:
-    """Read JSON, CSV or a workbook. `on_bytes` is told how much more of it has been read."""
+    """Read JSON, CSV, a workbook or a state file. `on_bytes` is told how much more is read."""
     origin = origin_of(path)
     done = 0
 
@@ -71,6 +73,13 @@ def read_chunks(
                 unzipped = cast(io.RawIOBase, gzip.GzipFile(fileobj=raw))
                 stream = stack.enter_context(io.BufferedReader(unzipped))
             head = stream.peek(1024)
+            if head.startswith(SQLITE_MAGIC):
+                if path == STDIN or stream is not raw or not raw.seekable():
+                    message = "A state file cannot be read from a pipe or compressed"
+                    raise InputError(Problem(message, "Give the path of the file itself", origin))
+                yield from state_chunks(path, network)
+                reached(raw.seek(0, io.SEEK_END))
+                return
             is_workbook = head.startswith(WORKBOOK_MAGIC)
             if not is_workbook and _is_json(path.name, head_text(head)):
                 blocks = iter(partial(stream.read1, _BLOCK_BYTES), b"")

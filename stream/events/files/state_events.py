@@ -1,0 +1,95 @@
+"""A state file's events, as the messages that would have the same effect."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import assert_never
+
+import msgspec
+import numpy as np
+
+from riskcore.errors import Problem
+from riskcore.network.kinds import STATE_NAMES
+from riskcore.network.model import Network
+from riskcore.times import format_time
+from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
+from stream.events.batch import Forecast, Outage, Report, Switching, Weather, Work, redated
+from stream.events.files.chunks import RawChunk
+from stream.events.files.state_file import StoredEvents, reading, unpack
+
+_CHUNK_MESSAGES = 4096
+
+Event = dict[str, object]
+
+
+def state_chunks(path: Path, network: Network) -> Iterator[RawChunk]:
+    """The state that the dropped events left, and then every event that is kept."""
+    with reading(path) as database:
+        origin, done = str(path), 0
+        steps = database.execute("SELECT last_event, from_s, to_s FROM clock_steps ORDER BY id")
+        steps_back = steps.fetchall()
+        for (saved_s,) in database.execute("SELECT saved_s FROM snapshots WHERE is_base"):
+            message = (
+                f"Of the events received before {format_time(saved_s)}, only the last state is "
+                "kept, so results for earlier times are incomplete"
+            )
+            mend = "Start from that time, or raise state.retention_h and state.max_size_mb"
+            yield RawChunk([], None, origin, [], notes=[Problem(message, mend, origin)])
+        records = chain(
+            database.execute("SELECT last_event, data FROM snapshots WHERE is_base"),
+            database.execute("SELECT id, data FROM events ORDER BY id"),
+        )
+        events = chain.from_iterable(
+            _events(unpack(data, StoredEvents), network, [s[1:] for s in steps_back if s[0] >= at])
+            for at, data in records
+        )
+        while messages := list(map(msgspec.json.encode, islice(events, _CHUNK_MESSAGES))):
+            yield RawChunk(messages, None, origin, range(done + 1, done + 1 + len(messages)))
+            done += len(messages)
+
+
+def _events(
+    stored: StoredEvents, network: Network, steps_back: Sequence[tuple[float, float]]
+) -> Iterator[Event]:
+    readings = stored.readings(network)
+    times_s = np.append(readings.time_s, [report.time_s for report in stored.reports])
+    for from_s, to_s in steps_back:  # as `Conditions.rewind` did in the server
+        is_ahead = (times_s > to_s) & (times_s <= from_s)
+        times_s = np.where(is_ahead, to_s - (from_s - times_s) * 1e-6, times_s)
+    columns = stored.devices, times_s.tolist(), readings.load_ratio.tolist()
+    for device, time_s, ratio in zip(*columns, strict=False):
+        yield {"type": "loading", "time": time_s, "device": device, "load_ratio": ratio}
+    for report, time_s in zip(stored.reports, times_s[len(readings) :].tolist(), strict=True):
+        fields = _fields(redated(report, time_s))
+        given = {name: value for name, value in fields.items() if value is not None}
+        yield {"type": report.__struct_config__.tag, "time": time_s, **given}
+
+
+def _fields(report: Report) -> Event:
+    match report:
+        case Weather():
+            return {"zone": report.zone} | {name: getattr(report, name) for name in WEATHER_FIELDS}
+        case Switching():
+            return {"device": report.device, "state": STATE_NAMES[report.state]}
+        case Outage():
+            return {"device": report.device, "cause": report.cause}
+        case Work():
+            if not report.is_placed:
+                return {"id": report.id, "cancelled": True}
+            axes = ("lon", "lat") if report.geographic else ("x", "y")
+            return {
+                "id": report.id,
+                "start": report.start_s,
+                "end": report.end_s if math.isfinite(report.end_s) else None,
+                "devices": report.devices or None,
+                "radius_m": report.radius_m or None,
+                **dict(zip(axes, report.point, strict=False)),
+            }
+        case Forecast():
+            period: Event = {"start": report.start_s, "end": report.end_s}
+            if report.devices:
+                return period | {"devices": report.devices, "load_ratios": report.load_ratios}
+            measured = {each.name: getattr(report, each.name) for each in MEASUREMENTS}
+            return period | {"zone": report.zone} | measured
+    assert_never(report)

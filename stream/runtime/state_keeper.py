@@ -1,0 +1,181 @@
+"""Decides what the embedded mode stores, and writes it beside the event loop."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import NamedTuple
+
+import msgspec
+
+from riskcore.network.model import Network
+from riskcore.times import HOUR_S
+from stream.engine.findings import Finding
+from stream.engine.stored import StoredAlerts
+from stream.engine.view import View
+from stream.events.batch import Batch, Readings
+from stream.events.files.state_file import refusing_damage
+from stream.runtime.clock import EventClock
+from stream.runtime.finding_log import FindingLog, Incident
+from stream.runtime.state_store import ClockStep, Events, StateStore, Write
+
+IN_MEMORY = Finding(
+    "state_in_memory",
+    "State is kept in memory only, so a restart forgets open switches, works and alerts.",
+    "Add --state FILE.",
+)
+# A write that takes longer than this counts as failing.
+_PATIENCE_S = 20.0
+_HANGS = "the disk is not answering"
+# While writes fail, events beyond this many give way to the state that they have led to.
+_MOST_UNSAVED_EVENTS = 1_000_000
+
+
+class Position(msgspec.Struct):
+    """Where the service stood at its last write. See `state_file` before changing it."""
+
+    saved_s: float  # on the wall clock
+    clock: str  # "wall" or "event"
+    time_s: float  # what had been scored up to
+    newest_event_s: float
+    is_clock_confirmed: bool
+    incidents: list[Incident]
+
+
+class Saved(NamedTuple):
+    """What a server left behind."""
+
+    position: Position
+    events: Batch
+    alerts: StoredAlerts | None
+
+
+class StateKeeper:
+    """One write runs at a time, and the next takes all that has gathered meanwhile.
+
+    Every write has the alerts and running delays as of its time. So an alert that is raised
+    after the last write is raised again after a restart, at the same time and with the same id.
+    """
+
+    def __init__(self, store: StateStore, finding_log: FindingLog) -> None:
+        self._store, self._finding_log = store, finding_log
+        self._thread = ThreadPoolExecutor(1, "state")
+        self._journal: list[Events | ClockStep] = []
+        self._writing: tuple[Future[None], Write, float] | None = None
+        self._wants_snapshot = False
+        self._upkeep_at_s = -math.inf  # in monotonic time
+        # As of the last write that was started; None after a failure.
+        self._covered: object = None
+        self._alerts: StoredAlerts | None = None
+
+    def load(self, network: Network) -> Saved | None:
+        store, parts, reports = self._store, [], []
+        with refusing_damage(store.path):
+            for stored in store.events():
+                readings = stored.readings(network)
+                parts.append(readings[readings.device >= 0])
+                reports += stored.reports
+            position = store.latest("position", Position)
+            alerts = store.latest("alerts", StoredAlerts)
+        return Saved(position, Batch(Readings.join(parts), reports), alerts) if position else None
+
+    def add(self, batch: Batch, network: Network) -> None:
+        if batch.readings or batch.reports:
+            self._journal.append(Events(Batch(batch.readings, batch.reports), network))
+
+    def add_clock_step(self, from_s: float, to_s: float) -> None:
+        self._journal.append(ClockStep(from_s, to_s))
+        self._wants_snapshot = True
+
+    def save(self, view: View, clock: EventClock) -> None:
+        """Starts a write if anything has changed and none is running. It does not wait."""
+        self._collect()
+        if self._writing:
+            if time.monotonic() - self._writing[2] > _PATIENCE_S:
+                self._report(_HANGS)
+            return
+        limits, incidents = view.settings.state, self._finding_log.incidents()
+        if is_upkeep := time.monotonic() >= self._upkeep_at_s:
+            self._upkeep_at_s = time.monotonic() + min(limits.retention_h / 8, 1) * HOUR_S
+            self._wants_snapshot |= self._store.has_journal
+        self._wants_snapshot |= self._store.needs_snapshot(limits)
+        scored_s = view.now_s if view.settings.server.clock == "event" else None
+        covered = view, view.revisions.alerts, scored_s, [each.message for each in incidents]
+        if not (self._journal or self._wants_snapshot or is_upkeep or covered != self._covered):
+            return
+        clocks = view.settings.server.clock, view.now_s, clock.newest_s, clock.is_confirmed
+        latest: dict[str, msgspec.Struct] = {"position": Position(time.time(), *clocks, incidents)}
+        alerts = StoredAlerts.of(view.alert_state(view.owned), view.network)
+        if alerts != self._alerts:
+            latest["alerts"] = alerts
+        if self._covered is None and _count(self._journal) > _MOST_UNSAVED_EVENTS:
+            steps = [entry for entry in self._journal if isinstance(entry, ClockStep)]
+            self._journal = [*steps, _contents(view)]
+        snapshot = _contents(view) if self._wants_snapshot else None
+        write = Write(self._journal, latest, snapshot, limits)
+        self._journal, self._wants_snapshot = [], False
+        self._covered, self._alerts = covered, alerts
+        self._writing = self._thread.submit(self._store.write, write), write, time.monotonic()
+
+    async def confirm(self, save: Callable[[], None]) -> str | None:
+        """Waits until all that was added is stored, or returns why it is not."""
+        # The running write may have begun too early. The next also takes what that fails to store.
+        for _ in range(2):
+            save()
+            if not self._writing:
+                return None
+            future = self._writing[0]
+            with suppress(Exception):
+                await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(future)), _PATIENCE_S)
+            self._collect()
+            if not future.done():
+                return self._report(_HANGS)
+        return _reason(error) if (error := future.exception()) else None
+
+    def finish(self, view: View, clock: EventClock) -> None:
+        """Makes the last write, and waits for it."""
+        self._wait()
+        self.save(view, clock)
+        self._wait()
+        self._thread.shutdown()
+
+    def _wait(self) -> None:
+        if self._writing:
+            wait([self._writing[0]])
+            self._collect()
+
+    def _collect(self) -> None:
+        """Takes the result of a finished write. What has failed goes into the next one."""
+        if not self._writing or not self._writing[0].done():
+            return
+        (future, write, _), self._writing = self._writing, None
+        if error := future.exception():
+            self._journal[:0] = write.journal
+            self._wants_snapshot |= write.snapshot is not None
+            self._covered = self._alerts = None
+            self._report(_reason(error))
+        else:
+            self._finding_log.replace("state", [])
+
+    def _report(self, reason: str) -> str:
+        message = f"The state cannot be saved ({reason}), so a restart would lose recent events."
+        mend = f"Check the disk and the free space of {self._store.path.name}."
+        self._finding_log.replace("state", [Finding("state_not_saved", message, mend)])
+        return reason
+
+
+def _reason(error: BaseException) -> str:
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__
+
+
+def _contents(view: View) -> Events:
+    readings = Readings.join([view.readings(), view.waiting_readings()])
+    return Events(Batch(readings, view.reports()), view.network)
+
+
+def _count(journal: list[Events | ClockStep]) -> int:
+    batches = (entry.batch for entry in journal if isinstance(entry, Events))
+    # In memory, a batch or a report costs as much as many readings.
+    return sum(len(batch.readings) + 16 * (1 + len(batch.reports)) for batch in batches)
