@@ -59,14 +59,27 @@ class Kafka(Section):
     session_timeout_s: Positive = 10.0
     save_interval_s: Positive = 10.0
     stall_timeout_s: Positive = 60.0
+    compression: Literal["lz4", "gzip", "snappy", "zstd", "none"] = "lz4"
     tls: bool = False
     tls_ca_file: str | None = None
     tls_cert_file: str | None = None
     tls_key_file: str | None = None
     tls_key_password: SecretStr | None = None
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = None
     sasl_username: str | None = None
     sasl_password: SecretStr | None = None
+    # With this, sasl_username and sasl_password are the client's id and secret.
+    oauth_token_url: str | None = None
+    oauth_scope: str | None = None
+    oauth_token_file: str | None = None
+
+    @field_validator("oauth_token_url")
+    @classmethod
+    def _keeps_the_secret(cls, url: str | None) -> str | None:
+        start = r"(https://[^/@\s]+|http://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?)"
+        if url is not None and not re.fullmatch(start + r"(/\S*)?", url):
+            raise ValueError("write https://HOST/PATH, with no credentials; http is for localhost")
+        return url
 
     @field_validator("brokers")
     @classmethod
@@ -80,7 +93,14 @@ class Kafka(Section):
     @model_validator(mode="after")
     def _security_is_complete(self) -> Self:
         sasl = self.sasl_mechanism, self.sasl_username, self.sasl_password
-        if any(sasl) and not all(sasl):
+        sources = sum(map(bool, (self.oauth_token_url, self.oauth_token_file)))
+        if sources != (self.sasl_mechanism == "OAUTHBEARER"):
+            raise ValueError("OAUTHBEARER goes with one of oauth_token_url and oauth_token_file")
+        if self.oauth_scope and not self.oauth_token_url:
+            raise ValueError("oauth_scope needs oauth_token_url")
+        if self.oauth_token_file and (self.sasl_username or self.sasl_password):
+            raise ValueError("sasl_username and sasl_password are not used with oauth_token_file")
+        if any(sasl) and not all(sasl) and not self.oauth_token_file:
             raise ValueError("give all of sasl_mechanism, sasl_username and sasl_password")
         if (self.tls_ca_file or self.tls_cert_file) and not self.tls:
             raise ValueError("the TLS files are used only with tls = true")

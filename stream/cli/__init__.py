@@ -23,6 +23,7 @@ from stream.cli import (
     schema,
     serve,
     storm,
+    topics,
 )
 from stream.cli.history import with_source
 from stream.cli.output import note
@@ -44,6 +45,7 @@ app.command()(impact.impact)
 app.command()(with_source(replay.replay))
 app.command()(serve.serve)
 app.command()(publish.publish)
+app.command()(topics.topics)
 app.command()(with_source(advice.outlook))
 app.command()(with_output(with_source(advice.what_if)))
 app.command()(with_source(learning.calibrate))

@@ -32,7 +32,11 @@ WarningCode = Literal[
 AbnormalCode = Literal["unsupplied", "de_energised", "loop"]
 # A lasting limit of this installation, or something minor. It does not call for action now.
 NoticeCode = Literal[
-    "weather_not_reported", "rejected_events", "state_in_memory", "not_commissioned"
+    "weather_not_reported",
+    "rejected_events",
+    "state_in_memory",
+    "topics_unchecked",
+    "not_commissioned",
 ]
 
 Code = Literal[WarningCode, AbnormalCode, NoticeCode]

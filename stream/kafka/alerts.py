@@ -17,7 +17,14 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from riskcore.arrays import Flags, Ints
 from riskcore.rows import LEVELS
 from riskcore.times import parse_time
-from stream.engine.alerts.rows import TYPES, AlertEvent, AlertEvents, AlertState, clear_of_absent
+from stream.engine.alerts.rows import (
+    TYPES,
+    Alert,
+    AlertEvent,
+    AlertEvents,
+    AlertState,
+    clear_of_absent,
+)
 from stream.engine.stored import StoredAlerts
 from stream.kafka.formats import Snapshot
 from stream.kafka.outbox import Outbox
@@ -29,6 +36,7 @@ from stream.runtime.service import CLOCK_STEP_S, Service
 class _Message(msgspec.Struct):
     """The fields that are read back from the alerts topic."""
 
+    id: str
     device: str
     type: str
     level: str
@@ -52,17 +60,29 @@ class AlertRelay:
         self._unsent: deque[Iterator[AlertEvent]] = deque()
         self._last_sent: dict[tuple[str, int], _LastSent] = {}
         self._ends: dict[TopicPartition, int] = {}
+        self._starts: Mapping[TopicPartition, int] = {}
         self._absent: dict[tuple[str, int], float] = {}
+        self._held: dict[tuple[str, int], float] = {}  # of unknown devices: see `Departed`
+        # Only while a new topic lacks the open alerts: the ids that it has.
+        self._on_new_topic: set[str] | None = None
 
     @property
     def offsets(self) -> list[tuple[str, int, int]]:
         """Where the events that this worker has yet to send will start, at the earliest."""
+        if self._held:  # the next owner must read back the same events
+            return [(ALERTS, p.partition, self._starts.get(p, 0)) for p in self._ends]
         acknowledged = self._outbox.acknowledged
         return [(ALERTS, p.partition, acknowledged.get(p, end)) for p, end in self._ends.items()]
 
+    @property
+    def is_restating(self) -> bool:
+        """Whether the topic was made again, and has yet to get the open alerts."""
+        return self._on_new_topic is not None
+
     async def read_back(
-        self, consumer: AIOKafkaConsumer, starts: Mapping[TopicPartition, int]
+        self, consumer: AIOKafkaConsumer, starts: Mapping[TopicPartition, int], is_new_topic: bool
     ) -> None:
+        self._starts, self._on_new_topic = starts, set() if is_new_topic else None
         partitions = self._topics.partitions(ALERTS)
         consumer.assign(partitions)
         self._ends = await consumer.end_offsets(partitions)
@@ -77,6 +97,7 @@ class AlertRelay:
                     )
                 except (msgspec.MsgspecError, ValueError):
                     continue  # not a worker's
+                self._note(sent.id)
 
     def restore(self, snapshots: Mapping[int, Snapshot], homes: Ints) -> list[AlertState]:
         """Call after a reset and `read_back`. Returns the alerts of other workers' devices."""
@@ -96,6 +117,7 @@ class AlertRelay:
         # Only the worker that last owned a removed device clears its alert.
         once_owned = [gone.intersection(s.latest.devices) for s in snapshots.values() if gone]
         self._adopt(same_clock, set[str]().union(*once_owned))
+        self._hold_unknown()
         monitor.on_alert_events(self._queue)
         return moved
 
@@ -109,8 +131,34 @@ class AlertRelay:
         taken = own & np.isnan(since_s).all(axis=0)
         superseded = own & ~taken & (since_s != state.since_s)
         self._end(stored.devices, state, was_open & (superseded | ~known))
+        self._hold_unknown()
         monitor.restore_alerts(state.only(taken))
         return state.only(known & ~own)
+
+    def clear_departed(self) -> None:
+        """Ends the alerts of devices that the network no longer has."""
+        self._absent |= self._held
+        self._held = {}
+
+    def restate_open(self) -> None:
+        """Call once caught up. A topic that was made again gets a `raise` for each open alert."""
+        if self.is_restating:
+            self._unsent.append(self._restated(self._service.view.open_alerts().rows()))
+
+    def _restated(self, alerts: Iterator[Alert]) -> Iterator[AlertEvent]:
+        known, self._on_new_topic = self._on_new_topic or set(), None
+        for alert in alerts:
+            if alert["id"] not in known:
+                yield {**alert, "action": "raise", "reason": None, "notify": False}
+
+    def _note(self, alert_id: str) -> None:
+        if self._on_new_topic is not None:
+            self._on_new_topic.add(alert_id)
+
+    def _hold_unknown(self) -> None:
+        index = self._service.monitor.network.device_index
+        for key in [key for key in self._absent if key[0] not in index]:
+            self._held[key] = self._absent.pop(key)
 
     @property
     def has_unsent(self) -> bool:
@@ -127,6 +175,7 @@ class AlertRelay:
         while self._unsent and most:
             for row in islice(self._unsent[0], most):
                 key, most = row["device"].encode(), most - 1
+                self._note(row["id"])
                 self._outbox.add(self._topics.keyed(ALERTS, key), key, msgspec.json.encode(row))
             if most:
                 self._unsent.popleft()

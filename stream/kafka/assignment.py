@@ -8,35 +8,42 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import OffsetOutOfRangeError
 
-from riskcore.times import HOUR_S
+from riskcore.times import DAY_S
 from stream.events.schemas import EVENT_TYPES
+from stream.kafka import resuming
 from stream.kafka.formats import Snapshot
+from stream.kafka.group import Group
 from stream.kafka.lease import Lease
 from stream.kafka.outbox import Outbox
 from stream.kafka.partition_state import PartitionState
 from stream.kafka.progress import Offsets, Progress
-from stream.kafka.reading import MOST_RECORDS_A_FETCH, offsets_since, read_to_end
+from stream.kafka.reading import MOST_RECORDS_A_FETCH
 from stream.kafka.risk_publisher import RiskPublisher
 from stream.kafka.store import Store
-from stream.kafka.topics import ALERTS, FORWARDED, LOADING, RISK, Topics
+from stream.kafka.topic_admin import check_settings, describe_topics, ensure_topics
+from stream.kafka.topics import ALERTS, RISK, Topics
 from stream.runtime.service import Service
 
 log = logging.getLogger(__name__)
 
-Commit = Callable[[Offsets], Awaitable[None]]
-
 _POLL_MS = 20
 _FORWARD_EVERY_S = 0.1
 _WATCH_EVERY_S = 0.5
-_TAIL_CHECKED = 200
 
 
-class PartitionsAdded(Exception):
-    """A topic has gained partitions."""
+class Clients(NamedTuple):
+    """One assignment's connections. A read-only server has no producer."""
+
+    admin: AIOKafkaAdminClient
+    consumer: AIOKafkaConsumer
+    producer: AIOKafkaProducer | None
 
 
 class Assignment:
@@ -47,13 +54,13 @@ class Assignment:
         service: Service,
         topics: Topics,
         partitions: Sequence[int],
-        consumer: AIOKafkaConsumer,
-        producer: AIOKafkaProducer | None,
-        commit: Commit,
+        clients: Clients,
+        group: Group,
         lease: Lease,
     ) -> None:
         self._service, self._topics = service, topics
-        self._consumer, self._commit = consumer, commit
+        self._admin, self._consumer, producer = clients
+        self._group = group
         self._outbox = Outbox(producer, lease.check)
         self._store = Store(topics, Outbox(producer, lease.check))
         self._state = PartitionState(service, topics, self._outbox, partitions)
@@ -62,13 +69,18 @@ class Assignment:
         self._settled_s = math.inf  # the event clock may go this far: see `_watch`
 
     async def run(self, ending: asyncio.Event) -> None:
-        """Returns once `ending` is set or changed files are waiting, and the state is saved."""
+        """Saves and returns once `ending` is set, changed files are waiting or a topic changes."""
+        await self._check_settings()
+        await self._compare_workers()
         await self._restore()
         watching = asyncio.ensure_future(self._watch())
         try:
-            await self._work(
-                lambda: ending.is_set() or watching.done() or bool(self._service.successor)
-            )
+            try:
+                await self._work(
+                    lambda: ending.is_set() or watching.done() or bool(self._service.successor)
+                )
+            except OffsetOutOfRangeError:
+                log.info("A topic no longer has the next message to be read")
             if watching.done():
                 watching.result()
             await self._start_saving()
@@ -79,60 +91,39 @@ class Assignment:
                     task.exception()  # the first failure is the one that is raised
 
     async def _restore(self) -> None:
-        consumer, state = self._consumer, self._state
+        service, topics, consumer, state = self._service, self._topics, self._consumer, self._state
         loaded = await self._store.load(consumer, state.partitions)
-        snapshots = {number: state.for_this_clock(saved) for number, saved in loaded.items()}
-        risk = self._topics.partitions(RISK)
-        consumer.assign(risk)
-        topic_is_empty = not any((await consumer.end_offsets(risk)).values())
+        risk = topics.partitions(RISK)
+        sources = list({source for n in state.partitions for source in state.sources(n)})
+        consumer.assign(everything := topics.all_partitions)
+        ends = await consumer.end_offsets(everything)
+        oldest = await consumer.beginning_offsets(sources)
+        topic_is_empty = not any(ends[partition] for partition in risk)
 
+        replaced: set[str] = set()
+        for number, snapshot in loaded.items():
+            names = resuming.replaced_topics(topics, snapshot, ends)
+            loaded[number] = resuming.without_offsets(snapshot, names)
+            replaced |= names
+        losses = list(resuming.losses(topics, loaded, replaced, oldest))
+        if self._group.once_saved.intersection(state.partitions) - set(loaded):
+            losses.append(resuming.state_lost(topics))
+        for finding in losses:
+            service.finding_log.record(finding, DAY_S)
+
+        snapshots = {number: state.for_this_clock(saved) for number, saved in loaded.items()}
         saved = state.saved_offsets(snapshots)
-        await state.alerts.read_back(consumer, saved)
-        known = set(self._topics.all_partitions) - set(self._topics.partitions(ALERTS))
-        sources = [part for part in saved if part in known]
+        await state.alerts.read_back(consumer, saved, ALERTS in replaced)
+        starts = {source: max(saved[source], oldest[source]) for source in sources}
         consumer.assign(sources)
-        ends = await consumer.end_offsets(sources)
-        starts = await consumer.beginning_offsets(sources)
-        for source in sources:
-            if 0 < saved[source] < starts[source] or saved[source] > ends[source]:
-                log.warning(
-                    "%s[%d] lacks offset %d, where the saved state ends: events may be lost",
-                    *source,
-                    saved[source],
-                )
-            elif saved[source]:
-                starts[source] = saved[source]
-        starts |= await self._past_expired_readings(starts)
+        starts |= await resuming.past_expired_readings(service, topics, consumer, starts)
         consumer.assign(sources)
         for source in sources:
             consumer.seek(source, starts[source])
-        self._progress = Progress(starts, ends)
+        self._progress = Progress(starts, {source: ends[source] for source in sources})
 
         state.restore(snapshots)
-        self._publisher = RiskPublisher(
-            self._service, self._topics, self._outbox, state.alerts, topic_is_empty
-        )
-
-    async def _past_expired_readings(self, starts: Offsets) -> Offsets:
-        """After a long absence, days of expired readings would only delay the first answer."""
-        service, topics, consumer = self._service, self._topics, self._consumer
-        readings = [s for s in starts if topics.name(s.topic) in (LOADING, FORWARDED)]
-        if service.uses_event_clock or not readings:
-            return {}
-        oldest_s = time.time() - service.settings.events.loading_hold_h * HOUR_S
-        found = await offsets_since(consumer, readings, oldest_s - HOUR_S)
-        skips = {source: at for source, at in found.items() if at > starts[source]}
-        # A sender sets its own records' timestamps, so the last ones to be skipped are checked.
-        doubted = [source for source in skips if topics.name(source.topic) == LOADING]
-        tails = {source: max(skips[source] - _TAIL_CHECKED, 0) for source in doubted}
-        async for source, records in read_to_end(consumer, doubted, tails, dict(skips)):
-            batch = service.decode([record.value or b"" for record in records], LOADING)
-            if (batch.readings.time_s >= oldest_s).any():
-                skips.pop(source, None)
-        if skips:
-            count = sum(at - starts[source] for source, at in skips.items())
-            log.info("Skipping %d messages of readings that have expired", count)
-        return skips
+        self._publisher = RiskPublisher(service, topics, self._outbox, state.alerts, topic_is_empty)
 
     async def _work(self, should_end: Callable[[], bool]) -> None:
         service = self._service
@@ -140,10 +131,14 @@ class Assignment:
         while not should_end():
             await self._read()
             if not service.consumer.complete and self._progress.caught_up:
+                self._report_progress()
                 service.report_caught_up()
                 self._settled_s = service.event_clock.newest_s
                 service.tick()
+                self._state.alerts.restate_open()
                 log.info("Caught up; scoring partitions %s", list(service.consumer.partitions))
+            if self._group.agrees and self._state.drop_departed():
+                self._saved = None
             if time.monotonic() - forwarded_at >= _FORWARD_EVERY_S:
                 self._state.queue_forwards()
                 forwarded_at = time.monotonic()
@@ -171,7 +166,8 @@ class Assignment:
                 self._publisher.start_timing(records)
         for source in progress.positions:
             position = await consumer.position(source)
-            progress.moved(source, position, consumer.last_stable_offset(source))
+            ends = consumer.last_stable_offset(source), consumer.highwater(source)
+            progress.moved(source, position, *ends)
         service.hold_clock(min(progress.watermark_s, self._settled_s))
         # getmany() does not yield while it has messages in hand.
         await asyncio.sleep(0)
@@ -193,8 +189,7 @@ class Assignment:
         # 2. The state is saved, with the offsets that it covers. A restore goes by these.
         await self._store.save(snapshots)
         # 3. The group's offsets are committed, for tools that watch lag.
-        loading = self._topics.topic(LOADING)
-        await self._commit({part: at for part, at in positions.items() if part.topic == loading})
+        await self._group.commit(positions)
 
     async def _finish_saving(self) -> None:
         if self._saving:
@@ -202,24 +197,62 @@ class Assignment:
         self._saving = None
 
     async def _watch(self) -> None:
-        """Compares positions with end offsets, since a consumer can stall without an error."""
-        service, topics, progress = self._service, self._topics, self._progress
+        """Compares positions with end offsets, since a consumer can stall without an error.
+
+        Returns if a topic is deleted, made again or given more partitions.
+        """
+        service, progress = self._service, self._progress
         patience_s = self._service.settings.kafka.stall_timeout_s / 2
-        newest_s = -math.inf
+        newest_s, checked_at = -math.inf, time.monotonic()
         while True:
             async with asyncio.timeout(patience_s):
-                progress.learn_ends(await self._consumer.end_offsets(list(progress.positions)))
+                if await self._topics_changed():
+                    return
+                await self._learn_ends()
             # Senders write to partitions at slightly different moments. The event clock stays a
             # round behind, so that what was sent along with an event is known to be coming.
             if service.consumer.complete:
                 self._settled_s = newest_s if math.isfinite(newest_s) else self._settled_s
                 newest_s = self._service.event_clock.newest_s
-            lag = {topics.name(topic): count for topic, count in progress.lag.items()}
-            service.report_progress(lag, progress.idle_s)
+            self._report_progress()
             if stalled := progress.stalled(patience_s):
                 raise TimeoutError(f"{stalled[0].topic}[{stalled[0].partition}] has stopped moving")
-            for topic in progress.lag:
-                known = topics.partition_counts[topics.name(topic)]
-                if len(self._consumer.partitions_for_topic(topic) or ()) > known:
-                    raise PartitionsAdded(topic)
+            await self._compare_workers()
+            if time.monotonic() - checked_at > patience_s:
+                await self._check_settings()
+                checked_at = time.monotonic()
             await asyncio.sleep(min(_WATCH_EVERY_S, self._service.settings.server.tick_s))
+
+    async def _learn_ends(self) -> None:
+        """The request waits for a topic that has just been deleted, so the topics are watched."""
+        asking = asyncio.ensure_future(self._consumer.end_offsets(list(self._progress.positions)))
+        try:
+            while not (await asyncio.wait([asking], timeout=_WATCH_EVERY_S))[0]:
+                if await describe_topics(self._admin, self._topics.prefix) != self._topics:
+                    return
+            self._progress.learn_ends(asking.result())
+        finally:
+            asking.cancel()
+
+    async def _topics_changed(self) -> bool:
+        if await describe_topics(self._admin, self._topics.prefix) == self._topics:
+            return False
+        log.info("A topic was deleted, made again or given more partitions: restoring")
+        # What has been read may now be in memory alone, so it is saved before the restore.
+        if not self._service.settings.server.read_only:
+            self._store.follow(await ensure_topics(self._service.settings.kafka))
+            self._saved = None
+        return True
+
+    def _report_progress(self) -> None:
+        service, progress = self._service, self._progress
+        lag = {self._topics.name(topic): count for topic, count in progress.lag.items()}
+        service.report_progress(lag, progress.idle_s)
+        service.finding_log.replace("transactions", progress.open_transactions)
+
+    async def _check_settings(self) -> None:
+        findings = await check_settings(self._admin, self._topics)
+        self._service.finding_log.replace("topics", findings)
+
+    async def _compare_workers(self) -> None:
+        self._service.finding_log.replace("workers", await self._group.compare())

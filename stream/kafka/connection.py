@@ -3,20 +3,33 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import AsyncIterator, Iterator
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
+from functools import partial
+from typing import Any, TypeVar
 
+import aiokafka.client
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.errors import (
+    IllegalSaslStateError,
+    KafkaConnectionError,
+    KafkaError,
+    NodeNotReadyError,
+    RequestTimedOutError,
+)
+from aiokafka.protocol.metadata import MetadataRequest
 
 from riskcore.errors import InputError, Problem
+from stream.kafka.oauth import token_provider
 from stream.settings import Kafka
 
 REQUEST_TIMEOUT_S = 15
 BATCH_BYTES = 256 << 10
 _CLOSE_TIMEOUT_S = 1.0
+_ATTEMPTS = 5
+
+T = TypeVar("T")
 
 # What a broker that is away, or refuses, can raise. TimeoutError is an OSError.
 BROKER_ERRORS = (KafkaError, OSError)
@@ -35,6 +48,9 @@ class _ClientLog(logging.Handler):
 _client_log = _ClientLog(logging.ERROR)
 logging.getLogger("aiokafka").addHandler(_client_log)
 logging.getLogger("aiokafka").propagate = False
+# aiokafka has no option for this. Otherwise, a running client would make the broker create a
+# deleted topic again at once, with the broker's default partitions and retention.
+aiokafka.client.MetadataRequest = partial(MetadataRequest, allow_auto_topic_creation=False)
 
 
 def _options(settings: Kafka) -> dict[str, Any]:
@@ -46,10 +62,13 @@ def _options(settings: Kafka) -> dict[str, Any]:
         "security_protocol": "SSL" if settings.tls else "PLAINTEXT",
         "ssl_context": _tls_context(settings) if settings.tls else None,
     }
-    if settings.sasl_password:
+    if settings.sasl_mechanism:
+        options["security_protocol"] = f"SASL_{options['security_protocol']}"
+        options["sasl_mechanism"] = settings.sasl_mechanism
+    if settings.sasl_mechanism == "OAUTHBEARER":
+        options["sasl_oauth_token_provider"] = token_provider(settings)
+    elif settings.sasl_password:
         options |= {
-            "security_protocol": f"SASL_{options['security_protocol']}",
-            "sasl_mechanism": settings.sasl_mechanism,
             "sasl_plain_username": settings.sasl_username,
             "sasl_plain_password": settings.sasl_password.get_secret_value(),
         }
@@ -103,10 +122,21 @@ def open_consumer(settings: Kafka, **options: Any) -> AbstractAsyncContextManage
 
 def open_producer(settings: Kafka) -> AbstractAsyncContextManager[AIOKafkaProducer]:
     # Not idempotent: that producer retries for ever and can wedge, and duplicates are harmless.
+    compression = None if settings.compression == "none" else settings.compression
     producer = AIOKafkaProducer(
-        **_options(settings), acks="all", compression_type="lz4", max_batch_size=BATCH_BYTES
+        **_options(settings), acks="all", compression_type=compression, max_batch_size=BATCH_BYTES
     )
     return _opened(producer, producer.stop)
+
+
+async def from_any_broker(ask: Callable[[], Awaitable[T]]) -> T:
+    """The admin client asks a broker at random, which may be the one of several that is away."""
+    away = OSError, KafkaConnectionError, NodeNotReadyError, RequestTimedOutError
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(*away):
+            async with asyncio.timeout(REQUEST_TIMEOUT_S / _ATTEMPTS):
+                return await ask()
+    return await ask()
 
 
 def describe(error: BaseException) -> str:
@@ -115,12 +145,21 @@ def describe(error: BaseException) -> str:
     return str(error) or type(error).__name__
 
 
+def describe_failure(settings: Kafka, error: BaseException) -> str:
+    reason = describe(error)
+    # aiokafka does not read the broker's refusal of a token, and sees only what follows it.
+    is_cut_off = isinstance(error, KafkaConnectionError | NodeNotReadyError | IllegalSaslStateError)
+    if settings.sasl_mechanism == "OAUTHBEARER" and is_cut_off and "kafka.oauth" not in reason:
+        reason += " (the broker may have refused the OAuth token)"
+    return f"Kafka at {settings.brokers} failed: {reason}"
+
+
 @contextmanager
 def one_attempt(settings: Kafka) -> Iterator[None]:
     """For commands that end: a broker's fault becomes one message."""
     try:
         yield
     except BROKER_ERRORS as error:
-        message = f"Kafka at {settings.brokers} failed: {describe(error)}"
+        message = describe_failure(settings, error)
         mend = "Check --kafka, the [kafka] settings and that the broker is running"
         raise InputError(Problem(message, mend)) from None

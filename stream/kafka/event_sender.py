@@ -2,18 +2,22 @@
 
 import asyncio
 from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
 
 import msgspec
+from aiokafka import TopicPartition
 
+from riskcore.arrays import Ints
 from riskcore.network.model import Network
 from stream.events.batch import Batch
 from stream.events.decoder import Decoder
 from stream.events.files.chunks import RawChunk
-from stream.events.schemas import EVENT_TYPES
 from stream.events.validation import parse_object
 from stream.kafka.connection import one_attempt, open_producer
 from stream.kafka.outbox import Outbox
-from stream.kafka.topics import LOADING, Topics, ensure_topics
+from stream.kafka.topic_admin import ensure_topics
+from stream.kafka.topics import LOADING, Topics
 from stream.settings import service_settings
 
 
@@ -25,50 +29,59 @@ def publish(network: Network, chunks: Iterable[tuple[RawChunk, Batch]]) -> int:
 
 async def _publish(network: Network, chunks: Iterable[tuple[RawChunk, Batch]]) -> int:
     settings = service_settings(network.settings).kafka
-    topics = await ensure_topics(settings, EVENT_TYPES)
-    router, sent = _Router(network, topics), 0
+    decoder, sent = Decoder(network), 0
+    router = _Router(network, Topics(settings.topic_prefix, {}))
     async with open_producer(settings) as producer:
         outbox = Outbox(producer)
         for chunk, batch in chunks:
-            unusable = router.unusable(chunk, batch)
-            for position, message in enumerate(chunk.messages):
-                if position not in unusable:
-                    router.route(outbox, message.strip(), chunk.event_type)
-                    sent += 1
+            unusable = _unusable(decoder, chunk, batch)
+            messages = [m.strip() for at, m in enumerate(chunk.messages) if at not in unusable]
+            events = list(map(_parse, messages))
+            types = [chunk.event_type or event["type"] for event in events]
+            # A sender may be allowed only the topics that it writes.
+            if missing := set(types) - set(router.topics.partition_counts):
+                router = _Router(network, await ensure_topics(settings, missing))
+            for event_type, event, message in zip(types, events, messages, strict=True):
+                outbox.add(*router.route(event_type, event), message)
             await outbox.flush()
+            sent += len(messages)
     return sent
+
+
+def _unusable(decoder: Decoder, chunk: RawChunk, batch: Batch) -> set[int]:
+    """The rejected messages, except frames and works that also name good devices."""
+    positions = set()
+    for position, code, _ in batch.rejections:
+        alone = decoder.decode([chunk.messages[position]], chunk.event_type)
+        if code == "future_time" or not (alone.readings or alone.reports):
+            positions.add(position)
+    return positions
+
+
+def _parse(message: bytes) -> Any:
+    try:
+        return msgspec.json.decode(message)
+    except (msgspec.MsgspecError, ValueError):
+        return parse_object(message)
 
 
 class _Router:
     """Chooses the topic, partition and key of each message."""
 
     def __init__(self, network: Network, topics: Topics) -> None:
-        self._network, self._topics = network, topics
-        self._homes = topics.homes(network)
-        self._decoder = Decoder(network)
+        self._network, self.topics = network, topics
 
-    def unusable(self, chunk: RawChunk, batch: Batch) -> set[int]:
-        """The rejected messages, except frames and works that also name good devices."""
-        positions = set()
-        for position, code, _ in batch.rejections:
-            alone = self._decoder.decode([chunk.messages[position]], chunk.event_type)
-            if code == "future_time" or not (alone.readings or alone.reports):
-                positions.add(position)
-        return positions
+    @cached_property
+    def _homes(self) -> Ints:
+        return self.topics.homes(self._network)
 
-    def route(self, outbox: Outbox, message: bytes, event_type: str | None) -> None:
-        try:
-            event = msgspec.json.decode(message)
-        except (msgspec.MsgspecError, ValueError):
-            event = parse_object(message)
-        event_type = event_type or event["type"]
+    def route(self, event_type: str, event: Any) -> tuple[TopicPartition, bytes]:
         if event_type != LOADING:
             key = str(event.get("zone") or event.get("id") or event.get("device") or "").encode()
-            outbox.add(self._topics.keyed(event_type, key), key, message)
-            return
+            return self.topics.keyed(event_type, key), key
         # The worker forwards whatever part of a frame belongs elsewhere.
         index = self._network.device_index
         names = event.get("devices") or [event.get("device")]
         device = next((index[name] for name in names if name in index), 0)
-        to = self._topics.partition(LOADING, int(self._homes[device]))
-        outbox.add(to, self._network.feeders[device].encode(), message)
+        to = self.topics.partition(LOADING, int(self._homes[device]))
+        return to, self._network.feeders[device].encode()

@@ -49,6 +49,7 @@ class Snapshot(msgspec.Struct, kw_only=True):
     alerts: StoredAlerts
     is_clock_confirmed: bool = False
     incidents: list[Incident] = []
+    topic_ids: dict[str, str] = {}  # of the topics that `offsets` belong to
 
 
 class _Versioned(msgspec.Struct):

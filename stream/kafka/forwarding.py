@@ -18,6 +18,7 @@ from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.events.batch import Batch, Readings
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
+from stream.kafka.departed import Departed
 from stream.kafka.formats import Forwarded
 from stream.kafka.outbox import Headers, Outbox
 from stream.kafka.topics import FORWARDED, Topics
@@ -31,11 +32,17 @@ class Forwarder:
     """Sends readings and alerts to their home partition, and takes in those that others sent."""
 
     def __init__(
-        self, service: Service, topics: Topics, outbox: Outbox, homes: Ints, alerts: AlertRelay
+        self,
+        service: Service,
+        topics: Topics,
+        outbox: Outbox,
+        homes: Ints,
+        alerts: AlertRelay,
+        departed: Departed,
     ) -> None:
         self._service, self._topics, self._outbox = service, topics, outbox
         self._network = service.view.network
-        self._homes, self._alerts = homes, alerts
+        self._homes, self._alerts, self._departed = homes, alerts, departed
         self._sender: Headers = (("sender", uuid.uuid4().bytes),)
         self._leaving: list[Readings] = []
         self._strays: dict[str, tuple[float, float]] = {}  # by id: time and load ratio
@@ -58,6 +65,7 @@ class Forwarder:
             if message.readings:
                 parts.append(self._own_readings(message.readings))
             if message.alerts:
+                self._departed.keep_alerts(source.partition, message.alerts)
                 self.send_alerts(self._alerts.receive(message.alerts))
         readings = Readings.join(parts)
         self._service.offer(Batch(readings))

@@ -1,7 +1,10 @@
 """Past events from the topics, for replay. It joins no group and commits nothing."""
 
 import asyncio
+import logging
 from collections.abc import AsyncGenerator, Iterator
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from riskcore.errors import InputError, Problem
 from riskcore.times import HOUR_S
@@ -9,8 +12,11 @@ from stream.events.files.chunks import RawChunk
 from stream.events.schemas import EVENT_TYPES
 from stream.kafka.connection import one_attempt, open_consumer
 from stream.kafka.reading import offsets_since, read_to_end
-from stream.kafka.topics import LOADING, find_topics
-from stream.settings import ServiceSettings
+from stream.kafka.topic_admin import find_topics
+from stream.kafka.topics import LOADING
+from stream.settings import Kafka, ServiceSettings
+
+log = logging.getLogger(__name__)
 
 
 def read_topics(settings: ServiceSettings, since_s: float) -> Iterator[RawChunk]:
@@ -33,6 +39,7 @@ async def _read(settings: ServiceSettings, since_s: float) -> AsyncGenerator[Raw
         message = f"Kafka at {settings.kafka.brokers} has no topic such as {topics.topic(LOADING)}"
         raise InputError(Problem(message, "Check --topic-prefix"))
     async with open_consumer(settings.kafka) as consumer:
+        await _warn_of_open_transactions(settings.kafka, consumer, partitions)
         starts = {}
         if since_s and (loading := topics.partitions(LOADING)):
             # A reading may be written this long before the last moment at which it holds.
@@ -46,3 +53,16 @@ async def _read(settings: ServiceSettings, since_s: float) -> AsyncGenerator[Raw
                 f"{partition.topic}[{partition.partition}]",
                 [record.offset for record in records],
             )
+
+
+async def _warn_of_open_transactions(
+    settings: Kafka, consumer: AIOKafkaConsumer, partitions: list[TopicPartition]
+) -> None:
+    async with open_consumer(settings, isolation_level="read_uncommitted") as unfiltered:
+        written = await unfiltered.end_offsets(partitions)
+    ends = await consumer.end_offsets(partitions)
+    for topic in sorted({part.topic for part in partitions if ends[part] < written[part]}):
+        log.warning(
+            "warning: A producer's open transaction holds back %s: its newer events are left out.",
+            topic,
+        )

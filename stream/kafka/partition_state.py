@@ -11,11 +11,12 @@ import msgspec
 import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
-from riskcore.times import format_time
+from riskcore.times import HOUR_S, format_time
 from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.events.batch import Batch, Rejection, Work
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
+from stream.kafka.departed import Departed, network_shrank
 from stream.kafka.formats import Snapshot
 from stream.kafka.forwarding import Forwarder
 from stream.kafka.outbox import Outbox
@@ -47,7 +48,10 @@ class PartitionState:
         self._feeder_homes = topics.feeder_homes(self._network)
         self._homes = self._feeder_homes[self._network.feeders.codes]
         self.alerts = AlertRelay(service, topics, outbox)
-        self._forwarder = Forwarder(service, topics, outbox, self._homes, self.alerts)
+        self._departed = Departed(self._network)
+        self._forwarder = Forwarder(
+            service, topics, outbox, self._homes, self.alerts, self._departed
+        )
         self._devices = {number: np.flatnonzero(self._homes == number) for number in partitions}
         self._ids = {number: self._network.ids_of(rows) for number, rows in self._devices.items()}
         # Every worker reads the reports, but only one counts and dead-letters them.
@@ -101,16 +105,29 @@ class PartitionState:
             self._service.finding_log.restore(snapshot.incidents)
             self._service.offer(Batch(reports=snapshot.reports))
             for stored in (snapshot.latest, snapshot.waiting):
-                readings, removed = stored.resolve(self._network)
-                self._forwarder.take_readings(readings, number)
-                for key in map(str.encode, removed):
-                    self._outbox.add(self._topics.keyed(RISK, key), key, None)
+                self._forwarder.take_readings(stored.resolve(self._network)[0], number)
+            self._departed.keep_readings(number, snapshot.latest)
+            self._departed.keep_alerts(number, snapshot.alerts)
+        if ids := self._departed.ids:
+            self._service.finding_log.record(network_shrank(ids), HOUR_S)
+
+    def drop_departed(self) -> bool:
+        """Deletes the rows and clears the alerts of unknown devices. Says if there were any."""
+        self.alerts.clear_departed()
+        ids = self._departed.release()
+        for key in map(str.encode, ids):
+            self._outbox.add(self._topics.keyed(RISK, key), key, None)
+        return bool(ids)
 
     def snapshots(self, offsets: Offsets) -> dict[int, Snapshot]:
         service, view = self._service, self._service.view
         waiting, reports, snapshots = view.waiting_readings(), view.reports(), {}
+        # Until a new alerts topic has the open alerts, the next owner must find it new too.
+        topic_ids = {**self._topics.ids, **({ALERTS: ""} if self.alerts.is_restating else {})}
         for number in self.partitions:
             devices = self._devices[number]
+            latest = StoredReadings.of(view.readings(devices), self._network, self._ids[number])
+            alerts = StoredAlerts.of(view.alert_state(self._homes == number), self._network)
             snapshots[number] = Snapshot(
                 offsets=[
                     (self._topics.name(source.topic), source.partition, offsets[source])
@@ -120,14 +137,15 @@ class PartitionState:
                 clock=service.settings.server.clock,
                 time_s=max(map(view.alerts_time_s, devices[:1]), default=view.now_s),
                 newest_event_s=service.event_clock.newest_s,
-                latest=StoredReadings.of(view.readings(devices), self._network, self._ids[number]),
+                latest=self._departed.with_readings(number, latest),
                 waiting=StoredReadings.of(
                     waiting[self._homes[waiting.device] == number], self._network
                 ),
                 reports=reports,
-                alerts=StoredAlerts.of(view.alert_state(self._homes == number), self._network),
+                alerts=self._departed.with_alerts(number, alerts),
                 is_clock_confirmed=service.event_clock.is_confirmed,
                 incidents=service.finding_log.incidents(),
+                topic_ids=topic_ids,
             )
         return snapshots
 

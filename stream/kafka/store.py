@@ -25,6 +25,10 @@ class Store:
         self._topics, self._outbox = topics, outbox
         self._keys: dict[int, list[bytes]] = {}
 
+    def follow(self, topics: Topics) -> None:
+        """Saves to the state topic as it is now, which may be a new one."""
+        self._topics = topics
+
     async def load(
         self, consumer: AIOKafkaConsumer, partitions: Sequence[int]
     ) -> dict[int, formats.Snapshot]:

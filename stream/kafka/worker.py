@@ -11,19 +11,27 @@ from contextlib import nullcontext, suppress
 
 import numpy as np
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 
-from stream.kafka.assignment import Assignment, PartitionsAdded
-from stream.kafka.connection import BROKER_ERRORS, describe, open_consumer, open_producer
+from stream.kafka.assignment import Assignment, Clients
+from stream.kafka.connection import (
+    BROKER_ERRORS,
+    describe_failure,
+    open_admin,
+    open_consumer,
+    open_producer,
+)
+from stream.kafka.fingerprint import fingerprint
+from stream.kafka.group import Group
 from stream.kafka.lease import Lease
-from stream.kafka.progress import Offsets
-from stream.kafka.topics import LOADING, WORKER_TOPICS, Topics, ensure_topics, find_topics
+from stream.kafka.topic_admin import ensure_topics, find_topics
+from stream.kafka.topics import GROUP, LOADING, WORKER_TOPICS, Topics
 from stream.runtime.service import Service
 
 log = logging.getLogger(__name__)
 
 _RETRY_S = 1.0
 _HANDOVER_S = 4.0
-_COMMIT_S = 2.0
 
 
 class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -37,6 +45,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         self._owning: asyncio.Task[None] | None = None
         self._ending = asyncio.Event()
         self._last_error = ""
+        self._fingerprint = ""  # of the running network, once it is needed
 
     async def run(self, stop: asyncio.Event) -> None:
         """Retries after the broker's faults. Raises only what trying again could not correct."""
@@ -74,7 +83,7 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         session_ms = int(self._settings.session_timeout_s * 1000)
         async with open_consumer(
             self._settings,
-            group_id=topics.topic("workers"),
+            group_id=topics.topic(GROUP),
             auto_offset_reset="latest",
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=session_ms // 10,
@@ -126,29 +135,49 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
                 if service.successor:
                     service.suspend("reloading")
                     service.adopt(service.successor)
+                    self._fingerprint = ""
+                if not self._fingerprint:
+                    self._fingerprint = await asyncio.to_thread(fingerprint, service.view.network)
                 if self._read_only:
                     partitions = list(range(topics.partition_counts[LOADING]))
-                if not partitions:
-                    await self._stand_by(topics.home_count, ending)
-                    continue
-                writing = nullcontext() if self._read_only else open_producer(self._settings)
-                async with open_consumer(self._settings) as consumer, writing as producer:
-                    self._last_error = ""
-                    clients = consumer, producer, self._commit, self._lease
-                    await Assignment(service, topics, partitions, *clients).run(ending)
-            except PartitionsAdded as change:
-                log.info("%s has new partitions", change)
+                async with open_admin(self._settings) as admin:
+                    group = Group(admin, self._member, topics, partitions, self._fingerprint)
+                    if partitions:
+                        await self._run_assignment(topics, partitions, admin, group, ending)
+                    else:
+                        await self._stand_by(topics.home_count, group, ending)
             except BROKER_ERRORS as error:
                 self._report(error)
                 await asyncio.sleep(_RETRY_S)
 
-    async def _stand_by(self, partition_count: int, ending: asyncio.Event) -> None:
+    async def _run_assignment(
+        self,
+        topics: Topics,
+        partitions: list[int],
+        admin: AIOKafkaAdminClient,
+        group: Group,
+        ending: asyncio.Event,
+    ) -> None:
+        # With a reset policy, the consumer would pass over deleted messages in silence.
+        reading = open_consumer(self._settings, auto_offset_reset="none")
+        writing = nullcontext() if self._read_only else open_producer(self._settings)
+        async with reading as consumer, writing as producer:
+            self._last_error = ""
+            clients = Clients(admin, consumer, producer)
+            await Assignment(self._service, topics, partitions, clients, group, self._lease).run(
+                ending
+            )
+
+    async def _stand_by(self, partition_count: int, group: Group, ending: asyncio.Event) -> None:
+        for source in ("topics", "transactions"):
+            self._service.finding_log.replace(source, [])
         self._service.take_up([], partition_count, np.zeros_like(self._service.view.owned_feeders))
         self._service.report_caught_up()
         log.info("There are more workers than partitions: standing by")
         while not (ending.is_set() or self._service.successor):
             self._service.report_progress({})
-            await asyncio.sleep(0.1)
+            self._service.finding_log.replace("workers", await group.compare())
+            await asyncio.sleep(0.25)
 
     async def _hand_over(self, reason: str | None) -> None:
         """Ends the assignment. If it cannot save in time, the next owner has more to read."""
@@ -162,16 +191,8 @@ class Worker(ConsumerRebalanceListener):  # type: ignore[misc]
         if owning and (owning.cancelled() or not owning.exception()) and owning is self._owning:
             self._owning = None
 
-    async def _commit(self, offsets: Offsets) -> None:
-        assert self._member
-        try:
-            async with asyncio.timeout(_COMMIT_S):
-                await self._member.commit(dict(offsets))
-        except BROKER_ERRORS as error:
-            log.debug("Offsets were not committed: %s", describe(error))
-
     def _report(self, error: BaseException) -> None:
-        fault = f"Kafka at {self._settings.brokers} failed: {describe(error)}"
+        fault = describe_failure(self._settings, error)
         self._service.report_not_ready(fault)
         if fault != self._last_error:
             log.warning("%s; trying again", fault)

@@ -4,12 +4,14 @@ import asyncio
 import base64
 import hashlib
 import importlib.util
+import json
 import os
 import re
 import secrets
 import shutil
 import subprocess
 import tempfile
+import time
 import uuid
 import warnings
 from concurrent.futures import ThreadPoolExecutor
@@ -58,7 +60,13 @@ listener.name.tls.ssl.client.auth=required
 listener.name.tls.sasl.enabled.mechanisms=SCRAM-SHA-512
 listener.name.tls.scram-sha-512.sasl.jaas.config=\
 org.apache.kafka.common.security.scram.ScramLoginModule required;
-sasl.enabled.mechanisms=PLAIN
+sasl.enabled.mechanisms=PLAIN,OAUTHBEARER
+# Takes unsigned tokens. Their subjects are the only users that ACLs limit.
+listener.name.sasl.oauthbearer.sasl.jaas.config=\
+org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required \
+unsecuredLoginStringClaim_sub="broker";
+authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
+super.users=User:ANONYMOUS;User:{user}
 listener.name.sasl.plain.sasl.jaas.config=\
 org.apache.kafka.common.security.plain.PlainLoginModule required user_{user}="{password}";
 offsets.topic.num.partitions=1
@@ -77,6 +85,24 @@ broker.heartbeat.interval.ms=500
 
 class BrokerUnavailable(Exception):
     pass
+
+
+def unsigned_token(subject, lifetime_s=3600):
+    """A JSON Web Token that the SASL listener takes for OAUTHBEARER."""
+    now_s = int(time.time())
+    parts = {"alg": "none"}, {"sub": subject, "iat": now_s - 7200, "exp": now_s + lifetime_s}
+    encoded = (base64.urlsafe_b64encode(json.dumps(part).encode()) for part in parts)
+    return "".join(f"{part.decode().rstrip('=')}." for part in encoded)
+
+
+def kafka_env(**keys):
+    return {f"GRIDRISK_KAFKA__{key.upper()}": str(value) for key, value in keys.items()}
+
+
+def findings(server, code):
+    """The messages of a server's findings that have this code, as one text."""
+    found = server.get("/api/v1/status")["findings"]
+    return " ".join(finding["message"] for finding in found if finding["code"] == code)
 
 
 class Broker:

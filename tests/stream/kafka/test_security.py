@@ -2,13 +2,10 @@
 
 import pytest
 
+from tests.support.kafka import kafka_env
 from tests.support.processes import run_gridrisk, wait_until
 from tests.support.requirements import needs
 from tests.support.workers import Cluster, replayed
-
-
-def kafka_env(**keys):
-    return {f"GRIDRISK_KAFKA__{key.upper()}": str(value) for key, value in keys.items()}
 
 
 @pytest.fixture

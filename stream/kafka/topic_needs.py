@@ -1,0 +1,115 @@
+"""What the topics need from a cluster: their settings, and the access of each kind of client."""
+
+from collections.abc import Iterator, Mapping
+from typing import TypedDict
+
+from stream.events.schemas import EVENT_TYPES
+from stream.kafka.topics import (
+    ALERTS,
+    CLOCK,
+    DEAD_LETTER,
+    FORWARDED,
+    GROUP,
+    LOADING,
+    RISK,
+    STATE,
+    WORKER_TOPICS,
+)
+from stream.settings import Kafka
+
+# Their events stay in force until another ends them, however long that takes.
+KEPT_FOR_EVER = ("switching", "construction", "outage")
+AS_MANY_AS_LOADING = (LOADING, RISK, FORWARDED, STATE)
+POLICY, _LARGEST = "cleanup.policy", "max.message.bytes"
+_COMPACTED = (RISK, STATE, CLOCK)
+_NO_RETENTION_LIMIT = {"retention.ms": "-1", "retention.bytes": "-1"}
+# Small segments let the cleaner keep up, so a new worker has little to read.
+_QUICK_CLEANING = {
+    "segment.bytes": str(64 << 20),
+    "segment.ms": "600000",
+    "min.cleanable.dirty.ratio": "0.2",
+}
+
+
+class TopicRow(TypedDict):
+    """One topic. The settings that it does not name may have any value."""
+
+    topic: str
+    partitions: int
+    required: dict[str, str]
+    recommended: dict[str, str]
+
+
+class AclRow(TypedDict):
+    """What one kind of client must be allowed to do with one topic or group."""
+
+    role: str
+    resource_type: str
+    resource: str
+    operations: list[str]
+
+
+def required_settings(name: str) -> dict[str, str]:
+    if name in _COMPACTED:
+        return {POLICY: "compact"} | ({_LARGEST: "1000000"} if name == STATE else {})
+    if name == DEAD_LETTER:
+        return {}
+    # Compaction keeps the last arrival, not the latest event, and needs keys.
+    return {POLICY: "delete"} | (_NO_RETENTION_LIMIT if name in KEPT_FOR_EVER else {})
+
+
+def recommended_settings(name: str) -> dict[str, str]:
+    return dict(_QUICK_CLEANING) if name in _COMPACTED else {}
+
+
+def unmet_settings(name: str, actual: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Each setting that is wrong, with the value that it needs."""
+    for setting, needed in required_settings(name).items():
+        value = actual.get(setting, needed)
+        if setting == _LARGEST:
+            is_met = int(value) >= int(needed)
+        elif needed == "compact":  # "compact,delete" deletes nothing without a limit
+            is_unlimited = _NO_RETENTION_LIMIT.items() <= actual.items()
+            is_met = value == needed or (needed in value and is_unlimited)
+        else:
+            is_met = value == needed
+        if not is_met:
+            yield setting, needed
+
+
+def topic_rows(settings: Kafka) -> list[TopicRow]:
+    return [
+        TopicRow(
+            topic=f"{settings.topic_prefix}.{name}",
+            partitions=settings.partitions if name in AS_MANY_AS_LOADING else 1,
+            required=required_settings(name),
+            recommended=recommended_settings(name),
+        )
+        for name in WORKER_TOPICS
+    ]
+
+
+def acl_rows(settings: Kafka) -> list[AclRow]:
+    """For topics that exist already. In Kafka, Read and Write each imply Describe."""
+    read = (*EVENT_TYPES, ALERTS, FORWARDED, STATE, CLOCK)
+    written = [name for name in WORKER_TOPICS if name not in EVENT_TYPES]
+    roles = {
+        "worker": {"Read": (*read, GROUP), "Write": written, "DescribeConfigs": WORKER_TOPICS},
+        "read-only": {
+            "Read": read,
+            "Describe": (RISK, DEAD_LETTER, GROUP),
+            "DescribeConfigs": WORKER_TOPICS,
+        },
+        "sender": {"Write": EVENT_TYPES},
+    }
+    return [
+        AclRow(
+            role=role,
+            resource_type="group" if name == GROUP else "topic",
+            resource=f"{settings.topic_prefix}.{name}",
+            operations=operations,
+        )
+        for role, allowed in roles.items()
+        for name in (*WORKER_TOPICS, GROUP)
+        if (operations := [operation for operation, names in allowed.items() if name in names])
+    ]
