@@ -75,7 +75,7 @@ function(config)
     alert(
       'GridriskWeatherExpired', 'critical', faults.weatherExpired,
       'Weather reports have expired',
-      'Zones now scored as fair weather: {{ $value }}.',
+      'Zones whose risk may be too low, because all or part of their weather is unknown: {{ $value }}.',
       dashboard='weather',
     ),
     alert(
@@ -105,6 +105,11 @@ function(config)
   ];
 
   local service = [
+    alert(
+      'GridriskFinding', 'warning', faults.findings,
+      'Risk may be wrong: {{ $labels.code }}',
+      'The built-in page and /api/v1/status say what happened, since when and what to do.',
+    ) + { 'for': '%ds' % config.criticalForSeconds },  // it may hide risk, so it waits less
     alert(
       'GridriskWorkerDown', 'critical', faults.workerDown,
       'Worker {{ $labels.instance }} is down',

@@ -14,6 +14,9 @@ route:
     - matchers: ['severity = "critical"']
       receiver: control-room
       continue: true
+    - matchers: ['alertname = "GridriskFinding"']
+      receiver: control-room
+      continue: true
     - matchers: ['alertname = "GridriskUnlistedFeeders"', 'severity = "warning"']
       receiver: control-room
     - receiver: operations
@@ -22,6 +25,10 @@ inhibit_rules:
   - source_matchers: ['severity = "critical"']
     target_matchers: ['severity = "warning"']
     equal: [job, alertname, feeder]
+  # Many rejected reports fire both rules. A rejected switching event is always sent by itself.
+  - source_matchers: ['alertname = "GridriskEventsRejected"']
+    target_matchers: ['alertname = "GridriskFinding"', 'code = "rejected_reports"']
+    equal: [job]
 
 # These send nothing until you give them a destination, such as:
 #     webhook_configs:

@@ -1,4 +1,5 @@
 local d = import '../lib/dashboard.libsonnet';
+local meanings = import '../lib/findings.libsonnet';
 local p = import '../lib/panels.libsonnet';
 local q = import '../lib/queries.libsonnet';
 
@@ -26,7 +27,28 @@ function(config)
     1000,
   );
 
-  d.new(config, 'service', 'Whether the workers keep up. A replay has no workers to show.', [
+  // Worst last. The code is copied to a second label, which the table turns into words.
+  local severities = [['none', 'green'], ['notice', 'transparent'], ['abnormal', 'blue'], ['warning', 'orange']];
+  local standing(where=[]) = '%s > 0' % q.max('findings', 'code', where);
+  local byCode(query) = 'label_replace(%s or on () label_replace(0 * %s, "code", "none", "", ""), "meaning", "$1", "code", "(.*)")'
+                        % [query, q.max('findings')];
+  local rank = std.join(' or ', [
+    '%d * group by (code) (%s)' % [place, standing(['severity="%s"' % severities[place][0]])]
+    for place in std.range(1, std.length(severities) - 1)
+  ]);
+  local findings = p.table(
+    'Findings',
+    'What the workers do not know, have dropped or doubt. The built-in page and /api/v1/status name the devices and say what to do.',
+    [
+      p.value('Severity', byCode(rank), p.states(severities) + p.filled + { 'custom.width': 110 }),
+      p.label('Code', 'code', { 'custom.width': 200 }),
+      p.label('Meaning', 'meaning', p.words(meanings { none: 'There are no findings' })),
+      p.value('Count', byCode(standing()), p.count + { 'custom.width': 80 }),
+    ],
+    100,
+  );
+
+  d.new(config, 'service', 'Whether the workers keep up. A replay has only findings to show.', [
     d.row(4, [
       stat('Workers ready', 'Workers that have caught up and can reach Kafka.', q.sum('ready'), p.count + p.above([[1, 'green']], 'red')),
       stat('Workers down', 'Targets that Prometheus cannot scrape.', 'sum(1 - up{%s})' % q.job, p.count + p.above([[1, 'red']])),
@@ -50,6 +72,7 @@ function(config)
         p.count,
       ),
     ]),
+    d.row(6, [[24, findings]]),
     d.row(5, [[24, workers]]),
     d.heading('In'),
     d.row(8, [

@@ -9,7 +9,8 @@ local wording = {
 };
 
 function(config)
-  local noReport = p.absent('No report');
+  local noReport = p.absent('Unknown');
+  local gaps = ' A gap means unknown, not calm.';
   local zones(metric) = q.max('weather_' + metric, 'zone');
   local worst(metric, query=zones(metric)) = [['{{zone}}', q.highest(config.graphLines, 'zone', query, 'weather_' + metric)]];
   local severity = p.unit('none', 2) + p.above([[0.01, 'orange'], [1, 'red']], 'transparent');
@@ -19,14 +20,14 @@ function(config)
     local query = q.times(zones(m.metric), m.factor),
     local lines = worst(m.metric, query),
     local field =
-      if m.unit == null then p.states([['none', 'transparent'], [std.asciiUpper(m.label), m.color]])
+      if m.unit == null then p.states([['none', 'dark-green'], [std.asciiUpper(m.label), m.color]])
       else p.unit(if m.unit == 'm/s' then 'velocityms' else 'suffix: ' + m.unit, 1),
     local words = {
       column: m.label,
       graph: (if m.unit == null then 'When each zone reported %s.' else 'The zones with the highest %s.') % std.asciiLower(m.label),
     } + (if m.name in wording then wording[m.name] else {}),
-    column: p.value(words.column, query, field + (if m.unit == null then p.filled else {})),
-    graph: (if m.unit == null then p.timeline else p.graph)(m.label, words.graph, lines, field + noReport),
+    column: p.value(words.column, query, field + p.unknown + (if m.unit == null then p.filled else {})),
+    graph: (if m.unit == null then p.timeline else p.graph)(m.label, words.graph + gaps, lines, field + noReport),
   };
   local measurements = std.map(measurement, config.declared.measurements);
   local graphRows = [
@@ -46,14 +47,14 @@ function(config)
 
   local table = p.table(
     'Weather zones',
-    'The last report from each zone. One that has expired counts as fair weather.',
+    'The measurements in force in each zone. An unknown one adds no risk, so risk may be too low there.',
     [
       p.label('Zone', 'zone'),
-      p.value('Severity', zones('severity'), severity + p.filled + p.absent('EXPIRED')),
+      p.value('Severity', zones('severity'), severity + p.filled + p.unknown),
     ] + [m.column for m in measurements] + [
       p.value('Age', q.min('weather_age_seconds', 'zone'), p.seconds),
     ],
-    200,  // all that a worker lists, since expired zones sort last
+    200,  // all that a worker lists, since unknown zones sort last
   );
 
   d.new(config, 'weather', 'The conditions behind the risk, and how fresh they are.', [
@@ -69,7 +70,7 @@ function(config)
       [12, table],
       [12, p.graph(
         'Storm severity',
-        '0 in fair weather and 1, the dashed line, at the storm threshold.',
+        '0 in fair weather and 1, the dashed line, at the storm threshold.' + gaps,
         worst('severity'),
         p.unit('none', 2) + noReport + { thresholds: p.above([[1, 'red']], 'transparent').thresholds },
         p.withLimits,
@@ -83,7 +84,7 @@ function(config)
       ], p.count) + p.namedColors(config)],
       [8, p.graph(
         'Zones by freshness',
-        'A silent zone has never reported. An expired one has stopped.',
+        'A silent zone has never reported. In an expired one, at least one sensor has stopped.',
         [['{{state}}', q.max('weather_zones', 'state')]],
         p.count,
         p.stacked,

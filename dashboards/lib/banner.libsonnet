@@ -10,7 +10,8 @@ function(config)
     ['Live and complete', 'green', [risk]],
     ['Replayed history', 'blue', ['%s unless on (instance) %s' % [risk, q.series('ready')]]],
     ['INPUTS MISSING: risk may be too low', 'orange', faults.feedSilent + faults.zonesSilent],
-    ['STALE INPUTS: risk may be too low', 'orange', faults.feedStale + [faults.weatherExpired, faults.readingsExpired]],
+    ['STALE INPUTS: risk may be too low', 'orange', faults.feedStale + [faults.weatherExpired, faults.weatherUnknown, faults.readingsExpired]],
+    ['RISK MAY BE WRONG: see the findings in Service health', 'orange', [faults.findings]],
     ['BEHIND: this is not the present', 'red', [faults.lag, faults.clockBehind]],
     ['COUNTED TWICE: totals are too high', 'red', [
       faults.ownedTwice,

@@ -15,6 +15,9 @@ function(config, selector)
     clockBehind: fill('max by (job, instance) (timestamp(gridrisk_clock_timestamp_seconds{%(s)s}) - gridrisk_clock_timestamp_seconds{%(s)s}) > %(clockBehindSeconds)s'),
     weatherExpired: fill('max by (job) (gridrisk_weather_zones{%(s)s, state="expired"}) > 0'),
     readingsExpired: fill('sum by (job) (gridrisk_metered_devices{%(s)s, state="expired"}) / sum by (job) (gridrisk_metered_devices{%(s)s}) > %(expiredReadingsRatio)s'),
+    // The workers' own warnings. weather_unknown is apart, because weatherExpired reports it too.
+    findings: fill('max by (job, code) (gridrisk_findings{%(s)s, severity="warning", code!="weather_unknown"}) > 0'),
+    weatherUnknown: fill('max by (job) (gridrisk_findings{%(s)s, code="weather_unknown"}) > 0'),
 
     // Lists, with a query for each feed that is expected.
     zonesSilent: [

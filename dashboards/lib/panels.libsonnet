@@ -52,6 +52,12 @@ local palette = { warning: 'orange', critical: 'red', fresh: 'green', expired: '
       },
     }],
   },
+  // Other words for a label's values.
+  words(texts): { mappings: [{ type: 'value', options: { [key]: { text: texts[key] } for key in std.objectFields(texts) } }] },
+  // For a cell with no series, where an empty one could be taken for calm.
+  unknown: $.absent('UNKNOWN') + {
+    mappings+: [{ type: 'special', options: { match: 'null', result: { text: 'UNKNOWN', color: 'orange' } } }],
+  },
   level: $.states([['normal', 'transparent'], ['WARNING', 'orange'], ['CRITICAL', 'red']]),
   filled: { 'custom.cellOptions': { type: 'color-background', mode: 'basic' } },
   bar: fixed('blue') + { min: 0, 'custom.cellOptions': { type: 'gauge', mode: 'basic', valueDisplayMode: 'text' } },

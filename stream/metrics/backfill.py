@@ -13,6 +13,7 @@ import numpy as np
 from prometheus_client.core import Metric
 
 from stream.engine.view import View
+from stream.metrics.findings import findings_metric
 from stream.metrics.risk import alert_counters, clock_metrics, risk_metrics
 from stream.views.counts import Counts
 
@@ -41,7 +42,8 @@ class Backfill:
         if revisions != self._state[0]:
             families = chain(risk_metrics(view), alert_counters(self._counts))
             self._state = revisions, dict(self._values(families))
-        values = self._state[1] | dict(self._values(clock_metrics(view)))
+        timed = chain(clock_metrics(view), [findings_metric(view.findings)])
+        values = self._state[1] | dict(self._values(timed))
         samples = [
             (series, now_s, value) for series, value in values.items() - self._written.items()
         ]

@@ -11,13 +11,13 @@ from prometheus_client.core import Metric
 from riskcore.arrays import Ints
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.rows import LEVELS
-from riskcore.weather import MEASUREMENTS
+from riskcore.weather import MEASUREMENTS, WIND
 from stream.engine.alerts.rows import ACTIONS, TYPES
 from stream.engine.view import View
 from stream.metrics.families import counters, gauge, gauges
 from stream.views.counts import Counts
 from stream.views.totals import FeederTotals, feeder_totals
-from stream.views.weather import ZONE_STATES, worst_weather, zone_states
+from stream.views.weather import ZONE_STATES, Zone, worst_weather, zone_states
 
 MOST_AREAS = 150
 _JOULES_PER_KWH = 3.6e6
@@ -167,20 +167,25 @@ def clock_metrics(view: View) -> Iterator[Metric]:
 
 
 def _weather(view: View) -> Iterator[Metric]:
-    zones = sorted(worst_weather(view), key=lambda zone: zone["zone"])
-    heard: list[Any] = [zone for zone in zones if len(zone["unknown"]) < len(MEASUREMENTS)]
+    zones: list[Any] = sorted(worst_weather(view), key=lambda zone: zone["zone"])
     for name, meaning, key, unit in (
         *((m.metric, m.metric_help, m.name, m.units_per_si) for m in MEASUREMENTS),
         ("severity", "0 in fair weather, 1 at the storm threshold.", "severity", 1),
     ):
-        samples = [
-            ((zone["zone"],), zone[key] / unit) for zone in heard if key not in zone["unknown"]
-        ]
+        samples = [((zone["zone"],), zone[key] / unit) for zone in zones if _is_known(zone, key)]
         yield gauges(f"weather_{name}", meaning, ("zone",), samples)
     ages = [((zone["zone"],), zone["age_s"]) for zone in zones if zone["age_s"] is not None]
     yield gauges("weather_age_seconds", "Age of the last report.", ("zone",), ages)
     counts = zip(zip(ZONE_STATES), np.bincount(zone_states(view), minlength=3), strict=True)
     yield gauges("weather_zones", "Zones by the state of their report.", ("state",), counts)
+
+
+def _is_known(zone: Zone, key: str) -> bool:
+    """What is unknown has no series, because 0 would read as calm."""
+    if key != "severity":
+        return key not in zone["unknown"]
+    # Without the wind, or with a stopped sensor, the severity is only a lower limit.
+    return zone["severity"] >= 1 or (zone["state"] == "fresh" and WIND.name not in zone["unknown"])
 
 
 def _conditions(view: View) -> Iterator[Metric]:

@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 from stream.events.decoder import REJECTION_CODES
 from stream.events.schemas import EVENT_TYPES
 from stream.metrics.families import counters, gauge, gauges
+from stream.metrics.findings import findings_metric
 from stream.metrics.outlook import outlook_metrics
 from stream.metrics.risk import alert_counters, clock_metrics, risk_metrics
 from stream.runtime.service import Service
@@ -45,6 +46,7 @@ def _service_metrics(service: Service) -> Iterator[Metric]:
     about = _VERSION, service.view.network.name, settings.model, settings.server.clock
     yield gauges("info", "What is running.", ("version", "network", "model", "clock"), [(about, 1)])
     yield gauge("ready", "1 while the results are up to date.", service.not_ready is None)
+    yield findings_metric(service.findings)
     refused = service.refused_reload is not None
     yield gauge("reload_refused", "1 while changed files are refused.", refused)
     yield gauge("partitions", "Partitions that own feeders.", consumer.partition_count)

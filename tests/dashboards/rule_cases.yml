@@ -18,6 +18,7 @@ healthy:
   weather_zones{state="silent"}: 0
   metered_devices{state="fresh"}: 95
   metered_devices{state="expired"}: 5
+  findings{code="rejected_switching",severity="warning"}: 0
   unlisted_feeders: 0
   feeder_alert_level{instance="a",area="N",feeder="F1",type="risk"}: 0
   feeder_alert_level{instance="a",area="N",feeder="F1",type="overload"}: 0
@@ -151,6 +152,35 @@ cases:
     series:
       events_total{type="loading"}: 0
     firing: ['EventsRejected severity="warning"']
+    banner: Live
+
+  one worker rejected one switching event two minutes ago:
+    series:
+      findings{instance="a",code="rejected_switching",severity="warning"}: 0x17 1x5
+    firing: ['Finding severity="warning",code="rejected_switching"']
+    banner: RISK MAY BE WRONG
+
+  a finding of both workers fires once, and shows above missing inputs:
+    series:
+      findings{code="reload_refused",severity="warning"}: 1
+      weather_zones{state="silent"}: 1
+    firing:
+      - Finding severity="warning",code="reload_refused"
+      - WeatherZonesSilent severity="warning"
+    banner: RISK MAY BE WRONG
+
+  a stopped sensor fires only one rule:
+    series:
+      findings{code="weather_unknown",severity="warning"}: 1
+      weather_zones{state="expired"}: 1
+    firing: ['WeatherExpired severity="critical"']
+    banner: STALE
+
+  notices and abnormal switch states fire nothing:
+    series:
+      findings{code="state_in_memory",severity="notice"}: 1
+      findings{code="loop",severity="abnormal"}: 2
+    firing: []
     banner: Live
 
   a worker has just gone:

@@ -1,9 +1,12 @@
 """A replay, through promtool, into the dashboards' own queries."""
 
+import json
+
 import pytest
 
 from riskcore.times import parse_time
 from tests.support.grafana import View, dashboards
+from tests.support.monitors import NOON_S, TWO_FEEDERS, weather
 from tests.support.processes import run_gridrisk
 from tests.support.prometheus import running_prometheus, tool
 
@@ -34,3 +37,22 @@ def test_isaias_shows_in_the_dashboards(shared_data, tmp_path):
         for each in (overview, feeder, view("weather")):
             assert all(title.startswith("Outlook") for title, _ in each.empty_queries())
         assert view("overview", PEAK_S + 2 * 3600).stat("Data").startswith("NO DATA")
+
+
+def test_a_replay_shows_a_dead_anemometer(tmp_path):
+    events = [weather(0, gust_ms=30), *(weather(at, rain_mm_h=0) for at in (600, 7200))]
+    (tmp_path / "e.jsonl").write_text("\n".join(map(json.dumps, events)))
+    done = run_gridrisk(
+        "replay", TWO_FEEDERS, tmp_path / "e.jsonl", "--openmetrics", tmp_path / "om"
+    )
+    assert done.returncode == 0, done.stderr
+    tool(
+        "promtool", "tsdb", "create-blocks-from", "openmetrics", tmp_path / "om", tmp_path / "data"
+    )
+    with running_prometheus(tmp_path, {}) as prometheus:
+
+        def warnings(at):
+            view = View(prometheus, dashboards()["service"], NOON_S, NOON_S + at, 60)
+            return [row["Code"] for row in view.table("Findings") if row["Severity"] == 3]
+
+        assert (warnings(4440), warnings(4560)) == ([], ["weather_unknown"])  # carried for 4500 s

@@ -7,16 +7,27 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from riskcore import build_network
+from stream.engine.findings import SEVERITIES
 from stream.metrics.scrape import Scrape
 from stream.runtime.service import Service
 from stream.settings import ServiceSettings
-from tests.support.monitors import NOON_S, TWO_FEEDERS, feed, service_of, switching, weather
+from tests.support.monitors import (
+    NOON_S,
+    TWO_FEEDERS,
+    encoded,
+    feed,
+    service_of,
+    switching,
+    weather,
+)
 from tests.support.processes import ROOT
 from tests.support.requirements import needs
 
 GOLDEN = TWO_FEEDERS / "expected" / "metrics.txt"
 # These depend on the machine or the release.
 VARYING = ("gridrisk_process_", "gridrisk_tick_duration", "gridrisk_info")
+# Its series follow the list of codes, and have tests of their own.
+FINDINGS = "gridrisk_findings"
 
 
 def samples(text):
@@ -42,7 +53,8 @@ def in_the_storm():
 
 def test_the_text_is_the_golden_one():
     """It pins names, labels and units. The other tests are what vouch for the values."""
-    assert scraped(in_the_storm()) == pytest.approx(samples(GOLDEN.read_text()))
+    found = {key: value for key, value in scraped(in_the_storm()).items() if key[0] != FINDINGS}
+    assert found == pytest.approx(samples(GOLDEN.read_text()))
 
 
 def test_promtool_accepts_it():
@@ -91,6 +103,34 @@ def test_no_risk_is_exported_from_a_half_read_state():
     found = scraped(service)
     assert found["gridrisk_ready",] == 0
     assert not [key for key in found if "_risk" in key[0]]
+
+
+def test_every_finding_has_a_series_also_before_there_are_results():
+    service = service_of()
+    service.suspend("catching up")
+    service.ingest(encoded([switching(0, "NOPE", "open")]))
+    found = {key[1:]: value for key, value in scraped(service).items() if key[0] == FINDINGS}
+    assert found.keys() == {(("code", c), ("severity", s)) for c, s in SEVERITIES.items()}
+    warnings = {key[0][1]: n for key, n in found.items() if n and key[1][1] == "warning"}
+    assert warnings == {"rejected_switching": 1}
+
+
+@pytest.mark.parametrize(
+    ("later", "exported"),
+    [
+        ({"rain_mm_h": 0}, {"rain"}),
+        ({"lightning": 0}, {"lightning"}),
+        ({"gust_ms": 3}, {"wind"}),
+        ({"gust_ms": 30}, {"wind", "severity"}),  # a storm, whatever the rain
+        ({"gust_ms": 3, "rain_mm_h": 0}, {"wind", "rain", "severity"}),
+    ],
+)
+def test_unknown_weather_has_no_series(later, exported):
+    service = service_of()
+    feed(service, weather(0, gust_ms=30, rain_mm_h=5, lightning=2), at=0)
+    feed(service, weather(7200, **later), at=7200)
+    names = {key[0].split("_")[2] for key in scraped(service) if ("zone", "north") in key}
+    assert names == {"age", *exported}
 
 
 def test_series_are_bounded_and_labels_stay_text():
