@@ -23,6 +23,7 @@ MOST_ALERTS = 50
 MOST_FEEDERS = 200
 MOST_LOADS = 100
 _MOST_DEVICES_KEPT = 32
+_MOST_BLIND_ZONES = 5
 
 # Listing an outage is slow, and only switching changes it.
 _outages: WeakKeyDictionary[Supply, dict[int, PossibleOutage]] = WeakKeyDictionary()
@@ -49,6 +50,7 @@ def snapshot(
     view, network = service.view, cache.network
     status = describe_service(service)
     shown = {"network_version": cache.network_version, "is_large": cache.is_large, "status": status}
+    shown |= _lesser_gaps(service)
     if not service.consumer.complete:
         return shown | {"complete": False}
 
@@ -80,6 +82,24 @@ def snapshot(
             "nodes": node_marks(view, scene, failed).astype(np.uint8).tobytes(),
         }
     return shown
+
+
+def _lesser_gaps(service: Service) -> dict[str, list[str]]:
+    """The first zones with no weather at all, and the notices that say more than that."""
+    known = service.view.known_weather()
+    is_heard = np.any([*known.values()], axis=0)
+    names = service.view.network.devices.weather_zone.names
+    return {
+        "blind_zones": [names[zone] for zone in np.flatnonzero(~is_heard)[:_MOST_BLIND_ZONES]],
+        "notices": [
+            str(finding)
+            for finding in service.findings
+            if finding.severity == "notice"
+            and (
+                finding.code != "weather_not_reported" or not known[finding.subject][is_heard].all()
+            )
+        ],
+    }
 
 
 def _ranking(view: View, limit: int, among: Flags | None) -> list[RankedRow]:

@@ -6,8 +6,9 @@ import pytest
 from riskcore.network.builder import build_network
 from riskcore.network.reader import read_network
 from riskcore.times import parse_time
-from stream.demo.storm import CYCLE_S, Storm
+from stream.demo.storm import CYCLE_S, STEP_S, Storm
 from stream.events.decoder import Decoder
+from stream.runtime.service import Service
 from stream.settings import ServiceSettings
 
 NOON_S = parse_time("2025-10-21T12:00:00Z", "UTC")
@@ -78,3 +79,12 @@ def test_works_and_the_transfer_and_its_return_come_in_every_cycle(town):
     back = [("MKT-SW3", "closed"), ("TIE-NORTH", "open")]
     assert moves == (there + back) * 2
     assert len(events_of(town, "construction", cycles=2)) == 4
+
+
+def test_a_whole_cycle_gives_no_warning():
+    service = Service(read_network("demo", ServiceSettings(server={"clock": "event"})))
+    storm = Storm(service.view.network)
+    for time_s in range(int(NOON_S), int(NOON_S + CYCLE_S), STEP_S):
+        service.ingest(list(storm.events(time_s, time_s + STEP_S)))
+        service.tick(time_s)
+        assert [finding for finding in service.findings if finding.severity == "warning"] == []

@@ -14,7 +14,7 @@ from stream.runtime.service import Service
 from stream.settings import ServiceSettings
 from stream.web.server import build_app
 from tests.support.browser import CHROMIUM, Served, chromium, tab
-from tests.support.monitors import feed, loading, service_of, switching, weather, work
+from tests.support.monitors import encoded, feed, loading, service_of, switching, weather, work
 from tests.support.processes import free_port, running_gridrisk, wait_until
 from tests.support.requirements import needs
 from tests.support.workers import Api
@@ -224,6 +224,8 @@ def test_each_kind_of_doubt_has_a_banner(browser):
         says("No events yet", True)
         served.do(feed, weather(0, wind_ms=30), at=0)
         says("No loading data has arrived. No current weather for south.", False)
+        expect(page.locator(".notices")).to_contain_text("Rain is not being reported")
+        expect(page.locator(".notices")).not_to_contain_text("Wind")  # as the banner says that
         served.do(feed, at=86_400)
         says("The newest weather data is 24 h old", False)
         expect(page.locator("#weather")).to_contain_text(re.compile("north.*Expired"))
@@ -246,6 +248,36 @@ def test_each_kind_of_doubt_has_a_banner(browser):
         page.clock.run_for(1500)
         page.clock.fast_forward(7000)
         says("No contact with the server", True)
+
+
+def test_a_warning_has_a_banner_and_the_page_is_not_live(browser):
+    with opened(browser, stormy()) as (served, page):
+        wait_drawn(page, "diagram 21")
+        served.do(feed, at=125)
+        expect(page.locator("#standing")).to_have_text("Live")
+        expect(page.locator(".notices summary")).to_contain_text("Lightning is not being reported")
+        served.do(Service.ingest, encoded([switching(125, "<img src=x>", "open")]))
+        expect(page.locator(".banner.doubt li")).to_have_text(
+            re.compile(r"^Since 12:02 UTC A switching event .*<img src=x>.*send the state again\.$")
+        )
+        expect(page.locator("#standing")).to_have_text("Risk may be wrong")
+        assert page.locator("#banners img, .banner.topology").count() == 0
+
+
+def test_a_dead_anemometer_shows_as_unknown_beside_the_rain(browser):
+    service = stormy()
+    feed(service, weather(4000, rain_mm_h=20), weather(4000, "south", wind_ms=2), at=4600)
+    with opened(browser, service, "device=L11", height=1000) as (_, page):
+        expect(page.locator(".banner.doubt")).to_contain_text("13:15 UTC Wind is unknown in north")
+        expect(page.locator("#weather .row")).to_have_text(
+            [
+                "northWind unknownRain 20.0 mm/h · Lightning unknown · 10 min ago",
+                "south2 m/sRain unknown · Lightning unknown · 10 min ago",
+            ]
+        )
+        expect(page.locator(".term").nth(0)).to_contain_text("wind unknown, rain 20.0 mm/h")
+        expect(page.locator(".term").nth(1)).to_contain_text("Lightningunknown")
+        expect(page.locator("#banners")).not_to_contain_text("No current weather")
 
 
 def test_it_goes_stale_without_the_server_and_redraws_the_next_network(browser):

@@ -20,6 +20,11 @@ def test_it_advises_and_leaves_the_live_state_alone(tmp_path):
         page.get_by_role("button", name="Try again").click()
         expect(answer).to_contain_text("Close TIE, then open K12")
 
+        with page.expect_request("**/what-if") as asked:
+            page.get_by_role("button", name="Add weather").click()
+        [change] = asked.value.post_data_json["changes"]
+        assert change == {"type": "weather", "zone": None, "gust_ms": 25}
+
         page.get_by_role("button", name="Add switching").click()
         expect(answer).to_contain_text("88 customers (3 critical) would be left")
         page.screenshot(path=tmp_path / "what-if.png")

@@ -2,7 +2,7 @@
 
 import { CAUSES, WIND } from "./declared.js";
 import { byId, h, update } from "./dom.js";
-import { capital, count, counted, figure, hours, kindName, measured, percent, timeOfDay } from "./format.js";
+import { capital, count, counted, figure, hours, isUnknown, kindName, measured, percent, timeOfDay } from "./format.js";
 import { causeFill, criticalCustomers, levelBadge, nothing } from "./parts.js";
 import { link, place } from "./place.js";
 
@@ -47,19 +47,21 @@ function product(device, status) {
   );
 }
 
+const unknown = (text) => h("span.blind", text);
+
 function weatherWords(weather, measurements) {
   const words = (each) => {
     const label = each.label.toLowerCase();
+    if (isUnknown(weather, each)) return unknown(measurements.length > 1 ? `${label} unknown` : "unknown");
     if (each.unit) return each.name === WIND.name ? measured(weather, each) : `${label} ${measured(weather, each)}`;
     if (measurements.length > 1) return weather[each.name] ? label : `no ${label}`;
     return weather[each.name] ? "reported" : "none";
   };
-  return measurements.map(words).join(", ");
+  return measurements.map((each, place) => [place > 0 && ", ", words(each)]);
 }
 
 function terms({ causes, probability, conditions }) {
   const { weather, loading, works, age_years: age } = conditions;
-  const unknown = (text) => h("span.blind", text);
   const evidence = {
     weather: ({ measurements }) => (weather ? weatherWords(weather, measurements) : unknown("no weather report")),
     loading: () => (loading ? `${percent(loading.load_ratio)} load at ${timeOfDay(loading.time)}` : unknown("no reading")),

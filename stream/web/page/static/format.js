@@ -29,6 +29,8 @@ export function duration(seconds) {
 
 export const leadingCause = (causes) => CAUSES.reduce((best, cause) => (causes[cause.name] > causes[best.name] ? cause : best)).name;
 export const measured = (weather, { name, unit }) => `${weather[name].toFixed(1)} ${unit}`;
+// An unknown measurement reads 0, which must never be shown.
+export const isUnknown = (weather, { name }) => weather.unknown.includes(name);
 
 const KINDS = { overhead: "overhead line", sop: "soft open point" };
 export const kindName = (kind) => KINDS[kind] ?? kind;

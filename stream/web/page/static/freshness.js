@@ -1,6 +1,7 @@
 // Whether the numbers on the page can be trusted, and the banners that say why not.
 
 import { byId, h, update } from "./dom.js";
+import { noticesBanner, supplyBanner, warningsBanner, withSeverity } from "./findings.js";
 import { count, counted, dateAndTime, duration } from "./format.js";
 
 const SILENCE_MS = 6000;
@@ -30,16 +31,18 @@ export class Freshness {
   render() {
     const status = this.#state?.status;
     const stale = this.#staleness();
-    const gaps = status && this.#state.complete && status.time ? feedGaps(status) : [];
+    const gaps = status && this.#state.complete && status.time ? feedGaps(this.#state) : [];
     const [tone, word] = this.#verdict(stale, gaps);
     document.body.classList.toggle("is-stale", Boolean(stale));
     update(byId("standing"), h(`span.pill.${tone}`, word));
     update(
       byId("banners"),
       stale && banner("stale", stale.title, stale.text),
+      status && warningsBanner(status),
       status && !status.share.whole && partitionsBanner(status.share),
       gaps.length > 0 && banner("gap", "Missing data", `${gaps.join(" ")} Risk may be higher than shown.`),
       status && supplyBanner(status),
+      status && noticesBanner(this.#state.notices),
     );
     if (!status) return;
     update(byId("network"), status.network);
@@ -51,6 +54,7 @@ export class Freshness {
   #verdict(stale, gaps) {
     if (stale) return ["stale", "Stale"];
     if (!this.#state) return ["waiting", "Connecting"];
+    if (withSeverity(this.#state.status, "warning").length) return ["doubt", "Risk may be wrong"];
     if (gaps.length) return ["gap", "Missing data"];
     // An event clock that has not been seen to move may have stopped long ago.
     return this.#state.status.clock === "event" && !this.#hasMoved ? ["waiting", "Waiting for events"] : ["live", "Live"];
@@ -76,13 +80,12 @@ export class Freshness {
 
 const banner = (tone, title, text) => h(`p.banner.${tone}`, { "data-key": tone }, h("b", title), " ", h("span", text));
 
-function feedGaps({ feeds, weather }) {
+function feedGaps({ status: { feeds }, blind_zones: blind }) {
   const gaps = [];
   for (const [feed, { age_s: age, stale }] of Object.entries(feeds)) {
     if (age == null) gaps.push(`No ${feed} data has arrived.`);
     else if (stale) gaps.push(`The newest ${feed} data is ${duration(age)} old.`);
   }
-  const blind = weather.filter((zone) => zone.state !== "fresh").map((zone) => zone.zone);
   if (blind.length && feeds.weather.age_s != null && !feeds.weather.stale) {
     gaps.push(`No current weather for ${blind.slice(0, 4).join(", ")}${blind.length > 4 ? " and other zones" : ""}.`);
   }
@@ -92,15 +95,4 @@ function feedGaps({ feeds, weather }) {
 function partitionsBanner({ partitions, partition_count: total }) {
   const text = `This worker holds ${partitions.length} of ${counted(total, "partition")}. Devices that other workers score are in no list or total here.`;
   return banner("partitions", "Part of the network", text);
-}
-
-function supplyBanner({ unsupplied_customers: unsupplied, warnings }) {
-  if (!unsupplied && !warnings.length) return null;
-  const title = unsupplied ? `${counted(unsupplied, "customer")} without supply` : "Take note";
-  return h(
-    `details.banner.${unsupplied ? "outage" : "topology"}`,
-    { "data-key": "supply" },
-    h("summary", h("b", title), " ", h("span", warnings.length > 1 && `(${warnings.length} notes) `, warnings[0])),
-    h("ul", warnings.map((warning) => h("li", warning))),
-  );
 }

@@ -2,7 +2,7 @@
 
 import { CAUSES, FLAGS, QUANTITIES, WIND } from "./declared.js";
 import { byId, h, update } from "./dom.js";
-import { capital, count, counted, duration, figure, leadingCause, measured, percent, timeOfDay } from "./format.js";
+import { capital, count, counted, duration, figure, isUnknown, leadingCause, measured, percent, timeOfDay } from "./format.js";
 import { atStake, causeBar, causeFill, levelBadge, levelMark, name, nothing } from "./parts.js";
 import { link } from "./place.js";
 
@@ -83,22 +83,32 @@ function renderFeeders({ feeders = [], feeder_count: total, feeder, scene, compl
 
 function renderWeather({ weather, active_works: works }) {
   update(byId("weather-note"), works > 0 && `${count(works)} active ${works === 1 ? "work site" : "work sites"}`);
-  const rows = (weather ?? []).map((zone) => {
-    if (zone.state !== "fresh") {
-      const why = zone.state === "silent" ? "No report" : `Expired: ${duration(zone.age_s)} old`;
-      return h("div.row", h("span.line", name(zone.zone), h("span.grow"), h("b.blind", why)));
-    }
-    const flags = FLAGS.filter((flag) => zone[flag.name]).map((flag) => h("span.flash", `ϟ ${flag.label}`));
-    const others = QUANTITIES.filter((each) => each.name !== WIND.name).map((each) => `${each.label} ${measured(zone, each)}`);
-    return h(
-      "div.row",
-      h("span.line", name(zone.zone), h("span.grow", flags), h("b", `${count(zone[WIND.name])} ${WIND.unit}`)),
-      h(
-        "span.line.quiet",
-        h("span.grow", [...others, `${duration(zone.age_s)} ago`].join(" · ")),
-        h("span.track.wind", { title: "Wind, from 0 to 35 m/s" }, h("span.bar", { style: `width: ${Math.min(100, zone[WIND.name] / 0.35).toFixed(0)}%` })),
-      ),
-    );
-  });
+  const rows = (weather ?? []).map(zoneRow);
   update(byId("weather"), rows.length ? rows : nothing("Not known yet."));
+}
+
+function zoneRow(zone) {
+  if ([...QUANTITIES, ...FLAGS].every((each) => isUnknown(zone, each))) {
+    const why = zone.state === "silent" ? "No report" : `Expired: ${duration(zone.age_s)} old`;
+    return h("div.row", h("span.line", name(zone.zone), h("span.grow"), h("b.blind", why)));
+  }
+  const hasWind = !isUnknown(zone, WIND);
+  const flags = FLAGS.filter((flag) => zone[flag.name]).map((flag) => h("span.flash", `ϟ ${flag.label}`));
+  // In a fresh zone no sensor has stopped, so what is unknown there is only a notice.
+  const unknown = (each) => h(zone.state === "fresh" ? "span" : "span.blind", `${each.label} unknown`);
+  const others = [
+    ...QUANTITIES.filter((each) => each.name !== WIND.name).map((each) => (isUnknown(zone, each) ? unknown(each) : `${each.label} ${measured(zone, each)}`)),
+    ...FLAGS.filter((flag) => isUnknown(zone, flag)).map(unknown),
+  ];
+  const wind = hasWind ? h("b", `${count(zone[WIND.name])} ${WIND.unit}`) : h("b.blind", `${WIND.label} unknown`);
+  const bar = h("span.bar", { style: `width: ${Math.min(100, zone[WIND.name] / 0.35).toFixed(0)}%` });
+  return h(
+    "div.row",
+    h("span.line", name(zone.zone), h("span.grow", flags), wind),
+    h(
+      "span.line.quiet",
+      h("span.grow.wraps", others.map((part) => [part, " · "]), `${duration(zone.age_s)} ago`),
+      hasWind && h("span.track.wind", { title: "Wind, from 0 to 35 m/s" }, bar),
+    ),
+  );
 }

@@ -80,7 +80,8 @@ export function startWhatIf() {
   const boxes = FLAGS.map((flag) => h("label", h("input", { name: flag.field, type: "checkbox" }), ` ${flag.label.toLowerCase()}`));
   byId("what-if-weather").querySelector("button").before(...boxes);
   onSubmit("what-if-weather", (inputs) => {
-    const flags = Object.fromEntries(FLAGS.map(({ field }) => [field, inputs[field].checked]));
+    // An unticked box is left out: false would take away lightning that is really there.
+    const flags = Object.fromEntries(FLAGS.filter(({ field }) => inputs[field].checked).map(({ field }) => [field, true]));
     return [{ type: "weather", zone: inputs.zone.value.trim() || null, gust_ms: inputs.gust.valueAsNumber, ...flags }];
   });
   onSubmit("what-if-token", () => []);
