@@ -142,12 +142,12 @@ class Service:
             start_s = self.clock_s()
         if math.isfinite(start_s):
             monitor.jump(start_s)
-        self.offer(events)
-        if saved.alerts and math.isfinite(start_s):
-            alerts = saved.alerts.resolve(monitor.network)
-            monitor.restore_alerts(alerts.only(alerts.devices >= 0))
+            if saved.alerts:
+                alerts = saved.alerts.resolve(monitor.network)
+                monitor.restore_alerts(alerts.only(alerts.devices >= 0))
             if start_s < position.time_s:
                 monitor.rewind(start_s, redate=False)
+        self.offer(events)
         stopped_s = max(time.time() - position.saved_s, 0.0)
         for incident in position.incidents:
             incident.remaining_s -= stopped_s

@@ -110,6 +110,17 @@ def test_everything_comes_back_and_replays(path):
             assert "rejected_switching" in [finding.code for finding in later.findings]
 
 
+@pytest.mark.parametrize("axes", [("x", "y"), ("lon", "lat")])
+def test_a_work_around_a_point_replays(path, tmp_path, axes):
+    folder = shutil.copytree(TWO_FEEDERS, tmp_path / "grid")
+    (folder / "nodes.csv").write_text(f"id,{','.join(axes)}\nb0,10,20\nb1,11,20\n")
+    place = dict(zip(axes, (10, 20), strict=True))
+    with (service := service_of(folder)).keeping_state(path):
+        post(service, work(0, "dig", None, start=-60, radius_m=50, **place))
+    assert row_of(service, "C21")["causes"]["construction"] > 0
+    assert known(replayed(path, service)[0]) == known(service.view)
+
+
 def test_any_caller_of_ingest_is_stored(path):
     with (first := service_of()).keeping_state(path):
         first.ingest(encoded(EVENTS))
