@@ -25,12 +25,12 @@ def column(board, title, name):
 def test_the_manual_lists_every_code_with_its_severity():
     text = (ROOT / "docs" / "findings.md").read_text()
     rows = re.findall(r"^\| `(\w+)` \| (\w+) \| \S.* \| \S.* \| \S.* \|$", text, re.MULTILINE)
-    assert SEVERITIES.items() - set(rows) == set()
+    assert sorted(rows) == sorted(SEVERITIES.items())
 
 
 def test_the_table_explains_every_code():
     [words] = column("service", "Findings", "meaning")["mappings"]
-    assert SEVERITIES.keys() - words["options"].keys() == set()
+    assert words["options"].keys() == {"none", *SEVERITIES}
 
 
 @pytest.mark.parametrize("query", "ABCD")
