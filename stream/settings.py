@@ -33,11 +33,21 @@ class Server(Section):
     reload_check_s: NonNegative = 2.0
     read_only: bool = False
     token: SecretStr | None = None
+    read_token: SecretStr | None = None
+    allowed_hosts: tuple[str, ...] = ()
+
+    @field_validator("allowed_hosts")
+    @classmethod
+    def _are_host_names(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[\w.-]+", name, re.ASCII) for name in names):
+            raise ValueError("write each host name alone, with no scheme, port or wildcard")
+        return names
 
     @model_validator(mode="after")
     def _token_fits_a_header(self) -> Self:
-        if self.token is not None and not re.fullmatch("[!-~]+", self.token.get_secret_value()):
-            raise ValueError("token must be ASCII without spaces, and not empty")
+        for name, token in (("token", self.token), ("read_token", self.read_token)):
+            if token is not None and not re.fullmatch("[!-~]+", token.get_secret_value()):
+                raise ValueError(f"{name} must be ASCII without spaces, and not empty")
         return self
 
 
