@@ -1,10 +1,13 @@
 """Problems with a user's input, as data that prints as a sentence."""
 
+import errno
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 MOST_PROBLEMS_PRINTED = 200
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM_MEND = "Free some disk space, or use another disk"
 
 
 @dataclass(frozen=True)
@@ -57,4 +60,6 @@ def file_errors(file: object, verb: str = "read", mend: str = "") -> Iterator[No
     except BrokenPipeError:  # the reader of our output has stopped, and the file is not the cause
         raise
     except OSError as error:
+        if error.errno in NO_ROOM:
+            mend = NO_ROOM_MEND
         raise InputError(Problem(f"Cannot {verb} it: {error.strerror}", mend, str(file))) from None

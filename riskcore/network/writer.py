@@ -3,14 +3,13 @@
 import math
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
 from io import StringIO
 from pathlib import Path
 
 from riskcore.errors import InputError, Problem, file_errors
 from riskcore.network.schema import REQUIRED_TABLES, network_columns
 from riskcore.reports.cells import write_csv_rows
-from riskcore.saving import replacing
+from riskcore.saving import write_files
 
 Tables = dict[str, list[dict[str, object]]]
 
@@ -52,11 +51,7 @@ def _cell(value: object) -> object:
 def write_folder(folder: Path, files: Mapping[str, str], overwrite: bool = False) -> None:
     """Write the files, and remove the CSV tables of an earlier network. Other files stay."""
     check_target(folder, overwrite)
+    write_files(folder, {name: text.encode() for name, text in files.items()})
     with file_errors(folder, "write", "Check the path"):
-        folder.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as stack:
-            for name, text in files.items():
-                partial = stack.enter_context(replacing(folder / name))
-                partial.write_text(text, encoding="utf-8", newline="")
         for name in {f"{table}.csv" for table in network_columns("UTC")} - set(files):
             (folder / name).unlink(missing_ok=True)

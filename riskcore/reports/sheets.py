@@ -1,6 +1,8 @@
 """Tables as an xlsx workbook."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,21 @@ def write_workbook(tables: Mapping[str, Sequence[Row]], path: Path) -> None:
         message = f"The table {too_long[0]} has more rows than a sheet can hold"
         raise InputError(Problem(message, "Use CSV or JSON"))
     book = Workbook(write_only=True)
+    # If the disk is full, whatever openpyxl leaves open prints a traceback when it is collected.
+    # So each sheet, which is a temporary file, is closed here, and the archive is made in memory.
     for name, rows in tables.items():
-        _fill(book.create_sheet(name[:_LONGEST_SHEET_NAME]), rows)
-    book.save(path)
+        sheet = book.create_sheet(name[:_LONGEST_SHEET_NAME])
+        try:
+            _fill(sheet, rows)
+            sheet.close()
+        except Exception:
+            for part in (sheet._rows, sheet._writer):
+                with suppress(Exception):
+                    part.close()
+            raise
+    archive = BytesIO()
+    book.save(archive)
+    path.write_bytes(archive.getbuffer())
 
 
 def _fill(sheet: Any, rows: Sequence[Row]) -> None:

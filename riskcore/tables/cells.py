@@ -20,6 +20,7 @@ from riskcore.tables.workbook import WORKBOOK_MAGIC, Workbook
 from riskcore.wording import listed, quoted
 
 CHUNK_ROWS = 1024  # small enough to stay in the processor's cache
+_CHUNK_CELLS = 1 << 23  # a very wide table gets shorter chunks
 MOST_COLUMNS = 1_000_000
 MOST_EMPTY_ROWS = 2_000_000  # more than a whole sheet saved as CSV
 
@@ -157,6 +158,7 @@ def _text_cells(
         origin = replace(origin, delimiter=delimiter)
         start = _start(file, next(reader, []), above + 1, origin, expected)
         last_line, width = above + reader.line_num, len(start.header)
+        chunk_rows = min(chunk_rows, _CHUNK_CELLS // width)
         named = max(place for place, heading in enumerate(start.headings, 1) if heading)
         for row in reader:
             number, last_line = last_line + 1, above + reader.line_num

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -15,6 +16,7 @@ from riskcore.settings import Settings
 from riskcore.tables.cell_errors import NO_VALUE, AmbiguityError, converted_name_error
 from riskcore.tables.cells import Cells, cells_from_records, read_cells
 from riskcore.tables.columns import Column, Date, Number, Text
+from riskcore.tables.extent import MOST_ROWS, check_fits_memory, too_many_rows
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import (
     COLUMN_NAMES,
@@ -29,7 +31,6 @@ from riskcore.wording import listed, quoted, suggestion
 
 MOST_PROBLEMS_OF_A_KIND = 50
 MOST_UNKNOWN_COLUMNS = 20
-MOST_ROWS = 20_000_000
 _SUFFIXES = (".csv", ".csv.gz", ".tsv", *SUFFIXES)
 
 
@@ -106,7 +107,12 @@ def read_table(
     """
     chunks = read_cells(path, settings=settings, expected=_names(columns), table=name)
     first = next(chunks)
-    return _convert(chain([first], chunks), _with_notation(columns, first))
+    if isinstance(path, Path):
+        check_fits_memory(path)
+    with suppress(MemoryError):
+        return _convert(chain([first], chunks), _with_notation(columns, first))
+    message = "There is not enough memory to hold the table"
+    raise InputError(Problem(message, "Split it, or allow more memory", first.file))
 
 
 def read_plain_rows(
@@ -231,8 +237,7 @@ def _convert(chunks: Iterable[Cells], columns: Sequence[Column]) -> Table:
         lines.append(np.array(cells.lines, dtype=np.int64))
         size += len(cells.lines)
         if size + counts[""] > MOST_ROWS:
-            message = f"The table has over {MOST_ROWS:,} rows"
-            raise InputError(Problem(message, "Split it", cells.file))
+            raise too_many_rows(cells.file)
 
     table = Table(cells.file, cells.header, np.concatenate(lines), complete=not counts[""])
     table.problems = _header_problems(cells, columns) + problems

@@ -3,11 +3,12 @@
 import io
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn, TextIO
 
 import typer
 
-from riskcore.errors import InputError
+from riskcore.errors import NO_ROOM, NO_ROOM_MEND, InputError, Problem
+from riskcore.saving import NamedOutput
 from stream.cli import (
     advice,
     check,
@@ -27,6 +28,7 @@ from stream.cli import (
 )
 from stream.cli.history import with_source
 from stream.cli.output import note
+from stream.cli.own_input import protect_inputs
 from stream.cli.studies import with_output
 
 app = typer.Typer(
@@ -54,6 +56,7 @@ app.add_typer(plan.app, name="plan")
 app.command()(storm.storm)
 app.command()(dashboards.dashboards)
 app.command()(schema.schema)
+protect_inputs(app)  # after the last command
 
 
 def _print_version(wanted: bool) -> None:
@@ -77,20 +80,52 @@ def _global_options(
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Ids may be in any script, whatever the locale is.
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    _prepare_standard_output()
     try:
         try:
             app(prog_name="gridrisk")
         finally:
             sys.stdout.flush()
     except InputError as error:
-        note(error)
-        sys.exit(2)
+        _fail(error)
+    except MemoryError as error:
+        error.__traceback__ = None  # frees what the command held
+        _fail(Problem("There is not enough memory for this input", "Split it, or allow more"))
     except KeyboardInterrupt:
         sys.exit(130)
     except BrokenPipeError:
-        # Python flushes again as it exits, and would complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
         sys.exit(1)
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        message = f"Cannot write a file: {error.strerror}"
+        _fail(Problem(message, NO_ROOM_MEND, str(error.filename or "")))
+
+
+def _prepare_standard_output() -> None:
+    given = sys.stdout
+    if not isinstance(given, io.TextIOWrapper):
+        return
+    if given is sys.__stdout__ and not given.isatty():
+        file = io.BufferedWriter(NamedOutput(given.fileno(), "w", "Standard output"))
+        sys.stdout = given = io.TextIOWrapper(file, "utf-8", line_buffering=given.write_through)
+    # Ids may be in any script, whatever the locale is.
+    given.reconfigure(encoding="utf-8", errors="backslashreplace")
+
+
+def _fail(reason: object) -> NoReturn:
+    try:
+        sys.stdout.flush()
+    except (InputError, OSError):
+        _discard(sys.stdout)
+    try:
+        note(reason)
+    except OSError:
+        _discard(sys.stderr)
+    sys.exit(2)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes the stream again as it exits, and would complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from riskcore.errors import InputError, Problem
+from riskcore.saving import write_files
+from stream.cli.own_input import refuse_overwriting
 
 
 def dashboards(
@@ -19,14 +20,7 @@ def dashboards(
     from stream.metrics.dashboards import build
 
     files = build(overrides)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        for name, text in files.items():
-            (out / name).write_text(text, encoding="utf-8")
-    except OSError as error:
-        message = f"Cannot write it: {error.strerror}"
-        raise InputError(
-            Problem(message, "Choose another --out", str(error.filename or out))
-        ) from None
+    refuse_overwriting([out / name for name in files], [overrides] if overrides else [])
+    write_files(out, {name: text.encode() for name, text in files.items()})
     for name in files:
         print(out / name)

@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from riskcore.errors import InputError, Problem
+from riskcore.saving import temporary_file
 from riskcore.times import parse_time
 from stream.cli import common
 from stream.cli.output import progress_bar, warn
@@ -88,7 +88,7 @@ class EventSource:
 
         since_s = time_option("--since", since, monitor)
         until_s = time_option("--until", until, monitor)
-        with TemporaryFile() as spool:
+        with temporary_file() as spool:
             history = History(spool)
             for batch in self.read(monitor, since_s, until_s):
                 history.add(batch)

@@ -1,5 +1,6 @@
 """gridrisk calibrate and backtest"""
 
+import tomllib
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from riskcore.reports.study import Study
 
 _MOST_DAYS = 36_525
+_FIT_HEADING = "# Written by gridrisk calibrate."
+_FIT_TABLES = {"environment", "overload", "classes"}
+_LARGEST_FIT_BYTES = 1 << 20
 
 
 class Method(StrEnum):
@@ -26,6 +30,20 @@ class Method(StrEnum):
 
     LIKELIHOOD = "likelihood"
     COUNTS = "counts"
+
+
+def is_earlier_fit(path: Path) -> bool:
+    """Whether calibrate wrote the file, and nobody has added other tables to it.
+
+    Fitting again from such a file may replace it, since the new fit takes its place.
+    """
+    try:
+        if not path.is_file() or path.stat().st_size > _LARGEST_FIT_BYTES:
+            return False
+        text = path.read_text(encoding="utf-8-sig")
+        return text.startswith(_FIT_HEADING) and tomllib.loads(text).keys() <= _FIT_TABLES
+    except (OSError, ValueError, RecursionError):
+        return False
 
 
 def calibrate(

@@ -1,12 +1,12 @@
 """gridrisk publish"""
 
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Annotated
 
 import typer
 
 from riskcore.errors import InputError, Problem
+from riskcore.saving import temporary_file
 from stream.cli.common import (
     ConfigOption,
     KafkaOption,
@@ -41,7 +41,7 @@ def publish(
         raise InputError(Problem("No broker is given", "Add --kafka HOST:PORT"))
 
     intake = Intake(network, mapping=mapping)
-    with progress_bar("Publishing", total_bytes(events)) as advance, TemporaryFile() as file:
+    with progress_bar("Publishing", total_bytes(events)) as advance, temporary_file() as file:
         decoded = intake.files(events, advance)
         if strict:
             # What is sent cannot be taken back, so everything is checked first.

@@ -6,13 +6,12 @@ from contextlib import ExitStack, contextmanager
 from enum import StrEnum
 from itertools import chain, islice
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from riskcore.errors import InputError, Problem
-from riskcore.saving import replacing
+from riskcore.saving import replacing, temporary_file
 from riskcore.times import format_time
 from stream.cli.common import LimitOption, NetworkArgument
 from stream.cli.history import EventSource, SinceOption, UntilOption, time_option
@@ -95,8 +94,8 @@ def replay(
             _print_ranking(monitor, format, limit)
         return
     with ExitStack() as stack:
-        timeline = Timeline(monitor.view, stack.enter_context(TemporaryFile()))
-        alerts = AlertLog(stack.enter_context(TemporaryFile()))
+        timeline = Timeline(monitor.view, stack.enter_context(temporary_file()))
+        alerts = AlertLog(stack.enter_context(temporary_file()))
         monitor.on_alert_events(alerts.record)
         export = stack.enter_context(_exporting(monitor, alerts, openmetrics, step))
         blocks, start_s, end_s = stack.enter_context(source.in_time_order(monitor, since, until))
@@ -141,7 +140,7 @@ def _exporting(
 
     if step_s > LOOK_BACK_S:
         warn(f"Prometheus will show gaps between steps that are over {LOOK_BACK_S} s apart.")
-    with replacing(path) as partial, TemporaryFile() as spool:
+    with replacing(path) as partial, temporary_file() as spool:
         backfill = Backfill(monitor.view, alerts.counts, step_s, spool)
         yield backfill.record
         with partial.open("w", encoding="utf-8", newline="\n") as file:

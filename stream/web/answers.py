@@ -30,12 +30,16 @@ class RejectedLine(TypedDict):
 
 
 class Receipt(TypedDict):
-    """How many lines were accepted and rejected, and the reasons for the first rejections."""
+    """How many lines were accepted and rejected, and the reasons for the first rejections.
+
+    `error` says why the body was not read to its end.
+    """
 
     accepted: int
     rejected: int
     readings: int
     rejections: list[RejectedLine]
+    error: NotRequired[str]
 
 
 class Geometry(TypedDict):

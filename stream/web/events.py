@@ -1,18 +1,33 @@
 """The route that takes events in the embedded mode."""
 
+import asyncio
 import codecs
+import math
 import time
+from collections.abc import AsyncIterator
 
 import numpy as np
 from aiohttp import web
 
+from riskcore.arrays import Floats
+from stream.runtime.service import Service
 from stream.web.access import require_write_access
 from stream.web.answers import Receipt, RejectedLine
+from stream.web.bodies import MAX_BODY_BYTES, read_body
 from stream.web.common import SERVICE, json_response
 from stream.web.routing import Route
 
-MAX_BODY_BYTES = 32 << 20
 MOST_REJECTIONS_LISTED = 100
+MOST_JUNK_LINES = 100_000
+_SHORTEST_EVENT_BYTES = 30
+# Other requests are answered between two blocks, and between two steps of the clock.
+_BLOCK_BYTES = 1 << 16
+_STEP_S = 0.05
+_TURN = web.AppKey("events_lock", asyncio.Lock)
+
+
+def add_turns(app: web.Application) -> None:
+    app[_TURN] = asyncio.Lock()
 
 
 @Route(
@@ -21,26 +36,88 @@ MOST_REJECTIONS_LISTED = 100
     Receipt,
     (401, 403, 409, 413, 503),
     body=str,
-    failures={400: "No line was usable"},
+    failures={400: "No line was usable, or the body is damaged"},
 )
 async def events(request: web.Request) -> web.Response:
     service = request.app[SERVICE]
     require_write_access(request)
     if service.settings.kafka.brokers:
         raise web.HTTPConflict(text="this worker reads its events from Kafka; send them there")
-    body = (await request.read()).removeprefix(codecs.BOM_UTF8)
+    receipt = Receipt(accepted=0, rejected=0, readings=0, rejections=[])
+    try:
+        body = (await read_body(request)).removeprefix(codecs.BOM_UTF8)
+    except web.HTTPBadRequest as error:
+        receipt["error"] = error.text or error.reason
+        return json_response(receipt, 400)
     received = time.perf_counter()
-    numbered = [(number, line) for number, line in enumerate(body.split(b"\n"), 1) if line.strip()]
-    batch = service.ingest([line for _, line in numbered])
-    service.tick()
+    await _refuse_junk(body)
+    async with request.app[_TURN]:
+        try:
+            times_s = await _take(service, body, receipt)
+            await _follow(service, times_s)
+        finally:
+            service.hold_clock(math.inf)
+        service.tick()
     if failure := await service.confirm_saved():
         raise web.HTTPServiceUnavailable(text=f"the events are not saved: {failure}; send again")
-    service.counts.latency.observe(np.full(len(numbered), time.perf_counter() - received))
-    listed = [
-        RejectedLine(line=numbered[position][0], code=code, reason=reason)
-        for position, code, reason in batch.rejections[:MOST_REJECTIONS_LISTED]
-    ]
-    rejected, readings = len(batch.rejections), len(batch.readings)
-    accepted = len(numbered) - rejected
-    answer = Receipt(accepted=accepted, rejected=rejected, readings=readings, rejections=listed)
-    return json_response(answer, 200 if batch.readings or batch.reports else 400)
+    lines = receipt["accepted"] + receipt["rejected"]
+    service.counts.latency.observe(np.full(lines, time.perf_counter() - received))
+    return json_response(receipt, 200 if len(times_s) else 400)
+
+
+async def _blocks(body: bytes) -> AsyncIterator[list[tuple[int, bytes]]]:
+    """The lines that are not blank, with their numbers, a few at a time."""
+    start, first = 0, 1
+    while start < len(body):
+        if start:
+            await asyncio.sleep(0)
+        end = body.find(b"\n", start + _BLOCK_BYTES) + 1 or len(body)
+        block = body[start:end]
+        if not block.isspace():
+            yield [(n, line) for n, line in enumerate(block.split(b"\n"), first) if line.strip()]
+        start, first = end, first + block.count(b"\n")
+
+
+async def _refuse_junk(body: bytes) -> None:
+    """Explaining millions of lines would take minutes, so they are refused before any is taken."""
+    junk = 0
+    async for numbered in _blocks(body):
+        lines = (line.removeprefix(codecs.BOM_UTF8).strip() for _, line in numbered)
+        junk += sum(len(s) < _SHORTEST_EVENT_BYTES or s[:1] + s[-1:] != b"{}" for s in lines)
+        if junk > MOST_JUNK_LINES:
+            reason = (
+                f"over {MOST_JUNK_LINES:,} lines are not events, so nothing was taken; "
+                "send one JSON object on each line"
+            )
+            raise web.HTTPRequestEntityTooLarge(MAX_BODY_BYTES, len(body), text=reason)
+
+
+async def _take(service: Service, body: bytes, receipt: Receipt) -> Floats:
+    """Takes the events and fills in the receipt. Returns the events' times, in order."""
+    times_s = [np.empty(0)]
+    async for numbered in _blocks(body):
+        # An event clock waits for the whole body, whose last lines may be its earliest.
+        service.hold_clock(-math.inf)
+        batch = service.ingest([line for _, line in numbered])
+        receipt["accepted"] += len(numbered) - len(batch.rejections)
+        receipt["rejected"] += len(batch.rejections)
+        receipt["readings"] += len(batch.readings)
+        room = MOST_REJECTIONS_LISTED - len(receipt["rejections"])
+        receipt["rejections"] += [
+            RejectedLine(line=numbered[position][0], code=code, reason=reason)
+            for position, code, reason in batch.rejections[:room]
+        ]
+        times_s += np.unique(batch.readings.time_s), np.array([r.time_s for r in batch.reports])
+    return np.unique(np.concatenate(times_s))
+
+
+async def _follow(service: Service, times_s: Floats) -> None:
+    """Moves an event clock through a long history in short steps."""
+    done, stride = 0, 16
+    while service.uses_event_clock and (done := done + stride) < len(times_s):
+        began = time.perf_counter()
+        service.hold_clock(float(times_s[done]))
+        service.tick()
+        is_quick = time.perf_counter() - began < _STEP_S
+        stride = min(2 * stride, 1024) if is_quick else max(1, stride // 2)
+        await asyncio.sleep(0)

@@ -13,6 +13,8 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
+from stream.web.bodies import read_body
+
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
@@ -69,7 +71,7 @@ class JobRunner:
         self, request: web.Request, function: Callable[..., Any], arguments: tuple[Any, ...]
     ) -> tuple[int, list[bytes]]:
         try:
-            body = await asyncio.wait_for(request.read(), self.most_transfer_s)
+            body = await asyncio.wait_for(read_body(request), self.most_transfer_s)
         except (TimeoutError, ConnectionError):
             raise web.HTTPRequestTimeout(text="the request's body did not arrive in time") from None
         async with self._running:

@@ -12,6 +12,7 @@ from riskcore.network.kinds import KIND_NAMES
 from riskcore.rows import LEVELS
 from stream.web import advice, events, health, planning, risk  # noqa: F401 (they declare routes)
 from stream.web import planning_studies as studies
+from stream.web.access import HEALTH_PATHS
 from stream.web.answers import Error
 from stream.web.common import json_response
 from stream.web.routing import ROUTES, Route, WholeNumber
@@ -19,7 +20,7 @@ from stream.web.routing import ROUTES, Route, WholeNumber
 _ERRORS = {
     400: "The request is malformed",
     401: "The bearer token is missing or wrong",
-    403: "No token is set, and the request is not a direct one from this machine",
+    403: "The host name is not allowed, or a write or study with no token set is not a local one",
     404: "There is no such feeder or device",
     408: "The body did not arrive in time",
     409: "This worker reads its events from Kafka",
@@ -35,6 +36,10 @@ _HEADERS = {
     "Gridrisk-Share": "`whole`, or how many of the partitions this worker has, such as `3/6`",
     "Gridrisk-Stale": "`true` if live figures may be out of date",
 }
+_TOKENS = (
+    "If `server.token` is set, POST routes require it. If `server.read_token` is set, every route "
+    "except /healthz and /readyz requires one of the two tokens."
+)
 _TEXT = {"type": "string"}
 
 
@@ -61,7 +66,9 @@ def describe_api() -> dict[str, Any]:
         "components": {
             "schemas": components,
             "headers": {name: {"description": t, "schema": _TEXT} for name, t in _HEADERS.items()},
-            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+            "securitySchemes": {
+                "token": {"type": "http", "scheme": "bearer", "description": _TOKENS}
+            },
         },
     }
 
@@ -114,7 +121,8 @@ def _operation(route: Route, schemas: dict[object, object]) -> dict[str, object]
 
     answers = {200: route.summary, **route.failures}
     responses = {str(status): response(text, route.answer) for status, text in answers.items()}
-    responses |= {str(status): response(_ERRORS[status], Error) for status in route.errors}
+    errors = sorted({*route.errors, *(() if route.path in HEALTH_PATHS else (401, 403))})
+    responses |= {str(status): response(_ERRORS[status], Error) for status in errors}
     operation: dict[str, object] = {"operationId": route.name, "summary": route.summary}
     if parameters := _parameters(route):
         operation["parameters"] = parameters
@@ -124,7 +132,7 @@ def _operation(route: Route, schemas: dict[object, object]) -> dict[str, object]
         required = route.body is str or any(field.required for field in fields)
         content = {media_type: {"schema": schemas[route.body]}}
         operation["requestBody"] = {"required": required, "content": content}
-    if 401 in route.errors:
+    if 401 in errors:
         operation["security"] = [{"token": []}, {}]
     return operation | {"responses": responses}
 

@@ -8,6 +8,7 @@ from aiohttp import web
 from riskcore.errors import InputError, Problem
 from stream.runtime.service import Service
 from stream.web import advice, events, openapi  # noqa: F401 (openapi imports every route)
+from stream.web.access import guard_reads
 from stream.web.common import SERVICE, add_freshness_headers, json_errors
 from stream.web.jobs import add_jobs
 from stream.web.page.routes import add_page
@@ -15,11 +16,15 @@ from stream.web.routing import ROUTES
 
 
 def build_app(service: Service) -> web.Application:
-    app = web.Application(middlewares=[json_errors], client_max_size=events.MAX_BODY_BYTES)
+    app = web.Application(
+        middlewares=[json_errors, guard_reads],
+        handler_args={"auto_decompress": False},  # read_body unpacks, and notices a cut-off body
+    )
     app[SERVICE] = service
     app.on_response_prepare.append(add_freshness_headers)
     app.cleanup_ctx.append(advice.keep_outlook)
     app.add_routes(web.route(each.method.upper(), each.path, each.handler) for each in ROUTES)
+    events.add_turns(app)
     add_jobs(app)
     add_page(app)
     return app

@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.network.reader import read_network
 from riskcore.network.writer import Tables, as_csv_files, write_folder
+from riskcore.saving import temporary_folder
 
 
 def save_checked(tables: Tables, folder: Path, overwrite: bool, model_file: str) -> Network:
     """The network as it is read from `folder`. Unusable tables leave the folder as it was."""
     files = as_csv_files(tables)
-    with TemporaryDirectory() as trial:
-        write_folder(Path(trial), files)
+    with temporary_folder() as trial:
+        write_folder(trial, files)
         try:
             read_network(trial)
         except InputError as error:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from riskcore import planning
+from riskcore.saving import temporary_folder, write_files
 from stream.cli.common import (
     ConfigOption,
     ModelOption,
@@ -51,6 +52,9 @@ def suggest(
         network, date=date, costs=costs, top=top, steps=steps, candidates=candidates
     )
     if write_network:
-        write_changed_network(locate(folder), study["sequence"], write_network, network.settings)
+        with temporary_folder() as draft:
+            write_changed_network(locate(folder), study["sequence"], draft, network.settings)
+            check_is_new(write_network)
+            write_files(write_network, {file.name: file.read_bytes() for file in draft.iterdir()})
         note(f"Wrote {write_network}")
     return study

@@ -7,14 +7,18 @@ from pathlib import Path
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
+from riskcore.tables.extent import check_is_not_repeats
 from riskcore.times import HOUR_S
 from stream.events.batch import Batch
 from stream.events.decoder import Decoder
 from stream.events.files.chunks import RawChunk
-from stream.events.files.reader import origin_of, read_chunks
+from stream.events.files.reader import STDIN, origin_of, read_chunks
 from stream.settings import service_settings
 
 NAMED_PER_CODE = 10
+MOST_JUNK_LINES = 200_000  # before a file's first usable event
+# Not the codes of real events that this network cannot use: an export may start with many.
+_JUNK_CODES = ("bad_json", "not_object", "too_large", "bad_type", "bad_row", "bad_time")
 
 Decoded = Iterator[tuple[RawChunk, Batch]]
 
@@ -49,17 +53,27 @@ class Intake:
     ) -> Decoded:
         """Raises InputError for a file that has messages but no usable event."""
         for path in paths:
-            messages_before, usable = self.messages, False
+            if path != STDIN:
+                check_is_not_repeats(path)
+            messages_before, junk_before, usable = self.messages, self._junk(), False
             chunks = read_chunks(path, self._network, self._mapping, on_bytes)
             for chunk, batch in self._decode(chunks, "line"):
                 usable = usable or bool(len(batch.readings) or batch.reports)
+                if not usable and self._junk() - junk_before > MOST_JUNK_LINES:
+                    reason = f"It has no usable event within the limit of {MOST_JUNK_LINES:,} lines"
+                    raise self._unusable(path, reason)
                 yield chunk, batch
             if self.messages == messages_before:
                 self.empty_files.append(origin_of(path))
             elif not usable:
-                mend = "Check that it is JSON Lines, CSV or xlsx, and that it is for this network"
-                unusable = Problem("It holds no usable event", mend, origin_of(path))
-                raise InputError([*self.problems(), unusable])
+                raise self._unusable(path, "It holds no usable event")
+
+    def _junk(self) -> int:
+        return sum(self.skipped[code] for code in _JUNK_CODES)
+
+    def _unusable(self, path: Path, reason: str) -> InputError:
+        mend = "Check that it is JSON Lines, CSV or xlsx, and that it is for this network"
+        return InputError([*self.problems(), Problem(reason, mend, origin_of(path))])
 
     def topics(self, chunks: Iterable[RawChunk]) -> Decoded:
         return self._decode(chunks, "offset")

@@ -10,6 +10,7 @@ from stream.events.validation import MAX_MESSAGE_BYTES
 
 Block = tuple[list[bytes], Sequence[int]]
 
+LONGEST_SKIPPED_LINE_BYTES = 256 << 20
 _NOT_BY_LINE = re.compile(r'\s*(\[\s*\{|\{\s*[\r\n]\s*"|\[\s*\]\s*\Z)')
 _BETWEEN_EVENTS = re.compile(r"[\s,\[\]\ufeff]*")
 
@@ -27,7 +28,18 @@ def json_blocks(head: bytes, blocks: Iterable[bytes], origin: str) -> Iterator[B
     if not encoding.startswith("utf-8"):
         texts = codecs.iterdecode(blocks, encoding)
         blocks = (text.encode() for text in texts)
-    return _lines(blocks, b"\r" if "\n" not in start and "}\r{" in start else b"\n")
+    line_end = b"\r" if "\n" not in start and "}\r{" in start else b"\n"
+    return _lines(_without_endless_line(blocks, line_end, origin), line_end)
+
+
+def _without_endless_line(blocks: Iterable[bytes], line_end: bytes, origin: str) -> Iterator[bytes]:
+    unbroken = 0
+    for block in blocks:
+        unbroken = 0 if line_end in block else unbroken + len(block)
+        if unbroken > LONGEST_SKIPPED_LINE_BYTES:
+            message = f"A line is over the limit of {LONGEST_SKIPPED_LINE_BYTES >> 20} MiB"
+            raise InputError(Problem(message, "Write one event on each line", origin))
+        yield block
 
 
 def _lines(blocks: Iterable[bytes], line_end: bytes) -> Iterator[Block]:

@@ -59,3 +59,50 @@ def test_a_token_guards_writes_on_any_address(authorization, status):
     for host in ("127.0.0.1", "0.0.0.0"):
         found = post({"Authorization": authorization}, host=host, token="s3cret")
         assert found == (status, status == 200)
+
+
+def statuses(service, headers, *paths):
+    async def ask():
+        async with TestClient(TestServer(build_app(service), host="127.0.0.1")) as client:
+            return [(await client.get(path, headers=headers)).status for path in paths]
+
+    return asyncio.run(ask())
+
+
+@pytest.mark.parametrize(("token", "status"), [("r", 200), ("w", 200), ("x", 401), ("", 401)])
+def test_a_read_token_guards_all_but_health_and_the_pages_files(token, status):
+    service = service_of(server={"token": "w", "read_token": "r"})
+    headers = {"Authorization": f"Bearer {token}"}
+    guarded = "/metrics", "/api/v1/status", "/api/v1/risk", "/page/state", "/api/v1/openapi.json"
+    assert set(statuses(service, headers, *guarded)) == {status}
+    assert set(statuses(service, headers, "/healthz", "/readyz", "/", "/page/static/main.js")) == {
+        200
+    }
+
+
+def test_the_read_token_does_not_write():
+    service = service_of(server={"token": "w", "read_token": "r"})
+
+    async def send():
+        async with TestClient(TestServer(build_app(service), host="127.0.0.1")) as client:
+            return (
+                await client.post("/api/v1/events", headers={"Authorization": "Bearer r"})
+            ).status
+
+    assert asyncio.run(send()) == 401
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        ("Risk.Example:80", 200),
+        ("localhost", 200),
+        ("[::1]:6066", 200),
+        ("risk.example.site.example", 403),
+    ],
+)
+def test_allowed_hosts_apply_once_they_are_loaded(host, status):
+    service = service_of(server={})
+    assert statuses(service, {"Host": host}, "/api/v1/risk") == [200]
+    service.offer_reload(service_of(server={"allowed_hosts": ["risk.example"]}).monitor)
+    assert statuses(service, {"Host": host}, "/api/v1/risk", "/healthz") == [status, 200]

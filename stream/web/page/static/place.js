@@ -1,5 +1,7 @@
 // The chosen feeder and device are kept in the URL's hash, so bookmarks and Back work.
 
+import { askForToken, savedToken } from "./token.js";
+
 export function place() {
   const hash = new URLSearchParams(location.hash.slice(1));
   const view = ["map", "diagram"].includes(hash.get("view")) ? hash.get("view") : null;
@@ -16,7 +18,10 @@ export function go(changes) {
 }
 
 export async function fetchJson(route, values = {}, timeoutMs = 10_000) {
-  const response = await fetch(`page/${route}?${query(values)}`, { signal: AbortSignal.timeout(timeoutMs) });
+  const token = savedToken();
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  const response = await fetch(`page/${route}?${query(values)}`, { headers, signal: AbortSignal.timeout(timeoutMs) });
+  if (response.status === 401) askForToken(token);
   if (!response.ok) throw new Error(`it answered ${response.status}`);
   return response.json();
 }

@@ -5,6 +5,7 @@ import { byId, h, update } from "./dom.js";
 import { capital, count, dateAndTime, figure } from "./format.js";
 import { nothing } from "./parts.js";
 import { place } from "./place.js";
+import { savedToken } from "./token.js";
 
 const STATES = { open: "opened", closed: "closed", out_of_service: "out of service" };
 let changes = [];
@@ -24,7 +25,7 @@ async function ask(wanted) {
   asking?.abort();
   const { signal } = (asking = new AbortController());
   update(byId("what-if-answer"), nothing("Working it out…"));
-  const token = byId("what-if-token").elements.token.value;
+  const token = byId("what-if-token").elements.token.value || savedToken();
   try {
     const headers = token ? { Authorization: `Bearer ${token}` } : {};
     const response = await fetch("api/v1/what-if", { method: "POST", headers, body: JSON.stringify({ changes, top: 6 }), signal });
