@@ -11,11 +11,12 @@ INSTALL := $(PIP) --no-compile -c constraints.txt
 # So each is compiled on first use, and must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test bench lint format lock
+.PHONY: help demo test soak bench lint format lock
 
 help:
 	@echo "make demo     run a simulated storm over the demo network"
 	@echo "make test     run the linters, the type checker and the tests"
+	@echo "make soak     kill workers and brokers during a storm, and compare with a replay"
 	@echo "make bench    measure speed and memory against peers"
 	@echo "make lint     run the linters and the type checker"
 	@echo "make format   format the code"
@@ -26,6 +27,9 @@ demo: $(VENV)/.runtime
 
 test: lint
 	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+
+soak: $(VENV)/.dev
+	@$(BIN)/python -m tests.soak $(ARGS)
 
 bench: $(VENV)/.dev
 	@$(BIN)/python -m benchmarks $(ARGS)

@@ -14,6 +14,7 @@ from tests.support.processes import free_port, run_gridrisk, running_gridrisk, w
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 # A study runs at the lowest priority, so a busy machine can hold it up for minutes.
 STUDY_TIMEOUT_S = 240
+PARTITIONS = 6  # the default of kafka.partitions
 # For tests with no failover. With the short default, a busy machine's pauses cause rebalances.
 LONG_SESSION = {"GRIDRISK_KAFKA__SESSION_TIMEOUT_S": "30"}
 
@@ -136,6 +137,20 @@ class Cluster(ExitStack):
             consumer.close()
         return [(key and key.decode(), value and json.loads(value)) for key, value in found]
 
+    def wait_shared(self, workers, timeout_s=120):
+        """Waits until these workers are ready, and each partition belongs to one of them."""
+
+        def is_shared():
+            for worker in workers:
+                assert worker.process.poll() is None, f"a worker ended:\n{worker.process.log}"
+            statuses = [worker.get("/api/v1/status") for worker in workers]
+            if not all(status and status["ready"] for status in statuses):
+                return False
+            owned = [number for status in statuses for number in status["share"]["partitions"]]
+            return sorted(owned) == list(range(PARTITIONS))
+
+        wait_until(is_shared, timeout_s, "the workers to share the partitions")
+
     def alerts(self):
         return [alert for _, alert in self.messages("alerts")]
 
@@ -154,6 +169,14 @@ def replayed_alerts(network, *arguments):
     done = run_gridrisk("replay", network, *arguments, "--step", 3600, "--format", "json")
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)["alerts"]
+
+
+def without_repeats(alerts):
+    """What a consumer keeps: the first event with each id, time and action."""
+    first = {}
+    for alert in alerts:
+        first.setdefault((alert["id"], alert["time"], alert["action"]), alert)
+    return list(first.values())
 
 
 def assert_same_alerts(alerts, expected):
