@@ -81,7 +81,9 @@ class StormFeed:
         )
         errors = []
         for start_s in itertools.count(NOON_S, STEP_S):
-            for second, (key, event) in enumerate(self._events(start_s)):
+            # A step ends on a whole minute, when ageing alone makes a worker publish a row.
+            events = list(self._events(start_s))
+            for second, (key, event) in enumerate(events, 1 - len(events)):
                 event["time"] = start_s + second
                 topic, value = f"{self._cluster.prefix}.{event['type']}", json.dumps(event)
                 producer.produce(topic, value, key, on_delivery=lambda e, _: errors.append(e))

@@ -4,6 +4,7 @@ import json
 import urllib.error
 import urllib.request
 import uuid
+from collections import Counter
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -186,7 +187,9 @@ def assert_same_alerts(alerts, expected):
         return sorted((a["time"], a["id"], a["action"], a["level"], a["reason"]) for a in some)
 
     assert expected
-    assert told(alerts) == told(expected)
+    got, wanted = Counter(told(alerts)), Counter(told(expected))
+    missing, extra = list(wanted - got), list(got - wanted)
+    assert got == wanted, f"{len(missing)} missing: {missing[:3]}; {len(extra)} extra: {extra[:3]}"
 
 
 def assert_same_rows(rows, expected, *, rel=1e-9):
@@ -200,9 +203,14 @@ def assert_same_rows(rows, expected, *, rel=1e-9):
             if name != "time" and isinstance(value, kind)
         }
 
-    assert sorted(row["device"] for row in rows) == sorted(row["device"] for row in expected)
-    assert flat(rows, str) == flat(expected, str)
-    assert flat(rows, float) == pytest.approx(flat(expected, float), rel=rel, abs=0)
+    devices, wanted = (sorted(row["device"] for row in some) for some in (rows, expected))
+    assert devices == wanted, f"{len(devices)} rows; only on one side: {set(devices) ^ set(wanted)}"
+    for kind in (str, float):
+        got, wanted = flat(rows, kind), flat(expected, kind)
+        assert got.keys() == wanted.keys(), f"only on one side: {got.keys() ^ wanted.keys()}"
+        for key, value in wanted.items():
+            is_same = got[key] == pytest.approx(value, rel=rel, abs=0)
+            assert is_same, f"{key} is {got[key]}, not {value}"
 
 
 @contextmanager
