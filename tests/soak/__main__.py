@@ -81,7 +81,7 @@ def _soak(options, folder):
         found = {"replayed-rows": rows, "replayed-alerts": alerts}
         try:
             repeats = assert_equal_to_replay(cluster, disruptor.workers, rows, alerts)
-        except AssertionError:
+        except (Exception, Stopped):
             found |= {"topic-rows": cluster.topic_rows(), "topic-alerts": cluster.alerts()}
             for name, items in found.items():
                 (folder / f"{name}.jsonl").write_text("\n".join(map(json.dumps, items)))

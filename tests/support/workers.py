@@ -209,8 +209,8 @@ def assert_same_rows(rows, expected, *, rel=1e-9):
         got, wanted = flat(rows, kind), flat(expected, kind)
         assert got.keys() == wanted.keys(), f"only on one side: {got.keys() ^ wanted.keys()}"
         for key, value in wanted.items():
-            is_same = got[key] == pytest.approx(value, rel=rel, abs=0)
-            assert is_same, f"{key} is {got[key]}, not {value}"
+            near = value if kind is str else pytest.approx(value, rel=rel, abs=0)
+            assert got[key] == near, f"{key} is {got[key]}, not {value}"
 
 
 @contextmanager
