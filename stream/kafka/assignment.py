@@ -27,15 +27,15 @@ from stream.kafka.progress import Offsets, Progress
 from stream.kafka.reading import MOST_RECORDS_A_FETCH
 from stream.kafka.risk_publisher import RiskPublisher
 from stream.kafka.store import Store
-from stream.kafka.topic_admin import check_settings, describe_topics, ensure_topics
+from stream.kafka.topic_admin import ensure_topics
 from stream.kafka.topics import ALERTS, RISK, Topics
+from stream.kafka.watch import Watch
 from stream.runtime.service import Service
 
 log = logging.getLogger(__name__)
 
 _POLL_MS = 20
 _FORWARD_EVERY_S = 0.1
-_WATCH_EVERY_S = 0.5
 
 
 class Clients(NamedTuple):
@@ -59,21 +59,19 @@ class Assignment:
         lease: Lease,
     ) -> None:
         self._service, self._topics = service, topics
-        self._admin, self._consumer, producer = clients
-        self._group = group
+        admin, self._consumer, producer = clients
+        self._group, self._watch = group, Watch(service, topics, admin, group)
         self._outbox = Outbox(producer, lease.check)
         self._store = Store(topics, Outbox(producer, lease.check))
         self._state = PartitionState(service, topics, self._outbox, partitions)
         self._saved: tuple[Offsets, int] | None = None
         self._saving: asyncio.Future[None] | None = None
-        self._settled_s = math.inf  # the event clock may go this far: see `_watch`
 
     async def run(self, ending: asyncio.Event) -> None:
         """Saves and returns once `ending` is set, changed files are waiting or a topic changes."""
-        await self._check_settings()
-        await self._compare_workers()
+        await self._watch.check_setup()
         await self._restore()
-        watching = asyncio.ensure_future(self._watch())
+        watching = asyncio.ensure_future(self._await_other_topics())
         try:
             try:
                 await self._work(
@@ -131,9 +129,9 @@ class Assignment:
         while not should_end():
             await self._read()
             if not service.consumer.complete and self._progress.caught_up:
-                self._report_progress()
+                self._watch.report(self._progress)
                 service.report_caught_up()
-                self._settled_s = service.event_clock.newest_s
+                self._watch.settled_s = service.event_clock.newest_s
                 service.tick()
                 self._state.alerts.restate_open()
                 log.info("Caught up; scoring partitions %s", list(service.consumer.partitions))
@@ -168,7 +166,7 @@ class Assignment:
             position = await consumer.position(source)
             ends = consumer.last_stable_offset(source), consumer.highwater(source)
             progress.moved(source, position, *ends)
-        service.hold_clock(min(progress.watermark_s, self._settled_s))
+        service.hold_clock(min(progress.watermark_s, self._watch.settled_s))
         # getmany() does not yield while it has messages in hand.
         await asyncio.sleep(0)
 
@@ -196,63 +194,10 @@ class Assignment:
             await self._saving
         self._saving = None
 
-    async def _watch(self) -> None:
-        """Compares positions with end offsets, since a consumer can stall without an error.
-
-        Returns if a topic is deleted, made again or given more partitions.
-        """
-        service, progress = self._service, self._progress
-        patience_s = self._service.settings.kafka.stall_timeout_s / 2
-        newest_s, checked_at = -math.inf, time.monotonic()
-        while True:
-            async with asyncio.timeout(patience_s):
-                if await self._topics_changed():
-                    return
-                await self._learn_ends()
-            # Senders write to partitions at slightly different moments. The event clock stays a
-            # round behind, so that what was sent along with an event is known to be coming.
-            if service.consumer.complete:
-                self._settled_s = newest_s if math.isfinite(newest_s) else self._settled_s
-                newest_s = self._service.event_clock.newest_s
-            self._report_progress()
-            if stalled := progress.stalled(patience_s):
-                raise TimeoutError(f"{stalled[0].topic}[{stalled[0].partition}] has stopped moving")
-            await self._compare_workers()
-            if time.monotonic() - checked_at > patience_s:
-                await self._check_settings()
-                checked_at = time.monotonic()
-            await asyncio.sleep(min(_WATCH_EVERY_S, self._service.settings.server.tick_s))
-
-    async def _learn_ends(self) -> None:
-        """The request waits for a topic that has just been deleted, so the topics are watched."""
-        asking = asyncio.ensure_future(self._consumer.end_offsets(list(self._progress.positions)))
-        try:
-            while not (await asyncio.wait([asking], timeout=_WATCH_EVERY_S))[0]:
-                if await describe_topics(self._admin, self._topics.prefix) != self._topics:
-                    return
-            self._progress.learn_ends(asking.result())
-        finally:
-            asking.cancel()
-
-    async def _topics_changed(self) -> bool:
-        if await describe_topics(self._admin, self._topics.prefix) == self._topics:
-            return False
+    async def _await_other_topics(self) -> None:
+        await self._watch.until_topics_change(self._consumer, self._progress)
         log.info("A topic was deleted, made again or given more partitions: restoring")
         # What has been read may now be in memory alone, so it is saved before the restore.
         if not self._service.settings.server.read_only:
             self._store.follow(await ensure_topics(self._service.settings.kafka))
             self._saved = None
-        return True
-
-    def _report_progress(self) -> None:
-        service, progress = self._service, self._progress
-        lag = {self._topics.name(topic): count for topic, count in progress.lag.items()}
-        service.report_progress(lag, progress.idle_s)
-        service.finding_log.replace("transactions", progress.open_transactions)
-
-    async def _check_settings(self) -> None:
-        findings = await check_settings(self._admin, self._topics)
-        self._service.finding_log.replace("topics", findings)
-
-    async def _compare_workers(self) -> None:
-        self._service.finding_log.replace("workers", await self._group.compare())

@@ -1,6 +1,6 @@
 """What the topics need from a cluster: their settings, and the access of each kind of client."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypedDict
 
 from stream.events.schemas import EVENT_TYPES
@@ -93,7 +93,7 @@ def acl_rows(settings: Kafka) -> list[AclRow]:
     """For topics that exist already. In Kafka, Read and Write each imply Describe."""
     read = (*EVENT_TYPES, ALERTS, FORWARDED, STATE, CLOCK)
     written = [name for name in WORKER_TOPICS if name not in EVENT_TYPES]
-    roles = {
+    roles: dict[str, dict[str, Sequence[str]]] = {
         "worker": {"Read": (*read, GROUP), "Write": written, "DescribeConfigs": WORKER_TOPICS},
         "read-only": {
             "Read": read,

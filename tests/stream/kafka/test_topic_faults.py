@@ -114,18 +114,27 @@ def test_deleted_outputs_and_state_are_filled_again(admin, cluster):
     assert findings(worker, "topic_settings") == ""
 
 
-def test_unread_messages_and_saved_state_that_are_deleted_are_findings(admin, cluster):
-    worker = cluster.start().wait_ready()
-    assert findings(worker, "topic_reset") == ""
-    assert worker.process.stop(10) == 0
-    cluster.send(switching(ago(90), "K21", "open"), switching(ago(80), "B1", "open"))
+def delete_switching_events(admin, cluster):
     everything = [TopicPartition(f"{cluster.prefix}.switching", 0, OFFSET_END)]
     for deleting in admin.delete_records(everything).values():
         deleting.result(20)
+
+
+def test_unread_messages_and_saved_state_that_are_deleted_are_findings(admin, cluster):
     worker = cluster.start().wait_ready()
-    assert "switching deleted messages before they were read: offsets 0 to 1" in findings(
-        worker, "topic_reset"
-    )
+    assert findings(worker, "topic_reset") == ""
+    worker.process.send_signal(signal.SIGSTOP)
+    for age_s in (90, 80):  # a fetch that is under way can still bring the first
+        cluster.send(switching(ago(age_s), "K21", "open"))
+    delete_switching_events(admin, cluster)
+    worker.process.send_signal(signal.SIGCONT)
+    wait_for(worker, "topic_reset", "switching deleted messages before they were read", " to 1 ")
+    assert worker.wait_ready().process.stop(10) == 0
+
+    cluster.send(switching(ago(70), "K21", "open"), switching(ago(60), "B1", "open"))
+    delete_switching_events(admin, cluster)
+    worker = cluster.start().wait_ready()
+    assert "offsets 2 to 3 of partition 0" in findings(worker, "topic_reset")
     assert worker.process.stop(10) == 0
 
     delete(admin, cluster, "internal.state")
