@@ -85,7 +85,7 @@ def _watch_opens() -> None:
     def check(event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and (outputs := _protected.get()):
             identity = _identity(arguments[0])
-            if identity in outputs:
+            if identity and identity in outputs:
                 raise _OpenedOutput(outputs[identity])
 
     sys.addaudithook(check)
