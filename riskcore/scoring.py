@@ -1,33 +1,21 @@
 """Risk: the probability of failing times the impact of the outage."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from riskcore.arrays import Codes, Floats, Ints
 from riskcore.failure.model import FailureModel
-from riskcore.failure.parameters import class_rate
 from riskcore.failure.stress import Stress
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.impact.live import LiveImpact
+from riskcore.levels import LevelScale, Thresholds
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
 from riskcore.rows import LEVELS, ImpactRow, RiskRow
-from riskcore.times import DAY_S, format_time
+from riskcore.times import format_time
 
 _BLOCK_ROWS = 2000
-
-
-class Thresholds(NamedTuple):
-    """The risks at which the warning and critical levels start."""
-
-    warning: float
-    critical: float
-
-    def level(self, risk: Floats) -> Codes:
-        """Positions in `LEVELS`."""
-        return (risk >= self.warning).astype(np.int8) + (risk >= self.critical)
 
 
 class Scorer:
@@ -37,28 +25,10 @@ class Scorer:
         self.network = network
         self.failure = FailureModel(network)
         self.outage = LiveImpact(network)
-        self._day_thresholds: tuple[float, Thresholds] | None = None
+        self.levels = LevelScale(network, self.failure, self.outage.normal_impact)
 
     def thresholds(self, time_s: float) -> Thresholds:
-        """Fixed for a UTC day, from the normal switch state, so that every worker agrees."""
-        day_s = time_s // DAY_S * DAY_S
-        if self._day_thresholds is None or self._day_thresholds[0] != day_s:
-            levels = self.network.settings.levels
-            fair = self._highest_fair_weather_risk(day_s)
-            critical = levels.critical_risk or levels.critical_factor * fair
-            warning = levels.warning_risk or min(levels.warning_factor * fair, critical)
-            self._day_thresholds = day_s, Thresholds(warning, max(warning, critical))
-        return self._day_thresholds[1]
-
-    def _highest_fair_weather_risk(self, time_s: float) -> float:
-        def highest(rate_per_year: Floats) -> float:
-            probability = self.failure.probability(self.failure.term_of_rate(rate_per_year))
-            return float((probability * self.outage.normal_impact).max(initial=0.0))
-
-        # Where no device ever fails of age, the classes' rates set the scale.
-        return (
-            highest(self.failure.yearly_rate(time_s)) or highest(class_rate(self.network)) or np.inf
-        )
+        return self.levels.thresholds(time_s)
 
     def ranked(self, devices: Ints, values: Floats) -> Ints:
         """Devices by falling value, and by id among equals."""

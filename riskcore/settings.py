@@ -107,7 +107,10 @@ class ImpactWeights(Section):
 
 
 class Levels(Section):
-    """A level starts at a factor of the highest fair-weather risk, or at an absolute risk."""
+    """A level starts at a factor of the highest fair-weather risk, or at an absolute risk.
+
+    Under the published model, a factor counts only if it is given: see `riskcore.levels`.
+    """
 
     warning_factor: Positive = 3.0
     critical_factor: Positive = 100.0

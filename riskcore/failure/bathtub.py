@@ -7,8 +7,9 @@ from riskcore.times import DAY_S, YEAR_S
 
 
 def age_years(time_s: float, commissioned_s: Floats) -> Floats:
-    """Age in years of 365.25 days, at least one day. NaN where the date is unknown."""
-    return np.maximum(time_s - commissioned_s, DAY_S) / YEAR_S
+    """Age in years of 365.25 days, at least one day. NaN for an unknown or a later date."""
+    age_s = time_s - commissioned_s
+    return np.where(age_s >= 0, np.maximum(age_s, DAY_S) / YEAR_S, np.nan)
 
 
 def bathtub_factor(

@@ -33,10 +33,7 @@ class FailureModel:
         self.is_hazard = settings.model == "hazard"
         self._per_year = settings.horizon_h / HOURS_PER_YEAR if self.is_hazard else 1.0
         self._base_rate = parameters.base_rate(network)
-        self._shape = [
-            parameters.class_table(settings, key)
-            for key in ("beta", "run_in_years", "wear_out_years")
-        ]
+        self._shape = parameters.bathtub_shape(settings)
 
         def per_event(hazard: Hazard) -> Floats:
             chance = parameters.class_table(settings, f"{hazard.name}_probability")
@@ -46,7 +43,8 @@ class FailureModel:
             return chance[devices.kind]
 
         exposure = parameters.exposure(network)
-        self._at_severity_1 = {h.name: exposure * per_event(h) for h in WEATHER_HAZARDS}
+        # By weather hazard, each device's term at a severity of 1.
+        self.typical_weather_terms = {h.name: exposure * per_event(h) for h in WEATHER_HAZARDS}
         self._per_work = per_event(CONSTRUCTION)
 
     def yearly_rate(self, time_s: float, which: Selection = ALL) -> Floats:
@@ -86,7 +84,7 @@ class FailureModel:
             AGEING.name: ageing,
             OVERLOAD.name: ageing * overload_factor(stress.load_ratio[which], onset_ratio),
             **{
-                name: self._at_severity_1[name][which] * severity[zone]
+                name: self.typical_weather_terms[name][which] * severity[zone]
                 for name, severity in self.severities(stress.weather).items()
             },
             CONSTRUCTION.name: self._per_work[which] * stress.works[which],
@@ -101,7 +99,7 @@ class FailureModel:
         zone = self._devices.weather_zone.codes[which]
         for name, severity in self.severities(stress.weather).items():
             if severity.any():
-                total += self._at_severity_1[name][which] * severity.take(zone, mode="clip")
+                total += self.typical_weather_terms[name][which] * severity.take(zone, mode="clip")
         if (works := stress.works[which]).any():
             total += self._per_work[which] * works
         return total

@@ -14,6 +14,12 @@ def class_table(settings: Settings, key: str) -> Floats:
     return np.array([getattr(values, key) if values else 0.0 for values in classes], np.float64)
 
 
+def bathtub_shape(settings: Settings) -> list[Floats]:
+    """Beta and the two knees for each kind. Links get a flat curve, since knees of 0 give NaN."""
+    tables = (class_table(settings, key) for key in ("beta", "run_in_years", "wear_out_years"))
+    return [np.where(table > 0, table, 1.0) for table in tables]
+
+
 def exposure(network: Network) -> Floats:
     """Kilometres for lines, 1 for the rest."""
     return np.where(IS_LINE[network.devices.kind], network.devices.length_km, 1.0)

@@ -48,6 +48,17 @@ def review(network: Network, devices: Table, loads: Table, sources: Table) -> No
     )
 
 
+def review_dates(network: Network, time_s: float) -> list[Problem]:
+    """Warn of the devices that are commissioned after a time. Only the caller knows which time."""
+    later = np.flatnonzero(network.devices.commissioned_s > time_s).tolist()
+    message = (
+        "These devices are not yet commissioned, and are scored at their useful-life rate: "
+        + listed(network.devices.ids, later)
+    )
+    mend = "If they are in service, correct their commissioned dates"
+    return [Problem(message, mend)] if later else []
+
+
 def _review_loops(network: Network, table: Table) -> None:
     devices, topology = network.devices, network.topology
     self_loop = devices.from_node == devices.to_node

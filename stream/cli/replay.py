@@ -150,8 +150,10 @@ def _exporting(
 def _warn_once(monitor: "Monitor", warned: set[str]) -> None:
     for finding in monitor.view.findings:
         warning = str(finding)
-        if finding.severity != "notice" and warning not in warned and len(warned) <= _MOST_WARNINGS:
-            warned.add(warning)
+        # The list of devices that are not yet commissioned only gets shorter.
+        key = finding.code if finding.code == "not_commissioned" else warning
+        if finding.severity != "notice" and key not in warned and len(warned) <= _MOST_WARNINGS:
+            warned.add(key)
             if len(warned) > _MOST_WARNINGS:
                 warn("Further warnings are not shown; narrow --since and --until to see them.")
             else:

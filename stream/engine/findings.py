@@ -29,14 +29,13 @@ WarningCode = Literal[
     "workers_differ",
 ]
 # The figures are right, but the network is not in its normal state.
-AbnormalCode = Literal["unsupplied", "de_energised", "loop"]
+AbnormalCode = Literal["unsupplied", "de_energised", "loop", "not_commissioned"]
 # A lasting limit of this installation, or something minor. It does not call for action now.
 NoticeCode = Literal[
     "weather_not_reported",
     "rejected_events",
     "state_in_memory",
     "topics_unchecked",
-    "not_commissioned",
 ]
 
 Code = Literal[WarningCode, AbnormalCode, NoticeCode]

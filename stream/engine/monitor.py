@@ -141,8 +141,9 @@ class Monitor:
         if math.isfinite(old.now_s):
             self.jump(old.now_s)
         readings = Readings.join([old.readings(), old.waiting_readings()])
-        readings = StoredReadings.of(readings, old.network).resolve(self.network)[0]
-        self.offer(Batch(readings, old.reports()))
+        stored = StoredReadings.of(readings, old.network)
+        reports = [*old.reports(), *stored.missing(self.network)]
+        self.offer(Batch(stored.resolve(self.network)[0], reports))
         alerts = StoredAlerts.of(old.alert_state(old.owned), old.network).resolve(self.network)
         self.restore_alerts(alerts.only(alerts.devices >= 0))
 

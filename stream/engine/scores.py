@@ -11,7 +11,8 @@ import numpy as np
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.failure.model import Selection
 from riskcore.failure.stress import Stress
-from riskcore.scoring import Scorer, Thresholds
+from riskcore.levels import Thresholds
+from riskcore.scoring import Scorer
 from riskcore.times import MINUTE_S
 from stream.engine.state.conditions import Changes
 
@@ -37,6 +38,7 @@ class Scores:
         self.risk = np.zeros(size)
         self.level = np.zeros(size, dtype=np.int8)
         self.thresholds = Thresholds(math.inf, math.inf)
+        self.floors = Thresholds(0.0, 0.0)
         self.revision = 0
 
     def invalidate(self) -> None:
@@ -52,6 +54,7 @@ class Scores:
         if aged or sum(map(len, devices)) + self._zone_sizes[zones].sum() > size // 4:
             self._minute_s = minute_s
             self.thresholds = self._scorer.thresholds(time_s)
+            self.floors = self._scorer.levels.floors(time_s)
             for start in range(0, size, _BLOCK):
                 block = slice(start, start + _BLOCK)
                 if aged:

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcore.network.model import Network
 from stream.engine.alerts.rows import AlertState
-from stream.events.batch import Readings
+from stream.events.batch import OrphanedReading, Readings
 
 _FLOAT = np.dtype("<f8")
 
@@ -42,6 +42,20 @@ class StoredReadings(msgspec.Struct):
         device, time_s = readings.device, readings.time_s
         unknown = [self.devices[item] for item in np.flatnonzero(device < 0).tolist()]
         return readings[(device >= 0) & np.isfinite(time_s)], unknown
+
+    def missing(self, network: Network) -> list[OrphanedReading]:
+        """The readings of the devices that this network does not have."""
+        readings = self.columns(network)
+        items = np.flatnonzero((readings.device < 0) & np.isfinite(readings.time_s))
+        columns = (
+            items.tolist(),
+            readings.time_s[items].tolist(),
+            readings.load_ratio[items].tolist(),
+        )
+        return [
+            OrphanedReading(time_s, self.devices[item], ratio)
+            for item, time_s, ratio in zip(*columns, strict=True)
+        ]
 
 
 class StoredAlerts(msgspec.Struct):

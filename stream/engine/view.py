@@ -12,16 +12,18 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.failure.model import ALL, Selection, Terms
 from riskcore.failure.stress import Stress
 from riskcore.impact.indicators import Indicators
+from riskcore.levels import Thresholds
 from riskcore.rows import RiskRow
-from riskcore.scoring import Scorer, Thresholds
+from riskcore.scoring import Scorer
 from stream.engine.alerts.engine import Alerts
 from stream.engine.alerts.rows import AlertFacts, AlertState
+from stream.engine.commissioning import Commissioning
 from stream.engine.findings import Finding
 from stream.engine.projection import Projection
 from stream.engine.scores import Scores
 from stream.engine.state.conditions import Conditions
 from stream.engine.supply import Supply, assess_supply
-from stream.events.batch import Batch, Readings, Report, Weather
+from stream.events.batch import Batch, Readings, Report, Weather, Work
 from stream.settings import service_settings
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -56,6 +58,7 @@ class View:
         self._scorer, self._conditions = scorer, conditions
         self._scores, self._alerts = scores, alerts
         self._supply: tuple[object, Supply] | None = None
+        self._commissioning = Commissioning(scorer.network)
         outage, stress = scorer.outage, conditions.stress
         self.network: Final = scorer.network
         self.settings: Final = service_settings(scorer.network.settings)
@@ -96,13 +99,24 @@ class View:
 
     @property
     def findings(self) -> list[Finding]:
-        return [*self.supply.findings, *self._conditions.findings()]
+        unbuilt = self._commissioning.findings(self.now_s)
+        return [*self.supply.findings, *self._conditions.findings(), *unbuilt]
+
+    def warnings_about(self, batch: Batch) -> list[str]:
+        """For a batch's sender: what was accepted, but counts for nothing."""
+        works = [report for report in batch.reports if isinstance(report, Work)]
+        return list(map(str, self._conditions.works.unplaced_among(works, self.now_s)))
 
     # Risk
 
     @property
     def thresholds(self) -> Thresholds:
         return self._scores.thresholds
+
+    @property
+    def floors(self) -> Thresholds:
+        """The risks from which the way up to each threshold is measured; usually 0."""
+        return self._scores.floors
 
     def terms(self, which: Selection = ALL) -> Terms:
         """Each cause's term of the probability."""

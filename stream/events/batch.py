@@ -89,6 +89,9 @@ class Switching(msgspec.Struct, frozen=True, order=True, tag="switching"):
     time_s: float
     device: str
     state: int  # a riskcore.network.kinds.State
+    # These serve once the network no longer has the device.
+    is_tie: bool = False
+    missing_since_s: float = float("inf")
 
 
 class Outage(msgspec.Struct, frozen=True, order=True, tag="outage"):
@@ -111,14 +114,31 @@ class Forecast(msgspec.Struct, frozen=True, order=True, tag="forecast"):
     devices: tuple[str, ...] = ()
 
 
-Report = Weather | Work | Switching | Outage | Forecast
+class OrphanedReading(msgspec.Struct, frozen=True, order=True, tag="orphaned_reading"):
+    """A reading of a device that the network has lost. Only saved state has these."""
+
+    time_s: float
+    device: str
+    load_ratio: float
 
 
-def redated(report: Report, time_s: float) -> Report:
+class ZoneSizes(msgspec.Struct, frozen=True, order=True, tag="zone_sizes"):
+    """How many devices each weather zone had. Only saved state has these."""
+
+    time_s: float
+    devices: tuple[tuple[str, int], ...]
+
+
+Report = Weather | Work | Switching | Outage | Forecast | OrphanedReading | ZoneSizes
+
+
+AnyReport = TypeVar("AnyReport", bound=Report)
+
+
+def redated(report: AnyReport, time_s: float) -> AnyReport:
     """The same report at another time. A work that starts when it is reported moves with it."""
-    if isinstance(report, Work) and report.start_s == report.time_s:
-        report = msgspec.structs.replace(report, start_s=time_s)
-    return msgspec.structs.replace(report, time_s=time_s)
+    starts = isinstance(report, Work) and report.start_s == report.time_s
+    return msgspec.structs.replace(report, time_s=time_s, **({"start_s": time_s} if starts else {}))
 
 
 class Rejection(NamedTuple):

@@ -129,7 +129,12 @@ class Decoder:
                 self._take_forecast(event, reports)
             case SwitchingEvent():
                 self._require_devices([event.device])
-                reports.append(Switching(event.time, event.device, STATE_NAMES.index(event.state)))
+                row, state = (
+                    self._network.device_index[event.device],
+                    STATE_NAMES.index(event.state),
+                )
+                is_tie = bool(self._network.devices.normally_open[row])
+                reports.append(Switching(event.time, event.device, state, is_tie))
             case OutageEvent():
                 self._require_devices([event.device])
                 reports.append(Outage(event.time, event.device, event.cause or "unknown"))

@@ -105,6 +105,7 @@ class PartitionState:
             self._service.finding_log.restore(snapshot.incidents)
             self._service.offer(Batch(reports=snapshot.reports))
             for stored in (snapshot.latest, snapshot.waiting):
+                self._service.offer(Batch(reports=[*stored.missing(self._network)]))
                 self._forwarder.take_readings(stored.resolve(self._network)[0], number)
             self._departed.keep_readings(number, snapshot.latest)
             self._departed.keep_alerts(number, snapshot.alerts)

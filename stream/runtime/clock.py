@@ -11,7 +11,17 @@ import numpy as np
 
 from riskcore.arrays import Flags
 from riskcore.times import DAY_S
-from stream.events.batch import Batch, Forecast, Outage, Report, Switching, Weather, Work
+from stream.events.batch import (
+    Batch,
+    Forecast,
+    OrphanedReading,
+    Outage,
+    Report,
+    Switching,
+    Weather,
+    Work,
+    ZoneSizes,
+)
 
 # A leap of more than a day needs this many different events within a day of each other.
 WITNESSES_NEEDED = 3
@@ -131,6 +141,8 @@ def _key(report: Report) -> Hashable:
             return "weather", report.zone
         case Work():
             return "work", report.id
-        case Switching() | Outage():
+        case Switching() | Outage() | OrphanedReading():
             return "device", report.device
+        case ZoneSizes():
+            return "zones"
     assert_never(report)

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import msgspec
 
@@ -45,6 +45,11 @@ class FindingLog:
         self._incidents[key] = finding, max(until_s, self._incidents.pop(key, (finding, 0.0))[1])
         if len(self._incidents) > _MOST_INCIDENTS:
             del self._incidents[next(iter(self._incidents))]
+
+    def end(self, code: Code, is_over: Callable[[str], bool]) -> None:
+        """Ends this code's incidents early, where `is_over` says so of their subject."""
+        for key in [key for key in self._incidents if key[0] == code and is_over(key[1])]:
+            del self._incidents[key]
 
     def current(self, others: Iterable[Finding], now_s: float) -> list[Finding]:
         """These and `others`, most serious first, each with its time. Logs those that are new."""

@@ -13,7 +13,9 @@ from riskcore.network.model import Network
 from riskcore.network.reader import settings_files_in
 from riskcore.network.schema import network_columns
 from riskcore.tables import find_table
+from riskcore.times import DAY_S
 from stream.engine.monitor import Monitor
+from stream.runtime import shrinkage
 from stream.runtime.service import Service
 from stream.settings import ServiceSettings, service_settings
 
@@ -54,6 +56,8 @@ async def keep_reloading(service: Service, files: Files, asked: asyncio.Event) -
     while True:
         with suppress(TimeoutError):
             await asyncio.wait_for(asked.wait(), service.settings.server.reload_check_s or None)
+        # Saved state may bring back a loss that was made good while the service was stopped.
+        _end_losses(service, _newest_network(service))
         before, seen = seen, files.stamp()
         # A file that is still being written could be valid and yet lack rows.
         if asked.is_set() or before == seen != files.loaded:
@@ -83,8 +87,19 @@ async def _reload(service: Service, files: Files) -> None:
         return
     if files.stamp() != files.loaded:
         return  # changed again while being read
+    _end_losses(service, monitor.network)
+    if lost := shrinkage.losses(_newest_network(service), monitor.network, service.view):
+        service.finding_log.record(lost, DAY_S)
     service.offer_reload(monitor)
     log.info("Reloaded %s: %d devices", monitor.network.name, monitor.network.size)
+
+
+def _newest_network(service: Service) -> Network:
+    return (service.successor or service.monitor).network
+
+
+def _end_losses(service: Service, network: Network) -> None:
+    service.finding_log.end("network_shrank", lambda lost: shrinkage.is_made_good(lost, network))
 
 
 def _refuse_what_needs_a_restart(running: ServiceSettings, read: ServiceSettings) -> None:

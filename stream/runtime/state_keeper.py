@@ -13,9 +13,9 @@ import msgspec
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
 from stream.engine.findings import Finding
-from stream.engine.stored import StoredAlerts
+from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.engine.view import View
-from stream.events.batch import Batch, Readings
+from stream.events.batch import Batch, Forecast, Readings, Weather, ZoneSizes
 from stream.events.files.state_file import refusing_damage
 from stream.runtime.clock import EventClock
 from stream.runtime.finding_log import FindingLog, Incident
@@ -65,6 +65,9 @@ class StateKeeper:
         self._journal: list[Events | ClockStep] = []
         self._writing: tuple[Future[None], Write, float] | None = None
         self._wants_snapshot = False
+        # Of the last snapshot. Only snapshots record what a change of network has orphaned.
+        self._snapshot_view: View | None = None
+        self._has_zone_sizes = False
         self._upkeep_at_s = -math.inf  # in monotonic time
         # As of the last write that was started; None after a failure.
         self._covered: object = None
@@ -77,6 +80,9 @@ class StateKeeper:
                 readings = stored.readings(network)
                 parts.append(readings[readings.device >= 0])
                 reports += stored.reports
+                if (readings.device < 0).any():
+                    columns = stored.devices, stored.times_s, stored.load_ratios
+                    reports += StoredReadings(*columns).missing(network)
             position = store.latest("position", Position)
             alerts = store.latest("alerts", StoredAlerts)
         return Saved(position, Batch(Readings.join(parts), reports), alerts) if position else None
@@ -84,6 +90,8 @@ class StateKeeper:
     def add(self, batch: Batch, network: Network) -> None:
         if batch.readings or batch.reports:
             self._journal.append(Events(Batch(batch.readings, batch.reports), network))
+        if not self._has_zone_sizes:
+            self._wants_snapshot |= any(isinstance(r, Weather | Forecast) for r in batch.reports)
 
     def add_clock_step(self, from_s: float, to_s: float) -> None:
         self._journal.append(ClockStep(from_s, to_s))
@@ -101,6 +109,8 @@ class StateKeeper:
             self._upkeep_at_s = time.monotonic() + min(limits.retention_h / 8, 1) * HOUR_S
             self._wants_snapshot |= self._store.has_journal
         self._wants_snapshot |= self._store.needs_snapshot(limits)
+        if view is not self._snapshot_view and math.isfinite(view.now_s):
+            self._wants_snapshot = True
         scored_s = view.now_s if view.settings.server.clock == "event" else None
         covered = view, view.revisions.alerts, scored_s, [each.message for each in incidents]
         if not (self._journal or self._wants_snapshot or is_upkeep or covered != self._covered):
@@ -114,6 +124,9 @@ class StateKeeper:
             steps = [entry for entry in self._journal if isinstance(entry, ClockStep)]
             self._journal = [*steps, _contents(view)]
         snapshot = _contents(view) if self._wants_snapshot else None
+        if snapshot:
+            self._snapshot_view = view
+            self._has_zone_sizes = any(isinstance(r, ZoneSizes) for r in snapshot.batch.reports)
         write = Write(self._journal, latest, snapshot, limits)
         self._journal, self._wants_snapshot = [], False
         self._covered, self._alerts = covered, alerts

@@ -6,7 +6,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from riskcore.failure.model import sum_of
 from riskcore.hazards import CAUSE_NAMES
 from stream.engine.view import View
 
@@ -26,7 +25,7 @@ class FeederTotals(NamedTuple):
 
     risk: Floats
     highest_risk: Floats
-    failures: Floats  # by cause
+    failures: Floats  # the expected count, by cause: a sum of hazards, not of probabilities
     expected_kwh: Floats
     expected_customer_minutes: Floats
     devices: Ints  # by level
@@ -57,11 +56,10 @@ def _add_up(view: View) -> FeederTotals:
         part = slice(start, start + _BLOCK)
         feeder, probability = network.feeders.codes[part], view.probability[part]
         terms = view.terms(part)
-        share = probability / np.maximum(sum_of(terms), np.finfo(float).tiny)
         columns = (
             view.risk[part],
             *view.indicators.expected_loss(probability, part),
-            *(terms[name] * share for name in CAUSE_NAMES),
+            *(terms[name] * view.scored[part] for name in CAUSE_NAMES),
         )
         for row, column in enumerate(columns):
             if column.any():

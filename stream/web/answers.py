@@ -40,6 +40,7 @@ class Receipt(TypedDict):
     readings: int
     rejections: list[RejectedLine]
     error: NotRequired[str]
+    warnings: NotRequired[list[str]]  # about events that were accepted, but count for nothing
 
 
 class Geometry(TypedDict):

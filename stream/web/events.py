@@ -107,6 +107,8 @@ async def _take(service: Service, body: bytes, receipt: Receipt) -> Floats:
             RejectedLine(line=numbered[position][0], code=code, reason=reason)
             for position, code, reason in batch.rejections[:room]
         ]
+        if warnings := service.view.warnings_about(batch):
+            receipt.setdefault("warnings", []).extend(warnings)
         times_s += np.unique(batch.readings.time_s), np.array([r.time_s for r in batch.reports])
     return np.unique(np.concatenate(times_s))
 

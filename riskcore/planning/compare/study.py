@@ -142,8 +142,9 @@ def _unlike_warnings(results: ComparisonTables) -> list[str]:
 def _unbuilt_warnings(after: Network, date: Day) -> list[str]:
     unbuilt = np.flatnonzero(after.devices.commissioned_s >= study_day(after, date).timestamp())
     warning = (
-        "These devices are commissioned on or after the study's date, so they fail at the high "
-        f"rate of their first day: {listed(after.devices.ids, unbuilt.tolist())}. Set a later date."
+        "These devices are commissioned on or after the study's date, so they have the high "
+        "rate of their first day or, before that day, their useful-life rate: "
+        f"{listed(after.devices.ids, unbuilt.tolist())}. Set a later date."
     )
     return [warning] if len(unbuilt) else []
 

@@ -27,10 +27,9 @@ class Move(TypedDict):
     optimistic: bool
 
 
-def probability_now(view: View) -> Floats:
-    """Each device's failure probability, scored or not, with its age at this very moment."""
-    failure = view.failure
-    return failure.probability(failure.total(failure.ageing_term(view.now_s), view.stress))
+def hazard_now(view: View) -> Floats:
+    """Each device's expected failures, scored or not, with its age at this very moment."""
+    return view.failure.total(view.failure.ageing_term(view.now_s), view.stress)
 
 
 def propose_moves(monitor: Monitor, feeder_count: int) -> list[Move]:
@@ -40,7 +39,7 @@ def propose_moves(monitor: Monitor, feeder_count: int) -> list[Move]:
     and nobody loses supply. No tie may end up further past its capacity.
     """
     view, network = monitor.view, monitor.network
-    chance = probability_now(view)
+    chance = view.failure.probability(hazard_now(view))
     minutes = view.indicators.expected_loss(chance).customer_minutes
     least = _LEAST_GAIN * float(minutes.sum())
     overloaded = overloaded_ties(network, view.state, view.closed_at_s)

@@ -114,7 +114,9 @@ class Outlook:
         self.unforecast_zones = np.zeros(hours, dtype=np.int64)
         self._devices: list[DevicePeak] = []
         self._device_hours: list[DeviceHour] = []
-        self._warnings: list[str] = []
+        # These findings say that something is missing from every hour, or is assumed in it.
+        told = "state_orphaned", "work_unplaced", "not_commissioned"
+        self._warnings = [str(finding) for finding in view.findings if finding.code in told]
 
     def steps(self) -> Iterator[None]:
         """Pauses after each hour, so that a server can go on scoring."""
@@ -127,7 +129,8 @@ class Outlook:
             failures = hazard * self._horizons[hour]
             self.risk[hour] = np.bincount(feeder, risk, count)
             self.failures[hour] = np.bincount(feeder, failures, count)
-            self.customer_minutes[hour] = np.bincount(feeder, failures * self._minutes, count)
+            minutes = self._failure.probability(failures) * self._minutes
+            self.customer_minutes[hour] = np.bincount(feeder, minutes, count)
             self.unforecast_zones[hour] = np.count_nonzero(~known)
             np.maximum(peak, risk, out=peak)
             yield
@@ -235,7 +238,8 @@ class Outlook:
             name, probability = network.devices.ids[device], self._failure.probability(hazards)
             risk, failures = probability * self._impact[device], hazards * self._horizons
             kind, feeder = KIND_NAMES[network.devices.kind[device]], network.feeders[device]
-            figures = self._peak(risk, failures, failures * self._minutes[device])
+            minutes = self._failure.probability(failures) * self._minutes[device]
+            figures = self._peak(risk, failures, minutes)
             self._devices.append({"device": name, "kind": kind, "feeder": feeder, **figures})
             hours = zip(self._times, probability.tolist(), risk.tolist(), strict=True)
             self._device_hours += (

@@ -19,7 +19,7 @@ from riskcore.settings import Settings
 from riskcore.times import format_time
 from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
 from riskcore.wording import listed
-from stream.analysis.advice.moves import Move, probability_now, propose_moves
+from stream.analysis.advice.moves import Move, hazard_now, propose_moves
 from stream.engine.monitor import Monitor
 from stream.engine.view import View
 from stream.events.batch import Batch
@@ -31,6 +31,8 @@ _KINDS = "switching", "weather", "construction", "loading"
 # Each change is dated this much after the last, so that it replaces what went before.
 _TICK_S = 1e-5
 _MOST_BARS = 15
+# Besides the warnings, these findings bear on the answer.
+_TOLD = "loop", "not_commissioned"
 
 # An event without a time, as it came in JSON. The decoder checks it.
 Change = Mapping[str, object]
@@ -131,7 +133,7 @@ class _Figures(NamedTuple):
     """What is compared before and after the changes: four arrays by device, two by load."""
 
     risk: Floats
-    probability: Floats
+    failures: Floats
     kwh: Floats
     customer_minutes: Floats
     supplied: Flags
@@ -139,10 +141,11 @@ class _Figures(NamedTuple):
 
     @classmethod
     def of(cls, view: View) -> "_Figures":
-        network, chance = view.network, probability_now(view) * view.indicators.scored
+        network, failures = view.network, hazard_now(view) * view.indicators.scored
+        chance = view.failure.probability(failures)
         return cls(
             chance * view.impact,
-            chance,
+            failures,
             *view.indicators.expected_loss(chance),
             view.supply.feeding.node_energised[network.loads.node],
             has_backup(network, view.state, view.closed_at_s),
@@ -166,7 +169,7 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
             f"{network.devices.transfer_kw[tie]:,.0f} kW."
             for tie, kw in overloaded_ties(network, view.state, view.closed_at_s).items()
         ),
-        *(str(each) for each in view.findings if each.code == "loop" or each.severity == "warning"),
+        *(str(each) for each in view.findings if each.code in _TOLD or each.severity == "warning"),
     ]
     old, new = _totals(network, before), _totals(network, after)
     tables = _Tables(
@@ -251,7 +254,7 @@ def _totals(network: Network, figures: _Figures) -> dict[str, float]:
     customers = network.loads.customers
     return {
         "total_risk": float(figures.risk.sum()),
-        "expected_failures": float(figures.probability.sum()),
+        "expected_failures": float(figures.failures.sum()),
         "expected_kwh": float(figures.kwh.sum()),
         "expected_customer_minutes": float(figures.customer_minutes.sum()),
         "unsupplied_customers": int(customers[~figures.supplied].sum()),

@@ -14,7 +14,8 @@ from riskcore import hazards
 from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.failure.model import ALL, sum_of
 from riskcore.failure.stress import Stress
-from riskcore.scoring import Scorer, Thresholds
+from riskcore.levels import Thresholds
+from riskcore.scoring import Scorer
 from riskcore.times import DAY_S
 from stream.engine.alerts import rows
 from stream.engine.alerts.latches import Latches, Limits
@@ -175,7 +176,9 @@ class Alerts:
             )
             kept = 1 - np.array([[rules.deadband], [rules.overload_deadband]])
             delays_s = (rules.on_delay_s, rules.overload_on_delay_s), rules.off_delay_s
-            limits = Limits(on[..., None], (on * kept)[..., None], *delays_s)
+            off = on * kept
+            off[RISK] += rules.deadband * np.array(self._scores.floors)
+            limits = Limits(on[..., None], off[..., None], *delays_s)
             self._limits = thresholds, limits
         return self._limits[1]
 

@@ -17,6 +17,7 @@ from riskcore.times import HOUR_S
 from stream.engine.findings import Finding
 from stream.engine.state.forecasts import ForecastState
 from stream.engine.state.loading import LoadingState
+from stream.engine.state.orphans import Orphans
 from stream.engine.state.switching import SwitchingState
 from stream.engine.state.waiting import Waiting
 from stream.engine.state.weather import WeatherState
@@ -24,12 +25,14 @@ from stream.engine.state.works import WorksState
 from stream.events.batch import (
     Batch,
     Forecast,
+    OrphanedReading,
     Outage,
     Readings,
     Report,
     Switching,
     Weather,
     Work,
+    ZoneSizes,
     redated,
 )
 from stream.settings import Events
@@ -66,8 +69,9 @@ class Conditions:
         holds_s = limits.weather_hold_h * HOUR_S, limits.weather_carry_h * HOUR_S
         self.weather = WeatherState(network.devices.weather_zone.names, stress.weather, *holds_s)
         self.works = WorksState(network, stress.works)
-        self.switching = SwitchingState()
+        self.switching = SwitchingState(network)
         self.forecasts = ForecastState()
+        self._orphans = Orphans(network, self.weather, self.forecasts, self.loading.hold_s)
         self.waiting = Waiting()
         self._changes = Changes()
 
@@ -110,6 +114,8 @@ class Conditions:
         self.offer(self.waiting.take_due(self.now_s))
         self._changes.touch(self.loading.expire(self.now_s))
         self._changes.touch(self.works.advance(self.now_s))
+        self.switching.advance(self.now_s)
+        self._orphans.advance(self.now_s)
         changes, self._changes = self._changes, Changes()
         return changes
 
@@ -133,7 +139,9 @@ class Conditions:
         self._changes.weather = True
 
     def findings(self) -> list[Finding]:
-        return [*self.weather.findings(self.now_s), *self.forecasts.findings(self.now_s)]
+        parts = self.weather, self.forecasts, self.switching, self._orphans
+        found = [finding for part in parts for finding in part.findings(self.now_s)]
+        return [*found, *self.works.findings()]
 
     def reports(self) -> list[Report]:
         """The reports that would rebuild this state, those still waiting included."""
@@ -142,6 +150,7 @@ class Conditions:
             *self.works.contents(),
             *self.switching.contents(),
             *self.forecasts.contents(self.now_s),
+            *self._orphans.contents(self.now_s),
             *self.waiting.contents().reports,
         ]
 
@@ -156,9 +165,19 @@ class Conditions:
                 self._note(self.works.apply(report, self.now_s))
             case Forecast():
                 self.forecasts.apply(report, self.now_s)
+                self._orphans.check_forecast(report)
             case Switching():
                 if self.switching.apply(report):
                     self._changes.switching.add(report.device)
+            case OrphanedReading():
+                rows = self._network.rows_of([report.device])
+                if rows[0] < 0:
+                    self._orphans.keep_reading(report)
+                else:
+                    values = np.array([report.time_s]), np.array([report.load_ratio])
+                    self._apply_readings(Readings(rows, *values))
+            case ZoneSizes():
+                self._orphans.compare_zones(report)
             case Outage():
                 pass  # only calibration and backtests use past failures
             case _:

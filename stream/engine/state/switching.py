@@ -1,30 +1,61 @@
 """Each switched device's state, and since when it has had it."""
 
 import math
+from bisect import bisect_left
 
-from riskcore.network.kinds import State
+from msgspec.structs import replace
+
+from riskcore.network.kinds import STATE_NAMES, State
+from riskcore.network.model import Network
+from riskcore.times import DAY_S
+from stream.engine.findings import Finding, named
 from stream.events.batch import Switching
 
-# Control systems repeat states. A closing keeps its time through this many reports of it.
-_REPORTS_KEPT = 4
+# Control systems repeat states. The first report of a closing is always kept. Repeats matter only
+# if an opening arrives late and falls among them, so the devices share a fixed number of those.
+REPEATS_SHARED = 2048
+_LEAST_KEPT = 6
+# A device may have been removed on purpose, so its warning ends after this long.
+ORPHAN_WARNING_S = DAY_S
 
 
 class SwitchingState:
-    """The few latest reports of each device that has been switched."""
+    """The reports that decide the state of each device that has been switched."""
 
-    def __init__(self) -> None:
-        # By device, oldest first: the latest report of not being closed, and the latest after it.
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        # By device, oldest first: the latest report of not being closed, and closings after it.
         self._reports: dict[str, list[Switching]] = {}
+        self._ties: set[str] = set()
+        # The devices that the network lacks, and since when; inf until the clock next moves.
+        self._missing_s: dict[str, float] = {}
 
     def apply(self, report: Switching) -> bool:
         """Returns whether the report is new."""
-        known = self._reports.get(report.device, [])
-        reports = sorted({*known, report})
-        openings = [at for at, some in enumerate(reports) if some.state != State.CLOSED]
-        closed_from = openings[-1] + 1 if openings else 0
-        kept = reports[:closed_from][-1:] + reports[closed_from:][-_REPORTS_KEPT:]
-        self._reports[report.device] = kept
-        return kept != known
+        self._note_device(report)
+        report = Switching(report.time_s, report.device, report.state)
+        reports = self._reports.setdefault(report.device, [])
+        at = bisect_left(reports, report)
+        is_outdated = at == 0 and bool(reports) and reports[0].state != State.CLOSED
+        if is_outdated or reports[at : at + 1] == [report]:
+            return False
+        reports[at if report.state == State.CLOSED else 0 : at] = [report]
+        half = max(REPEATS_SHARED // len(self._reports), _LEAST_KEPT) // 2
+        del reports[half:-half]
+        return True
+
+    def _note_device(self, report: Switching) -> None:
+        name, is_tie = report.device, report.is_tie
+        if (row := self._network.device_index.get(name)) is not None:
+            is_tie = bool(self._network.devices.normally_open[row])
+        else:
+            self._missing_s[name] = min(report.missing_since_s, self._missing_s.get(name, math.inf))
+        if is_tie:
+            self._ties.add(name)
+
+    def advance(self, now_s: float) -> None:
+        if math.isfinite(now_s):
+            self._missing_s = {name: min(at_s, now_s) for name, at_s in self._missing_s.items()}
 
     def state(self, device: str) -> int:
         return self._reports[device][-1].state
@@ -37,4 +68,25 @@ class SwitchingState:
         return reports[0].time_s if normally_open else -math.inf
 
     def contents(self) -> list[Switching]:
-        return [report for reports in self._reports.values() for report in reports]
+        return [
+            replace(
+                report,
+                is_tie=name in self._ties,
+                missing_since_s=self._missing_s.get(name, math.inf),
+            )
+            for name, reports in self._reports.items()
+            for report in reports
+        ]
+
+    def findings(self, now_s: float) -> list[Finding]:
+        lost = [
+            f"{name} ({STATE_NAMES[self.state(name)]})"
+            for name, since_s in self._missing_s.items()
+            if now_s < since_s + ORPHAN_WARNING_S
+            and self.state(name) != (State.OPEN if name in self._ties else State.CLOSED)
+        ]
+        if not lost:
+            return []
+        message = f"The switch state of {named(lost)} no longer counts: the network lacks the id."
+        mend = "If a device was renamed, send its state under the new id."
+        return [Finding("state_orphaned", message, mend, "switching")]

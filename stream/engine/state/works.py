@@ -2,12 +2,14 @@
 
 import math
 from collections import OrderedDict, deque
+from collections.abc import Collection, Iterable
 
 from msgspec.structs import replace
 
 from riskcore.arrays import Floats
 from riskcore.network.geometry import Locator
 from riskcore.network.model import Network
+from stream.engine.findings import Finding, named
 from stream.events.batch import Work
 
 # A finished work is remembered so that an older, delayed event cannot bring it back.
@@ -27,6 +29,9 @@ class WorksState:
         self._finished: OrderedDict[str, Work] = OrderedDict()
         self._placed: deque[str] = deque()
         self.active: dict[str, list[int]] = {}
+        # Of the unfinished works: those near no device, and the ids that the network has lost.
+        self._unplaced: set[str] = set()
+        self._lost: dict[str, list[str]] = {}
         self.next_change_s = math.inf  # never later than the next start or end
 
     def apply(self, work: Work, now_s: float) -> list[int]:
@@ -36,7 +41,31 @@ class WorksState:
             return []
         self._finished.pop(work.id, None)
         self.unfinished[work.id] = work
-        return self._deactivate(work.id) + self._settle(work, now_s)
+        self._forget_doubts(work.id)
+        changed = self._deactivate(work.id) + self._settle(work, now_s)
+        if work.id in self.unfinished:
+            if lost := [name for name in work.devices if name not in self._network.device_index]:
+                self._lost[work.id] = lost
+            elif not (self.active.get(work.id) or self.devices_of(work)):
+                self._unplaced.add(work.id)
+        return changed
+
+    def findings(self) -> list[Finding]:
+        found = _unplaced(self._unplaced)
+        if self._lost:
+            names = named(f"{work} (on {named(lost)})" for work, lost in self._lost.items())
+            message = f"The works {names} no longer count there: the network lacks those ids."
+            mend = "Send each work again with its present devices, or cancel it."
+            found.append(Finding("state_orphaned", message, mend, "construction"))
+        return found
+
+    def unplaced_among(self, works: Iterable[Work], now_s: float) -> list[Finding]:
+        unfinished = (work for work in works if not work.cancelled and work.end_s > now_s)
+        return _unplaced({work.id for work in unfinished if not self.devices_of(work)})
+
+    def _forget_doubts(self, work_id: str) -> None:
+        self._unplaced.discard(work_id)
+        self._lost.pop(work_id, None)
 
     def advance(self, now_s: float) -> list[int]:
         """Starts and ends the works that are due. Returns their devices."""
@@ -52,6 +81,7 @@ class WorksState:
     def _settle(self, work: Work, now_s: float) -> list[int]:
         if work.cancelled or work.end_s <= now_s:
             del self.unfinished[work.id]
+            self._forget_doubts(work.id)
             self._finished[work.id] = work
             self._placed.append(work.id)
             if len(self._placed) > _MOST_PLACES_KEPT and (
@@ -81,3 +111,9 @@ class WorksState:
         devices = self.active.pop(work_id, [])
         self._counts[devices] -= 1
         return devices
+
+
+def _unplaced(work_ids: Collection[str]) -> list[Finding]:
+    message = f"No device is near these works, so they add no risk: {named(work_ids)}."
+    mend = "Check each one's point and radius_m and send it again, or cancel it."
+    return [Finding("work_unplaced", message, mend)] if work_ids else []

@@ -14,7 +14,16 @@ from riskcore.network.kinds import STATE_NAMES
 from riskcore.network.model import Network
 from riskcore.times import format_time
 from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
-from stream.events.batch import Forecast, Outage, Report, Switching, Weather, Work, redated
+from stream.events.batch import (
+    Forecast,
+    OrphanedReading,
+    Outage,
+    Switching,
+    Weather,
+    Work,
+    ZoneSizes,
+    redated,
+)
 from stream.events.files.chunks import RawChunk
 from stream.events.files.state_file import StoredEvents, reading, unpack
 
@@ -61,12 +70,17 @@ def _events(
     for device, time_s, ratio in zip(*columns, strict=False):
         yield {"type": "loading", "time": time_s, "device": device, "load_ratio": ratio}
     for report, time_s in zip(stored.reports, times_s[len(readings) :].tolist(), strict=True):
+        if isinstance(report, OrphanedReading):
+            reading = {"device": report.device, "load_ratio": report.load_ratio}
+            yield {"type": "loading", "time": time_s, **reading}
+        if isinstance(report, OrphanedReading | ZoneSizes):
+            continue
         fields = _fields(redated(report, time_s))
         given = {name: value for name, value in fields.items() if value is not None}
         yield {"type": report.__struct_config__.tag, "time": time_s, **given}
 
 
-def _fields(report: Report) -> Event:
+def _fields(report: Weather | Work | Switching | Outage | Forecast) -> Event:
     match report:
         case Weather():
             return {"zone": report.zone} | {name: getattr(report, name) for name in WEATHER_FIELDS}

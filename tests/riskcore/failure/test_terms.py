@@ -51,7 +51,7 @@ def hazard_per_h(**conditions):
 @pytest.mark.parametrize(
     ("age_years", "as_printed", "joined"),
     [
-        (-1, 365.25**0.18, 73.05**0.18),
+        (-1, 1, 1),
         (0, 365.25**0.18, 73.05**0.18),
         (0.1, 10**0.18, 2**0.18),
         (0.2001, 1, 1),

@@ -65,4 +65,4 @@ def test_other_settings_and_unbuilt_devices_are_pointed_out():
         ("restoration.isolation_h", 1, 2),
     ]
     assert "restoration.isolation_h" in study.warnings[0]
-    assert "first day: M" in study.warnings[1]
+    assert "useful-life rate: M" in study.warnings[1]

@@ -64,7 +64,10 @@ def test_every_form_of_reading_becomes_a_load_ratio(network):
             Work(TIME_S, "7", False, math.inf, TIME_S, ("C21", "L11")),
         ),
         (event("construction", id="a", cancelled=True), Work(TIME_S, "a", True)),
-        (event("switching", device="TIE", state="out_of_service"), Switching(TIME_S, "TIE", 2)),
+        (
+            event("switching", device="TIE", state="out_of_service"),
+            Switching(TIME_S, "TIE", 2, is_tie=True),
+        ),
         (event("outage", device="L11"), Outage(TIME_S, "L11", "unknown")),
     ],
 )

@@ -99,7 +99,7 @@ def test_csv_holds_every_type(tmp_path, intake, name):
     assert batch.reports == [
         Weather(T, "north", gust_ms=21, lightning=True),
         Work(T, "007", start_s=T, devices=("C21", "L11")),
-        Switching(T, "TIE", 0),
+        Switching(T, "TIE", 0, is_tie=True),
         Outage(T, "L11", "storm"),
     ]
     assert intake.skipped == {"bad_field": 1, "bad_row": 1, "bad_type": 1}

@@ -75,7 +75,10 @@ def test_the_manuals_examples(read):
     }
     found = read(files, several)
     assert found.loads == [(T, "L11", 0.5)]
-    assert found.reports == [Weather(T, "north", gust_ms=23.15), Switching(T, "TIE", 0)]
+    assert found.reports == [
+        Weather(T, "north", gust_ms=23.15),
+        Switching(T, "TIE", 0, is_tie=True),
+    ]
     assert "row 3" in found.said
 
 
@@ -161,7 +164,7 @@ def test_faulty_mappings(read, mapping, words):
 def test_value_maps_and_constants(read):
     mapping = "columns.state = {column='Pos', values={ON='closed', 0='open'}}"
     found = read(f"time,device,Pos\n{T},TIE,on\n{T},B1,0\n{T},B2,stuck", mapping)
-    assert found.reports == [Switching(T, "TIE", 0), Switching(T, "B1", 1)]
+    assert found.reports == [Switching(T, "TIE", 0, is_tie=True), Switching(T, "B1", 1)]
     assert "line 4" in found.said
     assert read(f"time,device\n{T},L11", "constants.type='outage'").reports == [Outage(T, "L11")]
 
@@ -176,7 +179,7 @@ def test_a_bad_cell_of_a_wide_table_costs_only_itself(read):
 
 def test_wide_states_and_weather(read):
     found = read(f"time,TIE,B1\n{T},1,", "wide = {field='state', values={1='closed'}}")
-    assert found.reports == [Switching(T, "TIE", 0)]
+    assert found.reports == [Switching(T, "TIE", 0, is_tie=True)]
     found = read(f"time,north,south\n{T},36,72", "wide = {field='gust_ms', unit='km/h'}")
     assert found.reports == [Weather(T, "north", gust_ms=10), Weather(T, "south", gust_ms=20)]
 
@@ -218,7 +221,7 @@ def test_a_chinese_export(read, encoding):
         "2025/7/15 22:00:00\tB1\t分闸\n"
     )
     found = read({"记录.txt": rows.encode(encoding)}, timezone="Asia/Shanghai")
-    assert found.reports == [Switching(T, "TIE", 0), Switching(T, "B1", 1)]
+    assert found.reports == [Switching(T, "TIE", 0, is_tie=True), Switching(T, "B1", 1)]
 
 
 @pytest.mark.parametrize(

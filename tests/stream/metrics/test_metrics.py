@@ -1,5 +1,6 @@
 """The metrics' names are a promise, their values add up, and their number is bounded."""
 
+import math
 import shutil
 import subprocess
 
@@ -87,7 +88,10 @@ def test_totals_are_the_sums_of_the_rows():
             ("risk",): sum(row["risk"] for row in own),
             ("expected_energy_joules",): sum(row["expected_kwh"] for row in own) * 3.6e6,
             ("expected_customer_seconds",): sum(r["expected_customer_minutes"] for r in own) * 60,
-            ("expected_failures", ("cause", "storm")): sum(row["causes"]["storm"] for row in own),
+            ("expected_failures", ("cause", "storm")): sum(
+                row["causes"]["storm"] / row["probability"] * -math.log1p(-row["probability"])
+                for row in own
+            ),
             ("devices", ("level", "warning")): sum(row["level"] == "warning" for row in own),
             ("unsupplied_customers",): 40,
         }

@@ -248,6 +248,11 @@ def test_a_kill_while_the_file_is_made(path):
     assert replayed(path, service)[1].messages == 1
 
 
+CUT_RECORDS = ";".join(
+    f"UPDATE {t} SET data = substr(data, 1, 40)" for t in ("events", "snapshots")
+)
+
+
 def run_sql(path, script):
     with closing(sqlite3.connect(path)) as database:
         database.executescript(script)
@@ -258,7 +263,7 @@ def run_sql(path, script):
     [
         (lambda path: run_sql(path, "PRAGMA user_version = 99"), "format version 99"),
         (lambda path: run_sql(path, "PRAGMA application_id = 0"), "not a state file"),
-        (lambda path: run_sql(path, "UPDATE events SET data = substr(data, 1, 40)"), "damaged"),
+        (lambda path: run_sql(path, CUT_RECORDS), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:4096].ljust(40_960)), "damaged"),
     ],
