@@ -126,7 +126,7 @@ def test_unread_messages_and_saved_state_that_are_deleted_are_findings(admin, cl
     worker.process.send_signal(signal.SIGSTOP)
     for age_s in (90, 80):  # a fetch that is under way can still bring the first
         cluster.send(switching(ago(age_s), "K21", "open"))
-    delete_switching_events(admin, cluster)
+        delete_switching_events(admin, cluster)
     worker.process.send_signal(signal.SIGCONT)
     wait_for(worker, "topic_reset", "switching deleted messages before they were read", " to 1 ")
     assert worker.wait_ready().process.stop(10) == 0
