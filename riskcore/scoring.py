@@ -12,7 +12,7 @@ from riskcore.impact.live import LiveImpact
 from riskcore.levels import LevelScale, Thresholds
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
-from riskcore.rows import LEVELS, ImpactRow, RiskRow
+from riskcore.rows import LEVELS, Causes, ImpactRow, RiskRow
 from riskcore.times import format_time
 
 _BLOCK_ROWS = 2000
@@ -45,17 +45,25 @@ class Scorer:
         impact, indicators = self.outage.impact[devices], self.outage.indicators
         risk = probability * impact
         loss = indicators.expected_loss(probability, devices)
-        numbers = np.column_stack([probability, impact, risk, *loss])
-        shares = np.column_stack([causes[name] for name in CAUSE_NAMES])
+        numbers = np.stack([probability, impact, risk, *loss])
+        shares = np.stack([causes[name] for name in CAUSE_NAMES])
         time = format_time(time_s)
         levels = self.thresholds(time_s).level(risk)
         blocks = (slice(at, at + _BLOCK_ROWS) for at in range(0, len(devices), _BLOCK_ROWS))
-        return (self._rows(time, devices[at], levels[at], numbers[at], shares[at]) for at in blocks)
+        return (
+            self._rows(time, devices[at], levels[at], numbers[:, at], shares[:, at])
+            for at in blocks
+        )
 
     def _rows(
         self, time: str, devices: Ints, levels: Codes, numbers: Floats, shares: Floats
     ) -> list[RiskRow]:
-        columns = *self._names(devices), levels.tolist(), numbers.tolist(), shares.tolist()
+        # Filled by column, which is twice as fast as `dict(zip(...))` for each row.
+        splits: list[Causes] = [{} for _ in range(len(devices))]
+        for name, column in zip(CAUSE_NAMES, shares.tolist(), strict=True):
+            for split, share in zip(splits, column, strict=True):
+                split[name] = share
+        columns = *self._names(devices), levels.tolist(), *numbers.tolist(), splits
         return [
             {
                 "device": device,
@@ -66,11 +74,11 @@ class Scorer:
                 "impact": impact,
                 "risk": risk,
                 "level": LEVELS[level],
-                "causes": dict(zip(CAUSE_NAMES, causes)),  # noqa: B905 (strict is slower)
+                "causes": causes,
                 "expected_kwh": kwh,
                 "expected_customer_minutes": minutes,
             }
-            for device, kind, feeder, level, (chance, impact, risk, kwh, minutes), causes in zip(
+            for device, kind, feeder, level, chance, impact, risk, kwh, minutes, causes in zip(
                 *columns, strict=True
             )
         ]

@@ -136,10 +136,14 @@ class Alerts:
         latches = self._latches
         self._count(devices, -1)
         active = np.stack([levels >= 1, levels >= 2])
-        latches.active[type_][:, devices] = active
         flipped_s, high = latches.flipped_s[type_], latches.high[type_][:, devices]
-        from_s = np.maximum(at_s, self._conditions.now_s)
-        flipped_s[:, devices] = np.where(high != active, from_s, flipped_s[:, devices])
+        # An event about one threshold leaves a delay that was running for the other as it is.
+        limits = self._current_limits()
+        due_s = flipped_s[:, devices] + np.where(high, limits.on_delay_s[type_], limits.off_delay_s)
+        runs_on = (latches.active[type_][:, devices] == active) & (due_s > at_s)
+        restarts, from_s = (high != active) & ~runs_on, np.maximum(at_s, self._conditions.now_s)
+        flipped_s[:, devices] = np.where(restarts, from_s, flipped_s[:, devices])
+        latches.active[type_][:, devices] = active
         latches.engaged[devices] = True
         latches.sent_until_s[devices] = np.maximum(latches.sent_until_s[devices], at_s)
         self._since_s[type_, devices] = since_s

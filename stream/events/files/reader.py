@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, cast
 
-from riskcore.errors import InputError, Problem
+from riskcore.errors import InputError, Problem, file_errors
 from riskcore.network.model import Network
 from riskcore.tables.workbook import WORKBOOK_MAGIC
 from stream.events.files.chunks import RawChunk
@@ -95,7 +95,7 @@ def read_chunks(
             if path == STDIN or not raw.seekable() or (is_workbook and stream is not raw):
                 # A table may be read twice, which a pipe cannot be.
                 stored = Path(stack.enter_context(TemporaryDirectory())) / "events"
-                with stored.open("wb") as copy:
+                with file_errors(stored, "write"), stored.open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
             mappings = mapping.of_file(path.name) if mapping else []
             if mapping and not mappings:

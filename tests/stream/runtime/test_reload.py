@@ -45,7 +45,8 @@ def test_reloading(on_kafka, two_feeders, tmp_path, request):
         expected = replayed(grid, [events], LAST)
         assert expected != before
         wait_until(lambda: api.rows() == expected, what="the new network's rows")
-        assert warnings() == ""
+        # A worker cannot tell a renamed device from one that only another worker knows.
+        assert "L12" in warnings() if on_kafka else warnings() == ""
         removed = {name for name in alerts if ":L12:" in name}
         assert len(removed) == 1
         assert {alert["id"] for alert in api.get("/api/v1/alerts")} == alerts - removed
