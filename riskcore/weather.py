@@ -17,6 +17,8 @@ class Measurement:
     rare_above: float = math.inf  # a larger figure counts, but is reported as suspect
     stand_ins: tuple[float, ...] = ()  # what loggers write in place of a missing value
     peak: str | None = None  # the field, if any, that holds a short peak
+    peak_likely_above: float = math.inf  # a mean this high without a peak is no sign of recovery
+    is_essential: bool = False  # without it, a zone's weather does not count as known
     is_mostly_zero: bool = False  # so a long run of 0 does not mean a frozen sensor
     metric: str  # its name after gridrisk_weather_; Prometheus requires SI units
     metric_help: str
@@ -36,6 +38,8 @@ WIND = Measurement(
     rare_above=75.0,
     stand_ins=(99.9, 99.99),
     peak="gust_ms",
+    peak_likely_above=10.8,  # Beaufort force 6
+    is_essential=True,
     metric="wind_meters_per_second",
     metric_help="The greater of wind and gust.",
 )

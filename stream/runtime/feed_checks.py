@@ -1,5 +1,6 @@
 """Findings about events as they arrive: those that are rejected, too old or dated ahead."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from riskcore.times import DAY_S, HOUR_S, format_time
 from stream.engine.findings import Finding
 from stream.events.batch import Batch, Switching, Weather
+from stream.events.schemas import EVENT_TYPES
 
 # A finding, and for how many seconds it stands.
 Timed = tuple[Finding, float]
@@ -14,12 +16,9 @@ Timed = tuple[Finding, float]
 _RECENT_S = 300.0
 _AHEAD_S = 300.0
 _MOST_INSPECTED = 10_000
-# A rejected message may not even be JSON, so its type is judged by these words.
-_SIGNS = {
-    "switching": (b"switching", b'"state"'),
-    "construction": (b"construction",),
-    "weather": (b"weather",),
-}
+# A rejected message may not even be JSON, so its type is found by pattern.
+_STATED_TYPE = re.compile(rb'"type"\s*:\s*"(%b)' % "|".join(EVENT_TYPES).encode(), re.IGNORECASE)
+_SWITCHING_WORDS = re.compile(rb'switch|"state"', re.IGNORECASE)
 
 
 def rejections(batch: Batch, messages: Sequence[bytes], event_type: str | None) -> Iterator[Timed]:
@@ -33,7 +32,7 @@ def rejections(batch: Batch, messages: Sequence[bytes], event_type: str | None) 
             message = f"A switching event was rejected, so a switch may be shown wrongly: {reason}."
             mend = "Correct the sender, and send the state again."
             yield Finding("rejected_switching", message, mend), DAY_S
-        elif kind in _SIGNS:
+        elif kind in ("weather", "construction"):
             message = f"All or part of a {kind} event was rejected: {reason}."
             finding = Finding("rejected_reports", message, "Correct the sender or sensor.", kind)
             yield finding, HOUR_S if kind == "weather" else DAY_S
@@ -43,7 +42,9 @@ def rejections(batch: Batch, messages: Sequence[bytes], event_type: str | None) 
 
 
 def _likely_type(message: bytes) -> str | None:
-    return next((kind for kind, signs in _SIGNS.items() if any(s in message for s in signs)), None)
+    if stated := _STATED_TYPE.search(message):
+        return stated[1].decode().lower()
+    return "switching" if _SWITCHING_WORDS.search(message) else None
 
 
 def expired(on_event_clock: bool) -> Timed:

@@ -13,6 +13,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.hazards import ZoneWeather
+from riskcore.times import DAY_S
 from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS, Measurement
 from stream.engine.findings import Finding, named
 from stream.engine.state.hold import Observed
@@ -21,6 +22,8 @@ from stream.events.batch import Weather
 
 # Stations leave the gust out when there is none, so an old gust soon gives way to a newer wind.
 PEAK_CARRY_S = 600.0
+# A gauge may have been removed, and some feeds leave out rain while it is dry.
+_MISSED_FOR_S = DAY_S
 _REPORT, _NEVER = "", (-math.inf, 0.0)
 
 
@@ -81,14 +84,25 @@ class WeatherState(Observed):
         return {m.name: self._until_s[0, row] >= time_s for row, m in enumerate(MEASUREMENTS)}
 
     def lapsed(self, time_s: float) -> dict[str, Flags]:
-        """Where a sensor has stopped. A feed of flags may be silent while nothing happens."""
-        lapsed = np.isfinite(self._until_s[0]) & (self._until_s[0] < time_s)
-        return {m.name: lapsed[row] for row, m in enumerate(MEASUREMENTS) if m.unit}
+        """Where a measurement is missed: an essential one, or one whose sensor has just stopped.
+
+        A feed of flags may be silent while nothing happens, so those are never missed.
+        """
+        until_s, has_reported = self._until_s[0], np.isfinite(self.time_s)
+        return {
+            m.name: (until_s[row] < time_s)
+            & (has_reported if m.is_essential else time_s <= until_s[row] + _MISSED_FOR_S)
+            for row, m in enumerate(MEASUREMENTS)
+            if m.unit
+        }
 
     def but_for_expiry(self, zones: Ints, since_s: Floats) -> ZoneWeather:
         """The weather in each of these zones, had nothing expired since its time."""
-        values = self._values[0][:, zones] * (self._until_s[0][:, zones] >= since_s)
-        return {m.name: values[row] for row, m in enumerate(MEASUREMENTS)}
+        means, peaks = self._values[:, :, zones] * (self._until_s[:, :, zones] >= since_s)
+        return {
+            m.name: np.maximum(means[row], peaks[row] * (means[row] > m.peak_likely_above))
+            for row, m in enumerate(MEASUREMENTS)
+        }
 
     def expire(self, now_s: float) -> bool:
         """Returns whether any zone's weather may have changed since the last call."""
@@ -96,7 +110,9 @@ class WeatherState(Observed):
             return False
         for name, values in self.at(now_s).items():
             self._in_force[name][:] = values
-        ends_s = np.append(self._until_s, self.time_s + self.hold_s)
+        ends_s = np.vstack(
+            [*self._until_s, self._until_s[0] + _MISSED_FOR_S, self.time_s + self.hold_s]
+        )
         first_s = ends_s.min(where=ends_s >= now_s, initial=math.inf)
         self.next_expiry_s, self._findings = math.nextafter(first_s, math.inf), None
         return True
@@ -123,7 +139,8 @@ class WeatherState(Observed):
             stopped = lapsed.get(name, np.zeros_like(known[name]))
             if stopped.any():
                 message = f"{label} is unknown in {self._named(stopped)}, so risk may be too low."
-                since_s = float(self._until_s[0, row, stopped].min())
+                ends_s = self._until_s[0, row, stopped]
+                since_s = min(ends_s[np.isfinite(ends_s)].tolist(), default=None)
                 mend = "Check the sensor and its feed."
                 yield Finding("weather_unknown", message, mend, name, since_s)
             if (absent := ~known[name] & ~stopped).any():

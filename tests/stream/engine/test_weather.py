@@ -49,6 +49,31 @@ def test_a_dead_anemometer_is_unknown_and_not_a_recovery():
     assert (warned(service), north(service)["state"]) == ({}, "fresh")
 
 
+@pytest.mark.parametrize(("wind_ms", "reason"), [(12, "data_expired"), (4, "recovered")])
+def test_a_lost_gust_is_a_recovery_only_if_the_wind_has_dropped(wind_ms, reason):
+    service, events = watched("L11")
+    feed(service, weather(0, wind_ms=12, gust_ms=30), weather(60, wind_ms=wind_ms), at=1800)
+    assert story(events)[-1] == (601 + 600, "clear", "normal", reason)
+
+
+def test_a_zone_that_reports_no_wind_is_not_fresh():
+    service = service_of()
+    feed(service, weather(0, lightning=0))
+    assert north(service)["state"] == "expired"
+    assert "Wind is unknown in north," in warned(service)["weather_unknown"].message
+
+
+def test_a_rain_gauge_that_has_stopped_is_a_warning_for_one_day():
+    service = service_of()
+    feed(service, weather(0, rain_mm_h=2))
+    for hour in range(26):
+        feed(service, weather(3600 * hour, wind_ms=hour % 5))
+    assert list(warned(service)) == ["weather_unknown"]
+    feed(service, weather(4501 + 86_400, wind_ms=3))
+    assert (warned(service), north(service)["state"]) == ({}, "fresh")
+    assert "rain_mm_h" in north(service)["unknown"]
+
+
 @pytest.mark.parametrize(("at", "wind_ms"), [(600, 30), (601, 12)])
 def test_a_gust_outlasts_a_later_wind_report_by_ten_minutes(at, wind_ms):
     service = service_of()
@@ -88,13 +113,24 @@ def test_a_bad_value_costs_only_its_own_measurement(bad):
     [
         ([weather(0, wind_ms=3, gust_ms=45)], "out of line"),
         ([weather(0, wind_ms=30, gust_ms=3)], "out of line"),
-        ([weather(0, rain_mm_h=500)], "very rare"),
+        ([weather(0, wind_ms=3, rain_mm_h=500)], "very rare"),
         ([weather(at, wind_ms=4.2) for at in range(0, 7201, 600)], "frozen"),
         ([weather(at, wind_ms=0) for at in range(0, 43_201, 3600)], "frozen"),
+        (
+            [
+                weather(at + n, **{field: 5 + n})
+                for at in range(0, 7201, 600)
+                for n, field in enumerate(("wind_ms", "gust_ms"))
+            ],
+            "frozen",
+        ),
         ([weather(0, wind_ms=12, gust_ms=33)], None),
         ([weather(0, wind_ms=12, gust_ms=0)], None),
         ([weather(at, wind_ms=0) for at in range(0, 14_400, 600)], None),
-        ([weather(at, rain_mm_h=0, lightning=0) for at in range(0, 86_400, 600)], None),
+        (
+            [weather(at, wind_ms=at % 7, gust_ms=0, rain_mm_h=0) for at in range(0, 86_400, 600)],
+            None,
+        ),
     ],
 )
 def test_a_doubtful_sensor_is_a_finding(reports, words):

@@ -50,3 +50,9 @@ def test_an_opening_dated_in_another_time_zone_does_not_wait_in_silence(monkeypa
     assert found(service, "future_events") == []
     feed(service, switching(8 * 3600, "B1", "open"))
     assert "2025-07-15T20:00:00Z" in found(service, "future_events")[0]["message"]
+
+
+def test_a_rejected_reading_is_not_taken_for_switching():
+    service = service_of()
+    service.ingest(encoded([loading(0, "NOPE", 1) | {"state": "good"}]))
+    assert (found(service, "rejected_switching"), len(found(service, "rejected_events"))) == ([], 1)
