@@ -9,7 +9,7 @@ from riskcore.failure.model import FailureModel
 from riskcore.failure.stress import Stress
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.impact.live import LiveImpact
-from riskcore.levels import LevelScale, Thresholds
+from riskcore.levels import LevelScale, Thresholds, borrows_hazard_levels
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
 from riskcore.rows import LEVELS, Causes, ImpactRow, RiskRow
@@ -25,10 +25,16 @@ class Scorer:
         self.network = network
         self.failure = FailureModel(network)
         self.outage = LiveImpact(network)
-        self.levels = LevelScale(network, self.failure, self.outage.normal_impact)
+        # Levels and risk alerts are judged on the level risk: this model's probability x impact.
+        self.borrows_levels = borrows_hazard_levels(network.settings)
+        self.level_model = (
+            FailureModel(network, as_hazard=True) if self.borrows_levels else self.failure
+        )
+        self._scale = LevelScale(network, self.level_model, self.outage.normal_impact)
 
     def thresholds(self, time_s: float) -> Thresholds:
-        return self.levels.thresholds(time_s)
+        """On the scale of the level risk."""
+        return self._scale.thresholds(time_s)
 
     def ranked(self, devices: Ints, values: Floats) -> Ints:
         """Devices by falling value, and by id among equals."""
@@ -48,7 +54,11 @@ class Scorer:
         numbers = np.stack([probability, impact, risk, *loss])
         shares = np.stack([causes[name] for name in CAUSE_NAMES])
         time = format_time(time_s)
-        levels = self.thresholds(time_s).level(risk)
+        level_risk, model = risk, self.level_model
+        if self.borrows_levels:
+            total = model.total(model.ageing_term(time_s, devices), stress, devices)
+            level_risk = model.probability(total) * impact
+        levels = self.thresholds(time_s).level(level_risk)
         blocks = (slice(at, at + _BLOCK_ROWS) for at in range(0, len(devices), _BLOCK_ROWS))
         return (
             self._rows(time, devices[at], levels[at], numbers[:, at], shares[:, at])

@@ -109,7 +109,7 @@ class ImpactWeights(Section):
 class Levels(Section):
     """A level starts at a factor of the highest fair-weather risk, or at an absolute risk.
 
-    Under the published model, a factor counts only if it is given: see `riskcore.levels`.
+    Under the published model, giving any of these puts the thresholds on its own score.
     """
 
     warning_factor: Positive = 3.0

@@ -27,10 +27,10 @@ def sum_of(terms: Terms) -> Floats:
 class FailureModel:
     """Terms add up to expected failures in the horizon (`hazard`) or to a score (`published`)."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, *, as_hazard: bool = False) -> None:
         settings, devices = network.settings, network.devices
         self._settings, self._devices = settings, devices
-        self.is_hazard = settings.model == "hazard"
+        self.is_hazard = as_hazard or settings.model == "hazard"
         self._per_year = settings.horizon_h / HOURS_PER_YEAR if self.is_hazard else 1.0
         self._base_rate = parameters.base_rate(network)
         self._shape = parameters.bathtub_shape(settings)
@@ -44,7 +44,7 @@ class FailureModel:
 
         exposure = parameters.exposure(network)
         # By weather hazard, each device's term at a severity of 1.
-        self.typical_weather_terms = {h.name: exposure * per_event(h) for h in WEATHER_HAZARDS}
+        self._per_severity = {h.name: exposure * per_event(h) for h in WEATHER_HAZARDS}
         self._per_work = per_event(CONSTRUCTION)
 
     def yearly_rate(self, time_s: float, which: Selection = ALL) -> Floats:
@@ -84,7 +84,7 @@ class FailureModel:
             AGEING.name: ageing,
             OVERLOAD.name: ageing * overload_factor(stress.load_ratio[which], onset_ratio),
             **{
-                name: self.typical_weather_terms[name][which] * severity[zone]
+                name: self._per_severity[name][which] * severity[zone]
                 for name, severity in self.severities(stress.weather).items()
             },
             CONSTRUCTION.name: self._per_work[which] * stress.works[which],
@@ -99,7 +99,7 @@ class FailureModel:
         zone = self._devices.weather_zone.codes[which]
         for name, severity in self.severities(stress.weather).items():
             if severity.any():
-                total += self.typical_weather_terms[name][which] * severity.take(zone, mode="clip")
+                total += self._per_severity[name][which] * severity.take(zone, mode="clip")
         if (works := stress.works[which]).any():
             total += self._per_work[which] * works
         return total

@@ -36,9 +36,11 @@ class Scores:
         self.scored = np.zeros(size, dtype=np.bool_)
         self.probability = np.zeros(size)
         self.risk = np.zeros(size)
+        # What levels and risk alerts are judged on. Usually these are the arrays above.
+        self.level_ageing = np.zeros(size) if scorer.borrows_levels else self.ageing
+        self.level_risk = np.zeros(size) if scorer.borrows_levels else self.risk
         self.level = np.zeros(size, dtype=np.int8)
         self.thresholds = Thresholds(math.inf, math.inf)
-        self.floors = Thresholds(0.0, 0.0)
         self.revision = 0
 
     def invalidate(self) -> None:
@@ -54,11 +56,10 @@ class Scores:
         if aged or sum(map(len, devices)) + self._zone_sizes[zones].sum() > size // 4:
             self._minute_s = minute_s
             self.thresholds = self._scorer.thresholds(time_s)
-            self.floors = self._scorer.levels.floors(time_s)
             for start in range(0, size, _BLOCK):
                 block = slice(start, start + _BLOCK)
                 if aged:
-                    self.ageing[block] = self._scorer.failure.ageing_term(minute_s, block)
+                    self._age(block)
                 self._score(block)
             self.revision += 1
             return None
@@ -92,6 +93,11 @@ class Scores:
         first = np.argpartition(self._scorer.network.id_rank[equal], room - 1)[:room]
         return np.concatenate([above, equal[first]])
 
+    def _age(self, block: slice) -> None:
+        self.ageing[block] = self._scorer.failure.ageing_term(self._minute_s, block)
+        if self._scorer.borrows_levels:
+            self.level_ageing[block] = self._scorer.level_model.ageing_term(self._minute_s, block)
+
     def _score(self, which: Selection) -> None:
         failure, outage = self._scorer.failure, self._scorer.outage
         scored = outage.indicators.scored[which] & self.owned[which]
@@ -99,10 +105,16 @@ class Scores:
         probability[~scored] = 0.0
         risk = probability * outage.impact[which]
         self.scored[which], self.probability[which], self.risk[which] = scored, probability, risk
+        if self._scorer.borrows_levels:
+            model = self._scorer.level_model
+            total = model.total(self.level_ageing[which], self._stress, which)
+            self.level_risk[which] = risk = model.probability(total) * scored * outage.impact[which]
         self.level[which] = self.thresholds.level(risk)
 
     def _weather_effect(self) -> Floats:
-        return np.stack(list(self._scorer.failure.severities(self._stress.weather).values()))
+        models = dict.fromkeys([self._scorer.failure, self._scorer.level_model])
+        weather = self._stress.weather
+        return np.stack([each for model in models for each in model.severities(weather).values()])
 
     def _zones_changed(self) -> Flags:
         before, self._zone_weather = self._zone_weather, self._weather_effect()

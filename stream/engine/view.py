@@ -111,12 +111,13 @@ class View:
 
     @property
     def thresholds(self) -> Thresholds:
-        return self._scores.thresholds
+        """On the scale of `risk`. They are NaN where the levels do not follow from it."""
+        borrowed = self._scorer.borrows_levels
+        return Thresholds(math.nan, math.nan) if borrowed else self._scores.thresholds
 
-    @property
-    def floors(self) -> Thresholds:
-        """The risks from which the way up to each threshold is measured; usually 0."""
-        return self._scores.floors
+    def nears_warning(self, which: Selection) -> Flags:
+        """Whether each device is more than halfway to the warning level."""
+        return self._scores.level_risk[which] > self._scores.thresholds.warning / 2
 
     def terms(self, which: Selection = ALL) -> Terms:
         """Each cause's term of the probability."""

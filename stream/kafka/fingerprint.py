@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from riskcore.arrays import Ints, Labels, text_order
+from riskcore.levels import borrows_hazard_levels
 from riskcore.network.model import Network
 from stream.settings import service_settings
 
@@ -20,6 +21,8 @@ def fingerprint(network: Network) -> str:
     settings = service_settings(network.settings)
     scoring = settings.model_dump(mode="json", exclude=_LOCAL_SETTINGS), settings.server.clock
     of_settings = hashlib.sha256(json.dumps(scoring, sort_keys=True).encode())
+    if borrows_hazard_levels(settings):  # a dump does not show whether a default was given
+        of_settings.update(b"hazard levels")
     of_tables = hashlib.sha256()
     node_rank = np.argsort(text_order(network.nodes.ids))
     for table in (network.devices, network.loads, network.sources, network.nodes):

@@ -35,7 +35,7 @@ class Feeds(TypedDict):
 
 
 class Thresholds(TypedDict):
-    """The risk at which each level starts; null if no risk can reach it."""
+    """The risk at which each level starts; null if it is out of reach or does not apply."""
 
     warning: float | None
     critical: float | None

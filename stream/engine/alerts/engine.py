@@ -79,7 +79,8 @@ class Alerts:
             return
         self.revision += 1
         before = self._latches.levels(devices)
-        values = np.stack([self._scores.risk[devices], self._conditions.stress.load_ratio[devices]])
+        load_ratio = self._conditions.stress.load_ratio[devices]
+        values = np.stack([self._scores.level_risk[devices], load_ratio])
         self._latches.update(now_s, devices, values, self._scores.scored[devices], limits)
         after = self._latches.levels(devices)
         types, items = np.nonzero(before != after)
@@ -180,9 +181,7 @@ class Alerts:
             )
             kept = 1 - np.array([[rules.deadband], [rules.overload_deadband]])
             delays_s = (rules.on_delay_s, rules.overload_on_delay_s), rules.off_delay_s
-            off = on * kept
-            off[RISK] += rules.deadband * np.array(self._scores.floors)
-            limits = Limits(on[..., None], off[..., None], *delays_s)
+            limits = Limits(on[..., None], (on * kept)[..., None], *delays_s)
             self._limits = thresholds, limits
         return self._limits[1]
 
@@ -195,7 +194,7 @@ class Alerts:
         which = slice(None) if self._unseen is None else np.concatenate([pending, *self._unseen])
         near_limit = (
             self._latches.engaged[which]
-            | (self._scores.risk[which] >= limits.on[RISK, 0])
+            | (self._scores.level_risk[which] >= limits.on[RISK, 0])
             | (self._conditions.stress.load_ratio[which] >= limits.on[OVERLOAD, 0])
         )
         for _, among in self._frozen:
@@ -243,7 +242,7 @@ class Alerts:
 
     def _but_for_expiry(self, devices: Ints, types: Ints) -> Floats:
         """The watched values, had nothing expired since each alert was raised."""
-        conditions, failure = self._conditions, self._scorer.failure
+        conditions, failure = self._conditions, self._scorer.level_model
         loading, weather, stress = conditions.loading, conditions.weather, conditions.stress
         since_s = np.minimum(self._since_s[types, devices], conditions.now_s)
         zone, read = (
@@ -251,7 +250,7 @@ class Alerts:
             loading.holds(since_s, devices),
         )
         last = Stress(loading.load_ratio, stress.works, weather.but_for_expiry(zone, since_s))
-        terms = dict(failure.terms(self._scores.ageing[devices], last, devices, zone=ALL))
+        terms = dict(failure.terms(self._scores.level_ageing[devices], last, devices, zone=ALL))
         terms[hazards.OVERLOAD.name] *= read
         total = sum_of(terms)
         risk = failure.probability(total) * self._scorer.outage.impact[devices]
@@ -265,6 +264,9 @@ class Alerts:
             part = slice(start, start + _BLOCK)
             terms = failure.terms(self._scores.ageing[devices[part]], stress, devices[part])
             probability[part] = failure.probability(sum_of(terms))
+            if self._scorer.borrows_levels:  # the score's largest term is ageing even in a storm
+                ageing = self._scores.level_ageing[devices[part]]
+                terms = self._scorer.level_model.terms(ageing, stress, devices[part])
             cause[part] = np.argmax([terms[name] for name in hazards.CAUSE_NAMES], axis=0)
         probability *= self._scores.scored[devices]
         cause[types == OVERLOAD] = hazards.CAUSES.index(hazards.OVERLOAD)

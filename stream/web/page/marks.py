@@ -22,7 +22,7 @@ def device_marks(view: View, scene: Scene, has_risk: bool) -> bytes:
         UNKNOWN: ~view.owned[rows] | (not has_risk),
         CRITICAL: level == 2,
         WARNING: level == 1,
-        RAISED: view.risk[rows] > (view.floors.warning + view.thresholds.warning) / 2,
+        RAISED: view.nears_warning(rows),
     }
     return np.select(list(cases.values()), list(cases), QUIET).astype(np.uint8).tobytes()
 

@@ -10,14 +10,17 @@ import pytest
 from typer.testing import CliRunner
 
 from riskcore import Settings, Weather, build_network, read_network, score
+from riskcore.failure.model import ALL
+from riskcore.rows import LEVELS
 from riskcore.scoring import Scorer
 from riskcore.times import parse_time
 from stream.analysis.advice.outlook import look_ahead
-from stream.analysis.advice.what_if import what_if
+from stream.analysis.advice.what_if import Situation, what_if
 from stream.cli import app
 from stream.engine.monitor import Monitor
 from stream.engine.state.switching import REPEATS_SHARED
 from stream.events.batch import Batch, Report, Switching
+from stream.kafka.fingerprint import fingerprint
 from stream.runtime.status import describe_service
 from tests.support.monitors import NOON_S, TWO_FEEDERS, feed, row_of, service_of, weather
 from tests.support.random_networks import random_case
@@ -33,32 +36,96 @@ def random_network(seed, settings=None):
     return build_network(devices=devices, loads=case.loads, sources=case.sources, settings=settings)
 
 
-@pytest.mark.parametrize("name", ["demo", "rbts-bus2", "rbts-bus5", "rbts-bus6", *range(25)])
-def test_published_levels_follow_the_weather(name):
-    network = (random_network if isinstance(name, int) else read_network)(name, PUBLISHED)
-    for time_s in (NOON_S - 43_200, NOON_S + 17, NOON_S + 43_199):
-        fair = score(network, time_s)
-        assert {row["level"] for row in fair} <= {"normal"}
-        if any(row["impact"] and row["probability"] for row in fair):
-            assert score(network, time_s, weather=Weather(gust_ms=20))[0]["level"] != "normal"
-            worst = score(network, time_s, weather=Weather(gust_ms=60, lightning=True))
-            assert worst[0]["level"] == "critical"
+def raised(rows):
+    return {row["device"]: row["level"] for row in rows if row["level"] != "normal"}
+
+
+@pytest.mark.parametrize("name", ["demo", "rbts-bus2", "rbts-bus5", "rbts-bus6", *range(10)])
+def test_published_levels_are_the_hazard_probability_times_the_published_impact(name):
+    read = random_network if isinstance(name, int) else read_network
+    network, hazard = read(name, PUBLISHED), read(name, Settings())
+    impact = {row["device"]: row["impact"] for row in score(network, NOON_S)}
+    assert raised(score(network, NOON_S)) == {}
+
+    def risks(time_s, **conditions):
+        rows = score(hazard, time_s, **conditions)
+        return {row["device"]: row["probability"] * impact[row["device"]] for row in rows}
+
+    fair = max(risks(NOON_S - 43_200).values())
+    for report in (Weather(gust_ms=14), Weather(gust_ms=20), Weather(gust_ms=60, lightning=True)):
+        assert raised(score(network, NOON_S, weather=report)) == {
+            device: "critical" if risk >= 100 * fair else "warning"
+            for device, risk in risks(NOON_S, weather=report).items()
+            if risk >= 3 * fair > 0
+        }
+
+
+@pytest.mark.parametrize("zone", read_network("demo").devices.weather_zone.names)
+def test_a_published_storm_raises_its_own_zone_alone_and_clears(zone):
+    service = service_of("demo", model="published")
+    view, zones = service.view, service.view.network.devices.weather_zone
+    inside = set(view.network.ids_of((zones.codes == zones.names.index(zone)).nonzero()[0]))
+    seen = []
+    for hour, (gust_ms, strikes) in enumerate([(3, 0), (20, 0), (25, 0), (60, 5), (3, 0)]):
+        at = hour * 3600
+        feed(service, weather(at, zone, gust_ms=gust_ms, lightning=strikes), at=at)
+        service.tick(NOON_S + at + 1200)
+        report = {zone: Weather(gust_ms=gust_ms, lightning=bool(strikes))}
+        levels = raised(score(view.network, view.now_s, weather=report))
+        alerts = view.open_alerts()
+        names = [LEVELS[level] for level in alerts.level]
+        assert dict(zip(view.network.ids_of(alerts.device), names, strict=True)) == levels
+        assert raised(view.ranking()) == levels
+        assert set(view.network.ids_of(view.level.nonzero()[0])) == set(levels) <= inside
+        assert (Situation.of(view, view.network).monitor().view.level == view.level).all()
+        seen.append(set(levels.values()))
+    assert [bool(levels) for levels in seen] == [False, True, True, True, False]
+    assert "critical" in seen[3]
+
+
+@pytest.mark.parametrize(("calms", "reason"), [(True, "recovered"), (False, "data_expired")])
+def test_a_published_alert_says_why_it_rose_and_cleared(calms, reason):
+    service, events = service_of(model="published"), []
+    service.monitor.on_alert_events(lambda new: events.extend(new.rows()))
+    # Below the storm threshold, so the score itself does not move.
+    feed(service, weather(0, gust_ms=17), at=0)
+    if calms:
+        feed(service, weather(600, gust_ms=3), at=600)
+    service.tick(NOON_S + 40_000)
+    found = [event for event in events if event["device"] == "L11"]
+    assert [event["action"] for event in found] == ["raise", "clear"]
+    assert (found[0]["cause"], found[1]["reason"]) == ("storm", reason)
+
+
+def test_published_thresholds_show_only_where_they_apply_to_the_score():
+    unset = service_of(model="published", levels={"warning_risk": None})
+    given = service_of(model="published", levels={"warning_factor": 3})
+    for service in (unset, given):
+        feed(service, weather(0, gust_ms=3), at=0)
+    assert describe_service(unset)["thresholds"] == {"warning": None, "critical": None}
+    assert describe_service(given)["thresholds"]["warning"] > 0
+    assert fingerprint(unset.view.network) != fingerprint(given.view.network)
+    assert not unset.view.nears_warning(ALL).any()
+    for service in (unset, given):
+        feed(service, weather(60, gust_ms=60, lightning=1), at=60)
+    assert unset.view.nears_warning(ALL).any()
+    assert (unset.view.risk == given.view.risk).all()
+    assert raised(given.view.ranking()) == {}
+    assert not Situation.of(given.view, given.view.network).monitor().view.level.any()
 
 
 @pytest.mark.parametrize(
     ("levels", "expected"),
     [
-        # A line's yearly rate is 0.15 a km. Lightning adds 0.002, and a storm 0.004.
-        ({}, (0.151, 0.155)),
-        ({"warning_factor": 3, "critical_factor": 100}, (0.45, 15)),
+        # A line's yearly rate is 0.15 a km.
         ({"warning_factor": 3}, (0.45, 15)),
-        ({"warning_factor": 1.02}, (0.153, 0.155)),
-        ({"critical_factor": 4}, (0.151, 0.6)),
-        ({"warning_risk": 0.01, "critical_risk": 0.02}, (0.01, 0.02)),
+        ({"warning_factor": 1.02}, (0.153, 15)),
+        ({"critical_factor": 4}, (0.45, 0.6)),
+        ({"warning_risk": 0.01}, (0.01, 15)),
         ({"critical_risk": 0.02}, (0.02, 0.02)),
     ],
 )
-def test_published_thresholds_by_hand(levels, expected):
+def test_any_levels_setting_puts_the_thresholds_on_the_published_score(levels, expected):
     network = build_network(
         devices=[
             {"id": "L", "kind": "overhead", "from_node": "s", "to_node": "a", "length_km": 1},
@@ -76,16 +143,6 @@ def test_a_link_with_a_date_does_not_hide_a_storm(tmp_path):
     with (grid / "devices.csv").open("a") as devices:
         devices.write("J,link,a3,spur,,2001-01-01,,,,,north\n")
     assert score(read_network(grid), NOON_S, weather=Weather(gust_ms=40))[0]["level"] == "critical"
-
-
-def test_a_published_alert_goes_down_and_clears():
-    service, levels = service_of(model="published"), []
-    for hour, (gust_ms, strikes) in enumerate([(3, 0), (60, 5), (60, 0), (3, 0)]):
-        at = hour * 3600
-        feed(service, weather(at, gust_ms=gust_ms, lightning=strikes), at=at)
-        service.tick(NOON_S + at + 1800)
-        levels.append(service.view.open_alerts().level.tolist())
-    assert levels == [[], [2], [1], []]
 
 
 def test_a_device_is_named_and_in_its_useful_life_until_it_is_commissioned(tmp_path):
