@@ -66,7 +66,7 @@ def snapshot(
     shown |= {
         "complete": True,
         "feeder": None if feeder is None else feeder_name,
-        "worst": next(iter(ranking if among is None else _ranking(view, 1, None)), None),
+        "worst": _worst(view),
         "ranking": ranking,
         "alerts": list(view.open_alerts(MOST_ALERTS, among).rows()),
         "device": None if device is None else _device(view, device),
@@ -100,6 +100,12 @@ def _lesser_gaps(service: Service) -> dict[str, list[str]]:
             )
         ],
     }
+
+
+def _worst(view: View) -> RankedRow | None:
+    """The riskiest at the highest level. A published score alone can put a normal device first."""
+    level = view.level.max(initial=0)
+    return next(iter(_ranking(view, 1, view.level == level if level else None)), None)
 
 
 def _ranking(view: View, limit: int, among: Flags | None) -> list[RankedRow]:

@@ -14,6 +14,8 @@ from stream.web.page.drawing import draw
 from stream.web.page.geography import fill_gaps, project
 from stream.web.page.network_cache import NetworkCache
 from stream.web.page.scene import scene_of
+from stream.web.page.snapshot import snapshot
+from tests.support.monitors import feed, service_of, weather
 from tests.support.random_networks import random_case
 
 
@@ -124,3 +126,10 @@ def test_search_puts_exact_matches_first_then_beginnings():
     assert [match["device"] for match in cache.search("STRASSE")] == ["Straße"]
     assert cache.search("sub") == [{"feeder": "SUB"}]
     assert cache.search("") == cache.search("1\nl") == cache.search("none") == []
+
+
+def test_the_headline_is_critical_in_a_storm_under_the_published_model():
+    service = service_of("demo", model="published")
+    feed(service, weather(0, "town", gust_ms=60, lightning=1))
+    shown = snapshot(service, NetworkCache(service.view.network), None, None)
+    assert (shown["ranking"][0]["level"], shown["worst"]["level"]) == ("normal", "critical")
