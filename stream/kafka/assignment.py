@@ -104,7 +104,10 @@ class Assignment:
             loaded[number] = resuming.without_offsets(snapshot, names)
             replaced |= names
         losses = list(resuming.losses(topics, loaded, replaced, oldest))
-        if self._group.once_saved.intersection(state.partitions) - set(loaded):
+        unsaved = set(state.partitions) - set(loaded)
+        if unsaved and (
+            unsaved & self._group.once_saved or await self._store.is_lost(consumer, unsaved, ends)
+        ):
             losses.append(resuming.state_lost(topics))
         for finding in losses:
             service.finding_log.record(finding, DAY_S)

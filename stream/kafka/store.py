@@ -2,20 +2,25 @@
 
 A snapshot is cut into pieces keyed `partition/snapshot id/index/count`. The pieces of older ones
 are deleted only after all of a new one is acknowledged, so a whole one is always there.
+
+A first start marks every partition of the topic before anything is published. So an empty
+partition, beside published rows or alerts, has lost what it held.
 """
 
 import uuid
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from aiokafka import AIOKafkaConsumer
 
 from stream.kafka import formats
 from stream.kafka.outbox import Outbox
+from stream.kafka.progress import Offsets
 from stream.kafka.reading import read_to_end
-from stream.kafka.topics import STATE, Topics
+from stream.kafka.topics import ALERTS, RISK, STATE, Topics
 
 _PIECE_BYTES = 512 << 10
+_MARK = b"started"
 
 
 class Store:
@@ -49,6 +54,23 @@ class Store:
             for number in partitions
             if (data := _last_whole(pieces[number]))
         }
+
+    async def is_lost(
+        self, consumer: AIOKafkaConsumer, unsaved: Collection[int], ends: Offsets
+    ) -> bool:
+        """Whether partitions with no snapshot once had one. At a first start, sets the marks."""
+        topics = self._topics
+        if not any(ends[output] for output in topics.partitions(RISK, ALERTS)):
+            for partition in topics.partitions(STATE):
+                self._outbox.add(partition, _MARK, _MARK)
+            await self._outbox.flush()
+            return False
+        # These are asked for after `ends`, so they include the marks of whoever has published.
+        homes = list({topics.partition(STATE, n) for n in unsaved if n < topics.home_count})
+        if not homes:
+            return False
+        oldest, newest = await consumer.beginning_offsets(homes), await consumer.end_offsets(homes)
+        return any(oldest[home] == newest[home] for home in homes)
 
     async def save(self, snapshots: Mapping[int, formats.Snapshot]) -> None:
         outdated = {number: list(self._keys[number]) for number in snapshots}

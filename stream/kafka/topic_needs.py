@@ -23,6 +23,8 @@ AS_MANY_AS_LOADING = (LOADING, RISK, FORWARDED, STATE)
 POLICY, _LARGEST = "cleanup.policy", "max.message.bytes"
 _COMPACTED = (RISK, STATE, CLOCK)
 _NO_RETENTION_LIMIT = {"retention.ms": "-1", "retention.bytes": "-1"}
+# Five years and 1 TiB. Some clusters allow no -1, and these serve as well.
+_AMPLE_RETENTION = {"retention.ms": 5 * 365 * 86_400_000, "retention.bytes": 1 << 40}
 # Small segments let the cleaner keep up, so a new worker has little to read.
 _QUICK_CLEANING = {
     "segment.bytes": str(64 << 20),
@@ -69,12 +71,18 @@ def unmet_settings(name: str, actual: Mapping[str, str]) -> Iterator[tuple[str, 
         if setting == _LARGEST:
             is_met = int(value) >= int(needed)
         elif needed == "compact":  # "compact,delete" deletes nothing without a limit
-            is_unlimited = _NO_RETENTION_LIMIT.items() <= actual.items()
-            is_met = value == needed or (needed in value and is_unlimited)
+            is_ample = all(_is_ample(limit, actual.get(limit, "0")) for limit in _AMPLE_RETENTION)
+            is_met = value == needed or (needed in value and is_ample)
+        elif setting in _AMPLE_RETENTION:
+            is_met = _is_ample(setting, value)
         else:
             is_met = value == needed
         if not is_met:
             yield setting, needed
+
+
+def _is_ample(limit: str, value: str) -> bool:
+    return not 0 <= int(value) < _AMPLE_RETENTION[limit]
 
 
 def topic_rows(settings: Kafka) -> list[TopicRow]:

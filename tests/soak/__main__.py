@@ -91,6 +91,7 @@ def _soak(options, folder):
             log.name for log in folder.glob("worker-*.log") if "Traceback" in log.read_text()
         ]
         assert not crashed, f"these logs have a traceback: {crashed}"
+        assert not (faults := cluster.logged_faults()), f"these findings are false: {faults}"
 
 
 def _listed(counts):

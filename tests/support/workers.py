@@ -1,6 +1,7 @@
 """Real workers and their topics, seen from outside through librdkafka and HTTP."""
 
 import json
+import re
 import urllib.error
 import urllib.request
 import uuid
@@ -18,6 +19,12 @@ STUDY_TIMEOUT_S = 240
 PARTITIONS = 6  # the default of kafka.partitions
 # For tests with no failover. With the short default, a busy machine's pauses cause rebalances.
 LONG_SESSION = {"GRIDRISK_KAFKA__SESSION_TIMEOUT_S": "30"}
+# The log has a finding's message, and not its code.
+_FAULT_WORDS = {
+    "topic_reset": "The topic .* (was made again|deleted messages|has lost saved state)",
+    "workers_differ": "Another worker runs with",
+    "network_shrank": "the worker's network lacked|The reloaded network is smaller",
+}
 
 
 class Api:
@@ -151,6 +158,16 @@ class Cluster(ExitStack):
             return sorted(owned) == list(range(PARTITIONS))
 
         wait_until(is_shared, timeout_s, "the workers to share the partitions")
+
+    def logged_faults(self):
+        """By code, the last line in which any worker, even a dead one, told of such a fault."""
+        return {
+            code: f"{log.name}: {line}"
+            for log in self.folder.glob("worker-*.log")
+            for line in log.read_text().splitlines()
+            for code, words in _FAULT_WORDS.items()
+            if re.search(words, line)
+        }
 
     def alerts(self):
         return [alert for _, alert in self.messages("alerts")]

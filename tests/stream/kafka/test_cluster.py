@@ -31,3 +31,4 @@ def test_killing_a_leader_changes_neither_the_rows_nor_the_alerts(broker, tmp_pa
         times_s = [parse_time(alert["time"]) for alert in alerts]
         assert min(times_s) < killed_at_s < max(times_s)
         assert "Traceback" not in worker.process.log
+        assert cluster.logged_faults() == {}

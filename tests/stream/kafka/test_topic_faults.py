@@ -4,7 +4,7 @@ import json
 import re
 import signal
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import msgspec
 import pytest
@@ -12,6 +12,7 @@ from confluent_kafka import OFFSET_END, KafkaException, Producer, TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource, NewTopic
 
 from stream.kafka import formats, resuming
+from stream.kafka.topic_needs import unmet_settings
 from stream.kafka.topics import WORKER_TOPICS, Topics
 from tests.stream.kafka.test_formats import VERSION_1
 from tests.support.kafka import findings
@@ -141,6 +142,59 @@ def test_unread_messages_and_saved_state_that_are_deleted_are_findings(admin, cl
     delete(admin, cluster, "internal.state")
     worker = cluster.start().wait_ready()
     assert "internal.state has lost saved state" in findings(worker, "topic_reset")
+
+
+def test_state_that_is_lost_along_with_the_group_offsets_is_a_finding(admin, cluster):
+    worker = cluster.start().wait_ready()
+    cluster.send(switching(ago(90), "K21", "open"))
+    wait_for_states(worker, K21="open")
+    wait_until(cluster.topic_rows, what="the rows")
+    assert worker.process.stop(10) == 0
+    assert cluster.logged_faults() == {}
+    delete(admin, cluster, "switching", "internal.state", "loading")
+
+    worker = cluster.start().wait_ready()
+    assert "internal.state has lost saved state" in findings(worker, "topic_reset")
+    assert list(cluster.logged_faults()) == ["topic_reset"]
+
+
+def test_rows_published_before_the_first_save_are_not_lost_state(admin, cluster):
+    worker = cluster.start().wait_ready()
+    wait_until(cluster.topic_rows, what="the rows")
+    assert worker.process.stop(10) == 0
+    # What a kill before the first save leaves: each partition's first record, and no commits.
+    reader, kept = cluster.consumer(), []
+    state = [TopicPartition(f"{cluster.prefix}.internal.state", n, 0) for n in range(6)]
+    with closing(reader):
+        for partition in state:
+            reader.assign([partition])
+            kept.append(reader.poll(30))
+    delete(admin, cluster, "internal.state", "loading")
+    create(admin, cluster, "internal.state", 6, config={"cleanup.policy": "compact"})
+    for first in kept:
+        assert b"/" not in first.key()  # not a piece of a snapshot
+        key, number = first.key(), first.partition()
+        cluster.produce("internal.state", [first.value()], lambda _, k=key: k, partition=number)
+
+    assert findings(cluster.start().wait_ready(), "topic_reset") == ""
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "is_enough"),
+    [
+        ("retention.ms", 2**63 - 1, True),
+        ("retention.ms", 3650 * 86_400_000, True),
+        ("retention.ms", 365 * 86_400_000, False),
+        ("retention.ms", 0, False),
+        ("retention.bytes", 2**63 - 1, True),
+        ("retention.bytes", 2**30, False),
+    ],
+)
+def test_a_very_long_retention_is_enough(limit, value, is_enough):
+    limits = {"retention.ms": "-1", "retention.bytes": "-1", limit: str(value)}
+    for name, policy in (("switching", "delete"), ("internal.state", "compact,delete")):
+        unmet = list(unmet_settings(name, limits | {"cleanup.policy": policy}))
+        assert (unmet == []) == is_enough
 
 
 @pytest.mark.parametrize(("end", "replaced"), [(7, set()), (6, {"loading"})])
