@@ -4,7 +4,8 @@ import asyncio
 import codecs
 import math
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from aiohttp import web
@@ -23,11 +24,13 @@ _SHORTEST_EVENT_BYTES = 30
 # Other requests are answered between two blocks, and between two steps of the clock.
 _BLOCK_BYTES = 1 << 16
 _STEP_S = 0.05
-_TURN = web.AppKey("events_lock", asyncio.Lock)
+_HOLDS = web.AppKey("clock_holds", dict[object, float])
+
+Hold = Callable[[float], None]
 
 
-def add_turns(app: web.Application) -> None:
-    app[_TURN] = asyncio.Lock()
+def add_clock_holds(app: web.Application) -> None:
+    app[_HOLDS] = {}
 
 
 @Route(
@@ -51,18 +54,31 @@ async def events(request: web.Request) -> web.Response:
         return json_response(receipt, 400)
     received = time.perf_counter()
     await _refuse_junk(body)
-    async with request.app[_TURN]:
-        try:
-            times_s = await _take(service, body, receipt)
-            await _follow(service, times_s)
-        finally:
-            service.hold_clock(math.inf)
-        service.tick()
+    with _clock_hold(request.app) as hold:
+        times_s = await _take(service, body, receipt, hold)
+        await _follow(service, times_s, hold)
+    service.tick()
     if failure := await service.confirm_saved():
         raise web.HTTPServiceUnavailable(text=f"the events are not saved: {failure}; send again")
     lines = receipt["accepted"] + receipt["rejected"]
     service.counts.latency.observe(np.full(lines, time.perf_counter() - received))
     return json_response(receipt, 200 if len(times_s) else 400)
+
+
+@contextmanager
+def _clock_hold(app: web.Application) -> Iterator[Hold]:
+    """Bodies are taken side by side. An event clock goes only as far as all of them allow."""
+    holds, key = app[_HOLDS], object()
+
+    def hold(time_s: float) -> None:
+        holds[key] = time_s
+        app[SERVICE].hold_clock(min(holds.values()))
+
+    try:
+        yield hold
+    finally:
+        hold(math.inf)
+        del holds[key]
 
 
 async def _blocks(body: bytes) -> AsyncIterator[list[tuple[int, bytes]]]:
@@ -85,19 +101,20 @@ async def _refuse_junk(body: bytes) -> None:
         lines = (line.removeprefix(codecs.BOM_UTF8).strip() for _, line in numbered)
         junk += sum(len(s) < _SHORTEST_EVENT_BYTES or s[:1] + s[-1:] != b"{}" for s in lines)
         if junk > MOST_JUNK_LINES:
-            reason = (
-                f"over {MOST_JUNK_LINES:,} lines are not events, so nothing was taken; "
-                "send one JSON object on each line"
-            )
-            raise web.HTTPRequestEntityTooLarge(MAX_BODY_BYTES, len(body), text=reason)
+            raise _too_much_junk(body, "send one JSON object on each line")
 
 
-async def _take(service: Service, body: bytes, receipt: Receipt) -> Floats:
+def _too_much_junk(body: bytes, mend: str) -> web.HTTPException:
+    reason = f"over {MOST_JUNK_LINES:,} lines are not usable events, so nothing was taken; {mend}"
+    return web.HTTPRequestEntityTooLarge(MAX_BODY_BYTES, len(body), text=reason)
+
+
+async def _take(service: Service, body: bytes, receipt: Receipt, hold: Hold) -> Floats:
     """Takes the events and fills in the receipt. Returns the events' times, in order."""
-    times_s = [np.empty(0)]
+    times_s, is_usable = [np.empty(0)], False
     async for numbered in _blocks(body):
         # An event clock waits for the whole body, whose last lines may be its earliest.
-        service.hold_clock(-math.inf)
+        hold(-math.inf)
         batch = service.ingest([line for _, line in numbered])
         receipt["accepted"] += len(numbered) - len(batch.rejections)
         receipt["rejected"] += len(batch.rejections)
@@ -110,15 +127,21 @@ async def _take(service: Service, body: bytes, receipt: Receipt) -> Floats:
         if warnings := service.view.warnings_about(batch):
             receipt.setdefault("warnings", []).extend(warnings)
         times_s += np.unique(batch.readings.time_s), np.array([r.time_s for r in batch.reports])
+        is_usable = is_usable or bool(len(batch.readings) or batch.reports)
+        if not is_usable:
+            hold(math.inf)
+            if receipt["rejected"] > MOST_JUNK_LINES:
+                first = receipt["rejections"][0]
+                raise _too_much_junk(body, f"line {first['line']}: {first['reason']}")
     return np.unique(np.concatenate(times_s))
 
 
-async def _follow(service: Service, times_s: Floats) -> None:
+async def _follow(service: Service, times_s: Floats, hold: Hold) -> None:
     """Moves an event clock through a long history in short steps."""
     done, stride = 0, 16
     while service.uses_event_clock and (done := done + stride) < len(times_s):
         began = time.perf_counter()
-        service.hold_clock(float(times_s[done]))
+        hold(float(times_s[done]))
         service.tick()
         is_quick = time.perf_counter() - began < _STEP_S
         stride = min(2 * stride, 1024) if is_quick else max(1, stride // 2)

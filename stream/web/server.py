@@ -24,7 +24,7 @@ def build_app(service: Service) -> web.Application:
     app.on_response_prepare.append(add_freshness_headers)
     app.cleanup_ctx.append(advice.keep_outlook)
     app.add_routes(web.route(each.method.upper(), each.path, each.handler) for each in ROUTES)
-    events.add_turns(app)
+    events.add_clock_holds(app)
     add_jobs(app)
     add_page(app)
     return app

@@ -80,6 +80,25 @@ def test_junk_is_refused_before_anything_is_taken():
     assert "nothing was taken" in answer["error"]
 
 
+def test_json_that_is_no_event_is_refused_early_and_holds_up_no_other_body():
+    service = service_of()
+    junk = b'{"level":"info","msg":"hello there"}\n' * 800_000
+
+    async def talk(client):
+        posting = asyncio.ensure_future(client.post("/api/v1/events", data=io.BytesIO(junk)))
+        while not (service.counts.rejected.total() or posting.done()):
+            await client.get("/healthz")
+        small = await client.post("/api/v1/events", data=encoded([switching(0, "B1", "open")])[0])
+        device = await (await client.get("/api/v1/devices/B1")).json()
+        assert (small.status, device["state"], posting.done()) == (200, "open", False)
+        return (await posting).status, await posting.result().json()
+
+    status, answer = with_client(service, talk)
+    assert status == 413
+    assert "nothing was taken; line 1: type is missing" in answer["error"]
+    assert service.counts.rejected.total() < 110_000
+
+
 def test_a_large_body_is_taken_whole_while_health_checks_are_answered():
     # The earliest event comes last, so the clock must wait for it.
     events = [loading(n // 100, "T11", 1 + n // 100 / 1000) for n in range(30_000)]
@@ -93,6 +112,8 @@ def test_a_large_body_is_taken_whole_while_health_checks_are_answered():
         while not posting.done():
             assert (await client.get("/healthz")).status == 200
             seen.add(service.counts.events["loading"])
+            # The end of another body must not let the clock go.
+            assert (await client.post("/api/v1/events", data=b"")).status == 400
             service.tick()
         return await posting.result().json()
 
