@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from pathlib import Path
 from typing import Annotated, NoReturn, TextIO
 
 import typer
@@ -104,6 +105,9 @@ def main() -> None:
 
 
 def _prepare_standard_output() -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # the caller closed it
+            setattr(sys, name, Path(os.devnull).open("w", encoding="utf-8"))  # noqa: SIM115
     given = sys.stdout
     if not isinstance(given, io.TextIOWrapper):
         return

@@ -7,7 +7,8 @@ files include, are checked as they are opened, so no reader has to know of the o
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import cache, wraps
 from pathlib import Path
@@ -22,7 +23,7 @@ _OUTPUTS = ("out", "report", "openmetrics", "save_inputs")
 
 # Which file it is, and its last change: a deleted file's number may be given to a new file.
 _Identity = tuple[int, int, int]
-_protected: ContextVar[Mapping[_Identity, Path] | None] = ContextVar("outputs", default=None)
+_protected: ContextVar[Mapping[_Identity, InputError] | None] = ContextVar("outputs", default=None)
 
 
 class _OpenedOutput(BaseException):
@@ -52,13 +53,15 @@ def _guarded(command: Callable[..., Any]) -> Callable[..., Any]:
         others = (value for name, value in given.items() if name not in _OUTPUTS)
         values = (v for each in others for v in (each if isinstance(each, list) else [each]))
         refuse_overwriting(outputs, (value for value in values if isinstance(value, Path)))
-        if existing := _existing(outputs):
+        refusals = dict(_networks_joined(outputs))
+        refusals |= {identity: _refusal(path) for identity, path in _existing(outputs).items()}
+        if refusals:
             _watch_opens()
-        before = _protected.set(existing)
+        before = _protected.set(refusals)
         try:
             return command(**given)
         except _OpenedOutput as opened:
-            raise _refusal(opened.args[0]) from None
+            raise opened.args[0] from None
         finally:
             _protected.reset(before)
 
@@ -78,6 +81,27 @@ def _outputs(command: str, given: Mapping[str, Any]) -> list[Path]:
 
         return [path for path in paths if not is_earlier_fit(path)]
     return paths
+
+
+def _networks_joined(outputs: Iterable[Path]) -> Iterator[tuple[_Identity, InputError]]:
+    """The devices table of each network that would take an output for one of its tables."""
+    for output in outputs:
+        from riskcore.network.schema import network_columns
+        from riskcore.tables import find_table
+        from riskcore.tables.vocabulary import names_table
+        from riskcore.tables.workbook import SUFFIXES
+
+        for path in (output, Path(os.path.realpath(output))):
+            stem, dot, suffix = path.name.lower().removesuffix(".gz").rpartition(".")
+            if dot + suffix not in (".csv", ".tsv", *SUFFIXES) or path.exists():
+                continue
+            if any(names_table(stem, table) for table in network_columns("UTC")):
+                message = "The network that the command reads would take this file for a table"
+                problem = Problem(message, "Give the output another name or folder", str(output))
+                with suppress(InputError):  # the network's reader reports a faulty folder
+                    devices = find_table(path.parent, "devices")
+                    if identity := devices and _identity(devices):
+                        yield identity, InputError(problem)
 
 
 @cache

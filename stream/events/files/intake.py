@@ -17,8 +17,9 @@ from stream.settings import service_settings
 
 NAMED_PER_CODE = 10
 MOST_JUNK_LINES = 200_000  # before a file's first usable event
-# Not the codes of real events that this network cannot use: an export may start with many.
-_JUNK_CODES = ("bad_json", "not_object", "too_large", "bad_type", "bad_row", "bad_time")
+# A well-formed JSON object is never junk: an export may start with many that are of no use here.
+_JUNK_LINE_CODES = ("bad_json", "not_object", "too_large")
+_JUNK_ROW_CODES = ("bad_row", "bad_time")
 
 Decoded = Iterator[tuple[RawChunk, Batch]]
 
@@ -55,11 +56,13 @@ class Intake:
         for path in paths:
             if path != STDIN:
                 check_is_not_repeats(path)
-            messages_before, junk_before, usable = self.messages, self._junk(), False
+            messages_before, junk, usable = self.messages, 0, False
             chunks = read_chunks(path, self._network, self._mapping, on_bytes)
             for chunk, batch in self._decode(chunks, "line"):
                 usable = usable or bool(len(batch.readings) or batch.reports)
-                if not usable and self._junk() - junk_before > MOST_JUNK_LINES:
+                junk += sum(code in _JUNK_ROW_CODES for code, _ in chunk.rejected_rows)
+                junk += sum(each.code in _JUNK_LINE_CODES for each in batch.rejections)
+                if not usable and junk > MOST_JUNK_LINES:
                     reason = f"It has no usable event within the limit of {MOST_JUNK_LINES:,} lines"
                     raise self._unusable(path, reason)
                 yield chunk, batch
@@ -67,9 +70,6 @@ class Intake:
                 self.empty_files.append(origin_of(path))
             elif not usable:
                 raise self._unusable(path, "It holds no usable event")
-
-    def _junk(self) -> int:
-        return sum(self.skipped[code] for code in _JUNK_CODES)
 
     def _unusable(self, path: Path, reason: str) -> InputError:
         mend = "Check that it is JSON Lines, CSV or xlsx, and that it is for this network"

@@ -1,6 +1,7 @@
 """A full disk and oversized files, under real limits of the process."""
 
 import gzip
+import os
 import resource
 import subprocess
 from functools import partial
@@ -61,6 +62,22 @@ def test_a_full_standard_output_is_named(command):
     [message] = done.stderr.splitlines()
     assert done.returncode == 2
     assert message.startswith("Standard output: Cannot write")
+
+
+@pytest.mark.parametrize(("network", "code"), [("rbts-bus2", 0), ("nowhere", 2)])
+@pytest.mark.parametrize("descriptor", [1, 2])
+def test_a_closed_standard_stream_changes_no_exit_code(descriptor, network, code):
+    done = run_gridrisk("check", network, preexec_fn=partial(os.close, descriptor))
+    assert done.returncode == code
+    assert "Traceback" not in done.stdout + done.stderr
+
+
+def test_well_formed_objects_before_the_first_event_are_not_junk(folder):
+    others = "".join(f'{{"type":"heartbeat","n":{n}}}\n' for n in range(260_000))
+    (folder / "e.jsonl").write_text(others + (folder / "net" / "events.jsonl").read_text())
+    done = run_gridrisk("replay", "net", "e.jsonl", cwd=folder)
+    assert done.returncode == 0, done.stderr
+    assert "bad_type 260,000" in done.stderr
 
 
 DEVICES, EVENTS = "id,kind,from_node,to_node\n", "time,zone,gust_ms\n"

@@ -1,5 +1,6 @@
 """No command overwrites its own input."""
 
+import gzip
 import shutil
 
 import pytest
@@ -83,3 +84,17 @@ def test_a_fit_may_replace_the_fit_that_it_starts_from(folder):
         file.write("[server]\nport = 1\n")
     with pytest.raises(InputError, match="would overwrite it"):
         run(f"{command} --config fit.toml")
+
+
+@pytest.mark.parametrize("name", ["loads.csv", "Loads.xlsx", "generators.csv"])
+def test_an_output_cannot_become_a_table_of_the_network(folder, name):
+    loads = folder / "net" / "loads.csv"
+    loads.with_suffix(".csv.gz").write_bytes(gzip.compress(loads.read_bytes()))
+    loads.unlink()
+    before = contents(folder)
+    with pytest.raises(InputError, match="would take this file for a table"):
+        run(f"plan indices net --out net/{name}")
+    assert contents(folder) == before
+    run(f"plan indices net --out {name}")
+    run("plan indices net --out net/indices.csv")
+    run(f"plan indices rbts-bus2 --out net/{name}")
