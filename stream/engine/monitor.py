@@ -18,9 +18,10 @@ from stream.engine.alerts.engine import Alerts
 from stream.engine.alerts.rows import AlertEvents, AlertState
 from stream.engine.scores import Scores
 from stream.engine.state.conditions import Changes, Conditions
+from stream.engine.state.orphans import zone_sizes
 from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.engine.view import View
-from stream.events.batch import Batch, Readings, Work
+from stream.events.batch import Batch, Readings, Work, ZoneSizes
 from stream.settings import service_settings
 
 # Called after each scoring with the devices rescored, or None for all.
@@ -47,11 +48,18 @@ class Monitor:
         self._scores = Scores(scorer, conditions.stress, owned_feeders[feeders.codes])
         self._alerts = Alerts(scorer, conditions, self._scores, self.settings.alerts)
         self.view = View(scorer, conditions, self._scores, self._alerts, owned_feeders)
+        # By device: the alerts' revision when it was last rescored or had an alert event.
+        self._touched_at = np.zeros(self.network.size, dtype=np.int64)
+        self.on_alert_events(self._note_alert_events)
 
     @property
     def now_s(self) -> float:
         """-inf until the clock is first moved."""
         return self._conditions.now_s
+
+    def zone_sizes(self) -> ZoneSizes:
+        """For saved state. It is dated before every event."""
+        return ZoneSizes(-math.inf, zone_sizes(self.network))
 
     def offer(self, batch: Batch) -> None:
         """Takes events in any order. Each counts from the first move of the clock to its time."""
@@ -77,11 +85,22 @@ class Monitor:
 
         With `redate`, the events in force stay in force, even those that are dated after that time.
         """
-        self._scorer.outage.reset()
         self._conditions.rewind(time_s, redate)
+        self._score_afresh()
+
+    def restore_dates(self, originals: Batch, from_s: float, to_s: float, time_s: float) -> None:
+        """Goes on to `time_s`, and undoes the new dates of a `rewind` from `from_s` to `to_s`."""
+        self._conditions.restore_dates(originals, from_s, to_s, time_s)
+        # Running delays start again, since the hours of the step never passed.
+        state = self._alerts.state(self.view.owned)
+        self._alerts.restore(state._replace(flipped_s=np.full_like(state.flipped_s, time_s)))
+        self._score_afresh()
+
+    def _score_afresh(self) -> None:
+        self._scorer.outage.reset()
         self._scores.invalidate()
         self._alerts.rewind()
-        self.jump(time_s)
+        self.jump(self.now_s)
 
     def skip_to(self, time_s: float) -> Changes:
         """Moves the conditions on and does not score, for a caller that needs only those."""
@@ -93,6 +112,7 @@ class Monitor:
         changes = self._move_to(time_s)
         rescored = self._scores.update(self.now_s, changes)
         self._alerts.notice(rescored, bool(changes))
+        self._touched_at[slice(None) if rescored is None else rescored] = self._alerts.revision
         return rescored
 
     def advance(self, time_s: float, on_step: OnStep | None = None) -> None:
@@ -121,6 +141,13 @@ class Monitor:
 
     def on_alert_events(self, listener: Callable[[AlertEvents], None]) -> None:
         self._alerts.listeners.append(listener)
+
+    def alerts_touched_since(self, revision: int) -> Flags:
+        """The devices whose alerts or delays judging may have changed since this revision."""
+        return self._touched_at >= revision
+
+    def _note_alert_events(self, events: AlertEvents) -> None:
+        self._touched_at[events.facts.device] = self._alerts.revision - 1
 
     def restore_alerts(self, state: AlertState) -> None:
         """Continues these devices' alerts from a saved state."""

@@ -50,6 +50,7 @@ class Snapshot(msgspec.Struct, kw_only=True):
     is_clock_confirmed: bool = False
     incidents: list[Incident] = []
     topic_ids: dict[str, str] = {}  # of the topics that `offsets` belong to
+    load_count: int = 0  # of the whole network
 
 
 class _Versioned(msgspec.Struct):

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
-from riskcore.times import HOUR_S, format_time
+from riskcore.times import DAY_S, HOUR_S, format_time
 from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.events.batch import Batch, Rejection, Work
 from stream.kafka import formats
@@ -32,6 +32,7 @@ from stream.kafka.topics import (
     Topics,
 )
 from stream.runtime.service import Service
+from stream.runtime.shrinkage import fewer_loads
 
 _DEAD_LETTER_BYTES = 64 << 10
 
@@ -109,6 +110,10 @@ class PartitionState:
                 self._forwarder.take_readings(stored.resolve(self._network)[0], number)
             self._departed.keep_readings(number, snapshot.latest)
             self._departed.keep_alerts(number, snapshot.alerts)
+        log = self._service.finding_log
+        load_count = max((saved.load_count for saved in snapshots.values()), default=0)
+        if lost := fewer_loads(load_count, self._network, log.incidents()):
+            log.record(lost, DAY_S)
         if ids := self._departed.ids:
             self._service.finding_log.record(network_shrank(ids), HOUR_S)
 
@@ -147,6 +152,7 @@ class PartitionState:
                 is_clock_confirmed=service.event_clock.is_confirmed,
                 incidents=service.finding_log.incidents(),
                 topic_ids=topic_ids,
+                load_count=len(self._network.loads.ids),
             )
         return snapshots
 

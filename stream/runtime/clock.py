@@ -40,9 +40,9 @@ class EventClock:
 
     def __init__(self) -> None:
         self.newest_s = -math.inf
-        # Until enough events agree with it, the clock may have been set by a wrong one.
+        # Until events of enough times agree with it, the clock may have been set by a wrong one.
         self.is_confirmed = False
-        self._first: set[_Witness] = set()
+        self._first_s: set[float] = set()  # events of one time are a single burst
         self._behind: set[_Witness] = set()
         self._ahead: deque[_Witness] = deque(maxlen=_MOST_WITNESSES_KEPT)
         self._keys: set[Hashable] = set()  # only whether there is more than one matters
@@ -71,11 +71,11 @@ class EventClock:
         times_s, devices = readings.time_s[is_first].tolist(), readings.device[is_first].tolist()
         expiring = set(map(_Witness, times_s, devices))
         expiring |= {_Witness(r.time_s, _key(r)) for r in batch.reports if isinstance(r, Weather)}
-        heard = self._first | expiring | {_Witness(r.time_s, _key(r)) for r in batch.reports}
-        self._first = {each for each in heard if abs(each.time_s - self.newest_s) <= DAY_S}
+        heard_s = {*self._first_s, *times_s, *(report.time_s for report in batch.reports)}
+        self._first_s = {at_s for at_s in heard_s if abs(at_s - self.newest_s) <= DAY_S}
         behind = self._behind | {each for each in expiring if each.time_s < self.newest_s - DAY_S}
         latest = nlargest(_MOST_WITNESSES_KEPT, behind, key=attrgetter("time_s"))
-        self._behind, self.is_confirmed = set(latest), len(self._first) >= WITNESSES_NEEDED
+        self._behind, self.is_confirmed = set(latest), len(self._first_s) >= WITNESSES_NEEDED
         for last, first in zip(latest, latest[WITNESSES_NEEDED - 1 :], strict=False):
             if not self.is_confirmed and last.time_s - first.time_s <= DAY_S:
                 self.newest_s, self.is_confirmed = last.time_s, True

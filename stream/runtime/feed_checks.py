@@ -49,7 +49,8 @@ def _likely_type(message: bytes) -> str | None:
 
 def expired(on_event_clock: bool) -> Timed:
     mend = (
-        "An event dated too late may have set the clock."
+        "If events dated too late have set the clock, restart the server. With --state, start it "
+        "once with --clock wall first. With Kafka, play the right events into new topics."
         if on_event_clock
         else "Check the senders' clocks, or play history with --clock event."
     )

@@ -88,7 +88,9 @@ async def _reload(service: Service, files: Files) -> None:
     if files.stamp() != files.loaded:
         return  # changed again while being read
     _end_losses(service, monitor.network)
-    if lost := shrinkage.losses(_newest_network(service), monitor.network, service.view):
+    view, old = service.view, shrinkage.Inventory.of(_newest_network(service))
+    alerted = view.network.ids_of(view.open_alerts().device) if view.alert_counts().any() else []
+    if lost := shrinkage.losses(old, monitor.network, alerted):
         service.finding_log.record(lost, DAY_S)
     service.offer_reload(monitor)
     log.info("Reloaded %s: %d devices", monitor.network.name, monitor.network.size)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from riskcore.arrays import Flags
+from riskcore.arrays import Flags, Floats
 from riskcore.network.model import Network
 from riskcore.times import DAY_S, HOUR_S, MINUTE_S, format_time
 from stream.analysis.advice.outlook import Outlook
@@ -20,11 +20,12 @@ from stream.engine.monitor import Monitor
 from stream.engine.view import View
 from stream.events.batch import Batch
 from stream.events.decoder import Decoder
-from stream.runtime import feed_checks
+from stream.runtime import feed_checks, shrinkage
 from stream.runtime.clock import EventClock
 from stream.runtime.finding_log import FindingLog
 from stream.runtime.state_keeper import Saved, StateKeeper
-from stream.runtime.state_store import StateStore
+from stream.runtime.state_store import ClockStep, StateStore
+from stream.runtime.steps_back import StepsBack
 from stream.views.counts import Counts
 from stream.views.trend import Trend
 
@@ -59,6 +60,10 @@ class ConsumerState:
         return len(self.partitions) >= self.partition_count
 
 
+def _times_s(events: Batch) -> Floats:
+    return np.append(events.readings.time_s, [each.time_s for each in events.reports])
+
+
 class Service:
     """Drives a monitor in real time. Its attributes change only through its methods."""
 
@@ -78,6 +83,7 @@ class Service:
         self.refused_reload: str | None = None
         self.finding_log = FindingLog()
         self._wall_offset_s = time.time() - time.monotonic()
+        self._steps_back = StepsBack()
         # Offered under an unconfirmed event clock, and needed again if that has to go back.
         self._unconfirmed: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
         self._keeper: StateKeeper | None = None
@@ -118,15 +124,26 @@ class Service:
         """Continues from the state in this file, and keeps the file up to date."""
         with closing(StateStore(path)) as store:
             keeper = StateKeeper(store, self.finding_log)
-            if saved := keeper.load(self.view.network):
+            saved = keeper.load(self.view.network)
+            if saved:
                 self._resume(saved)
             self._keeper = keeper
             try:
+                if saved and self._was_corrected_while_stopped(saved):
+                    self._restore_dates(self.clock_s())
                 self.tick()
                 yield
             finally:
-                self._keeper = None
-                keeper.finish(self.view, self.event_clock)
+                try:
+                    keeper.finish(self._save)
+                finally:
+                    self._keeper = None
+
+    def _was_corrected_while_stopped(self, saved: Saved) -> bool:
+        """A stop hides a step ahead, so the senders decide: none has used the earlier time."""
+        steps, until_s = self._steps_back.steps, saved.position.time_s
+        times_s = _times_s(saved.events)
+        return bool(steps) and not ((times_s > steps[-1].to_s) & (times_s <= until_s)).any()
 
     def _resume(self, saved: Saved) -> None:
         """Goes back to the saved time. The next tick covers the gap, as a replay would."""
@@ -135,7 +152,7 @@ class Service:
         if self.uses_event_clock and is_same_clock:
             self.event_clock.hear_worker(position.newest_event_s, position.is_clock_confirmed)
         elif self.uses_event_clock:
-            times_s = np.append(events.readings.time_s, [each.time_s for each in events.reports])
+            times_s = _times_s(events)
             start_s = float(times_s.max(where=times_s <= position.saved_s, initial=-math.inf))
             self.event_clock.hear_worker(start_s, is_confirmed=False)
         elif not is_same_clock or start_s < self.clock_s() - DAY_S:
@@ -148,6 +165,14 @@ class Service:
             if start_s < position.time_s:
                 monitor.rewind(start_s, redate=False)
         self.offer(events)
+        if not self.uses_event_clock:
+            self._steps_back = saved.steps_back
+        alerted = saved.alerts.devices if saved.alerts else []
+        if saved.alerts:
+            is_open = saved.alerts.resolve(monitor.network).active.any(axis=1)  # by type, device
+            alerted = [alerted[item] for item in np.nonzero(is_open)[1].tolist()]
+        if lost := saved.inventory and shrinkage.losses(saved.inventory, monitor.network, alerted):
+            self.finding_log.record(lost, DAY_S)
         stopped_s = max(time.time() - position.saved_s, 0.0)
         for incident in position.incidents:
             incident.remaining_s -= stopped_s
@@ -155,7 +180,7 @@ class Service:
 
     def _save(self) -> None:
         if self._keeper:
-            self._keeper.save(self.view, self.event_clock)
+            self._keeper.save(self.monitor, self.event_clock, self._steps_back)
 
     async def confirm_saved(self) -> str | None:
         """Waits until all that was ingested is in the state file, if any. Else returns why not."""
@@ -271,13 +296,34 @@ class Service:
         ):
             step_s = time_s - self.monitor.now_s
             if self._keeper:
-                self._keeper.add_clock_step(self.monitor.now_s, time_s)
+                self._keeper.add_clock_step(ClockStep(self.monitor.now_s, time_s))
+            self._steps_back = self._steps_back.with_step(self.view, time_s)
             self.monitor.rewind(time_s, redate=True)
+        elif step_s > CLOCK_STEP_S and not self._restore_dates(time_s):
+            # Alerts are judged through the tick that has passed, but not through the step.
+            passed_s = math.ceil(time_s - step_s + self.settings.server.tick_s)
+            if self.has_results and passed_s > self.monitor.now_s:
+                self.monitor.advance(min(passed_s, time_s))
+            self.monitor.jump(time_s)
+        # A clock that has merely run on to where it stepped from was right to step.
+        self._steps_back = self._steps_back.split(time_s)[1]
         if abs(step_s) > CLOCK_STEP_S:
             way = "ahead" if step_s > 0 else "back"
             message = f"The wall clock stepped {way} by {abs(step_s):,.0f} s, and scoring followed."
             finding = Finding("clock_stepped", message, "Check this machine's time service.")
             self.finding_log.record(finding, HOUR_S)
+
+    def _restore_dates(self, time_s: float) -> bool:
+        """Undoes the steps back that a step ahead to this time corrects. Says if there were any."""
+        corrected, self._steps_back = self._steps_back.split(time_s + CLOCK_STEP_S)
+        network = self.view.network
+        for step in corrected:
+            originals, at_s = step.originals.batch(network), max(time_s, step.from_s)
+            self.monitor.restore_dates(originals, step.from_s, step.to_s, at_s)
+            if self._keeper:
+                self._keeper.add_clock_step(ClockStep(step.from_s, step.to_s, is_undone=True))
+                self._keeper.add(originals, self.monitor)
+        return bool(corrected)
 
     def offer(self, batch: Batch) -> None:
         self.monitor.offer(batch)
@@ -299,7 +345,7 @@ class Service:
         self.observe(batch)
         self.offer(batch)
         if self._keeper:
-            self._keeper.add(batch, self.view.network)
+            self._keeper.add(batch, self.monitor)
         self._save()
         return batch
 

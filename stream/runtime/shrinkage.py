@@ -1,20 +1,38 @@
-"""Notices a reload that loses rows or supply, as a table that is cut short at a row's end does."""
+"""Notices a network that has lost rows or supply, as when a table is cut short at a row's end."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
+import msgspec
 import numpy as np
 
 from riskcore.arrays import Flags
 from riskcore.network.model import Network
 from stream.engine.findings import Finding, named
-from stream.engine.view import View
+from stream.runtime.finding_log import Incident
 
+_MEND = "If a file was cut short, put it back. Otherwise this ends after a day."
 _UNSUPPLIED = "unsupplied"
 
 
-def losses(old: Network, new: Network, view: View) -> Finding | None:
-    """What `new` has lost. Its subject has the counts that must return, so they are saved too."""
-    before, after = _ids(old), _ids(new)
+class Inventory(msgspec.Struct):
+    """What a later network is compared with. The state file stores it."""
+
+    ids: Mapping[str, list[str]]  # by table
+    customers: list[int]  # by load
+    unsupplied: list[str]
+
+    @classmethod
+    def of(cls, network: Network) -> "Inventory":
+        customers = network.loads.customers.astype(np.int64).tolist()
+        return cls(_ids(network), customers, list(_unsupplied(network)))
+
+
+def losses(old: Inventory, new: Network, alerted: list[str]) -> Finding | None:
+    """What `new` has lost. Its subject has the counts that must return, so they are saved too.
+
+    `alerted` has the device of each open alert.
+    """
+    before, after = old.ids, _ids(new)
     wanted = {table: len(ids) for table, ids in before.items() if len(after[table]) < len(ids)}
     parts = [
         f"{table} went from {count:,} to {len(after[table]):,} rows, "
@@ -22,7 +40,7 @@ def losses(old: Network, new: Network, view: View) -> Finding | None:
         for table, count in wanted.items()
     ]
     dead = _unsupplied(new)
-    if cut_off := dead.keys() - _unsupplied(old).keys():
+    if cut_off := dead.keys() - set(old.unsupplied):
         wanted[_UNSUPPLIED] = len(dead) - len(cut_off)
         parts.append(f"the loads {named(cut_off)} have no supply in the normal state")
     if not wanted:
@@ -30,16 +48,25 @@ def losses(old: Network, new: Network, view: View) -> Finding | None:
     customers = sum(dead[name] for name in cut_off)
     if "loads" in wanted:
         kept = set(new.loads.ids)
-        customers += int(old.loads.customers[[name not in kept for name in old.loads.ids]].sum())
-    alerted = _alerts_dropped(view, new)
+        loads = zip(before["loads"], old.customers, strict=True)
+        customers += sum(count for name, count in loads if name not in kept)
+    alerted = _alerts_dropped(alerted, new)
     message = (
         f"The reloaded network is smaller: {'; '.join(parts)}. "
         f"Customers who no longer count: {customers:,}. Open alerts dropped: {len(alerted):,}"
         + (f", on {named(set(alerted))}." if alerted else ".")
     )
-    mend = "If a file was cut short, put it back. Otherwise this ends after a day."
     subject = " ".join(f"{name}={count}" for name, count in wanted.items())
-    return Finding("network_shrank", message, mend, subject)
+    return Finding("network_shrank", message, _MEND, subject)
+
+
+def fewer_loads(count: int, network: Network, known: Iterable[Incident]) -> Finding | None:
+    """For a Kafka worker, whose saved state has only the count. A reload has said more already."""
+    subject, left = f"loads={count}", len(network.loads.ids)
+    if left >= count or any(subject in each.subject.split() for each in known):
+        return None
+    message = f"The network has {left:,} loads, but had {count:,} when the state was saved."
+    return Finding("network_shrank", message, _MEND, subject)
 
 
 def is_made_good(subject: str, network: Network) -> bool:
@@ -73,9 +100,8 @@ def _unsupplied(network: Network) -> dict[str, int]:
     return {loads.ids[row]: int(loads.customers[row]) for row in rows}
 
 
-def _alerts_dropped(view: View, new: Network) -> list[str]:
+def _alerts_dropped(names: list[str], new: Network) -> list[str]:
     """The device of each open alert that is gone, or is now on an island."""
-    names = view.network.ids_of(view.open_alerts().device) if view.alert_counts().any() else []
     rows = new.rows_of(names)
     fed: Flags = np.append(new.normally_energised[new.devices.from_node], False)  # row -1
     return [name for name, is_fed in zip(names, fed[rows].tolist(), strict=True) if not is_fed]

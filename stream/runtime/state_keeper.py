@@ -6,20 +6,26 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
+from stream.engine.alerts.rows import AlertState
 from stream.engine.findings import Finding
-from stream.engine.stored import StoredAlerts, StoredReadings
+from stream.engine.monitor import Monitor
+from stream.engine.stored import StoredAlerts
 from stream.engine.view import View
 from stream.events.batch import Batch, Forecast, Readings, Weather, ZoneSizes
 from stream.events.files.state_file import refusing_damage
 from stream.runtime.clock import EventClock
 from stream.runtime.finding_log import FindingLog, Incident
+from stream.runtime.shrinkage import Inventory
 from stream.runtime.state_store import ClockStep, Events, StateStore, Write
+from stream.runtime.steps_back import StepsBack
 
 IN_MEMORY = Finding(
     "state_in_memory",
@@ -50,6 +56,8 @@ class Saved(NamedTuple):
     position: Position
     events: Batch
     alerts: StoredAlerts | None
+    inventory: Inventory | None
+    steps_back: StepsBack
 
 
 class StateKeeper:
@@ -71,39 +79,44 @@ class StateKeeper:
         self._upkeep_at_s = -math.inf  # in monotonic time
         # As of the last write that was started; None after a failure.
         self._covered: object = None
-        self._alerts: StoredAlerts | None = None
+        self._view: View | None = None
+        self._steps_back: StepsBack | None = None
+        self._alerts: AlertState | None = None
+        self._alerts_revision = 0
 
     def load(self, network: Network) -> Saved | None:
-        store, parts, reports = self._store, [], []
+        store = self._store
         with refusing_damage(store.path):
-            for stored in store.events():
-                readings = stored.readings(network)
-                parts.append(readings[readings.device >= 0])
-                reports += stored.reports
-                if (readings.device < 0).any():
-                    columns = stored.devices, stored.times_s, stored.load_ratios
-                    reports += StoredReadings(*columns).missing(network)
+            parts = [stored.batch(network) for stored in store.events()]
             position = store.latest("position", Position)
             alerts = store.latest("alerts", StoredAlerts)
-        return Saved(position, Batch(Readings.join(parts), reports), alerts) if position else None
+            inventory = store.latest("inventory", Inventory)
+            steps_back = store.latest("steps_back", StepsBack) or StepsBack()
+        reports = [report for part in parts for report in part.reports]
+        events = Batch(Readings.join([part.readings for part in parts]), reports)
+        return Saved(position, events, alerts, inventory, steps_back) if position else None
 
-    def add(self, batch: Batch, network: Network) -> None:
-        if batch.readings or batch.reports:
-            self._journal.append(Events(Batch(batch.readings, batch.reports), network))
-        if not self._has_zone_sizes:
-            self._wants_snapshot |= any(isinstance(r, Weather | Forecast) for r in batch.reports)
+    def add(self, batch: Batch, monitor: Monitor) -> None:
+        reports = batch.reports
+        if not self._has_zone_sizes and any(isinstance(r, Weather | Forecast) for r in reports):
+            # A restart with other zones needs these to notice weather that no longer counts.
+            reports = [*reports, monitor.zone_sizes()]
+            self._has_zone_sizes = True
+        if batch.readings or reports:
+            self._journal.append(Events(Batch(batch.readings, reports), monitor.network))
 
-    def add_clock_step(self, from_s: float, to_s: float) -> None:
-        self._journal.append(ClockStep(from_s, to_s))
+    def add_clock_step(self, step: ClockStep) -> None:
+        self._journal.append(step)
         self._wants_snapshot = True
 
-    def save(self, view: View, clock: EventClock) -> None:
+    def save(self, monitor: Monitor, clock: EventClock, steps_back: StepsBack) -> None:
         """Starts a write if anything has changed and none is running. It does not wait."""
         self._collect()
         if self._writing:
             if time.monotonic() - self._writing[2] > _PATIENCE_S:
                 self._report(_HANGS)
             return
+        view = monitor.view
         limits, incidents = view.settings.state, self._finding_log.incidents()
         if is_upkeep := time.monotonic() >= self._upkeep_at_s:
             self._upkeep_at_s = time.monotonic() + min(limits.retention_h / 8, 1) * HOUR_S
@@ -112,14 +125,23 @@ class StateKeeper:
         if view is not self._snapshot_view and math.isfinite(view.now_s):
             self._wants_snapshot = True
         scored_s = view.now_s if view.settings.server.clock == "event" else None
-        covered = view, view.revisions.alerts, scored_s, [each.message for each in incidents]
-        if not (self._journal or self._wants_snapshot or is_upkeep or covered != self._covered):
+        covered = scored_s, [each.message for each in incidents]
+        latest: dict[str, Callable[[], msgspec.Struct]] = {}
+        if view is not self._view:
+            self._view, self._alerts = view, None
+            latest["inventory"] = partial(Inventory.of, view.network)
+        if steps_back is not self._steps_back:
+            self._steps_back = steps_back
+            latest["steps_back"] = lambda: steps_back
+        if self._have_alerts_changed(monitor):
+            self._alerts = view.alert_state(view.owned)
+            latest["alerts"] = partial(StoredAlerts.of, self._alerts, view.network)
+        self._alerts_revision = view.revisions.alerts
+        is_due = self._wants_snapshot or is_upkeep or covered != self._covered
+        if not (self._journal or latest or is_due):
             return
         clocks = view.settings.server.clock, view.now_s, clock.newest_s, clock.is_confirmed
-        latest: dict[str, msgspec.Struct] = {"position": Position(time.time(), *clocks, incidents)}
-        alerts = StoredAlerts.of(view.alert_state(view.owned), view.network)
-        if alerts != self._alerts:
-            latest["alerts"] = alerts
+        latest["position"] = partial(Position, time.time(), *clocks, incidents)
         if self._covered is None and _count(self._journal) > _MOST_UNSAVED_EVENTS:
             steps = [entry for entry in self._journal if isinstance(entry, ClockStep)]
             self._journal = [*steps, _contents(view)]
@@ -129,8 +151,17 @@ class StateKeeper:
             self._has_zone_sizes = any(isinstance(r, ZoneSizes) for r in snapshot.batch.reports)
         write = Write(self._journal, latest, snapshot, limits)
         self._journal, self._wants_snapshot = [], False
-        self._covered, self._alerts = covered, alerts
+        self._covered = covered
         self._writing = self._thread.submit(self._store.write, write), write, time.monotonic()
+
+    def _have_alerts_changed(self, monitor: Monitor) -> bool:
+        """Compares only the devices that may have moved, since a storm has very many alerts."""
+        view, saved = monitor.view, self._alerts
+        if saved is None or view.revisions.alerts == self._alerts_revision:
+            return saved is None
+        touched = monitor.alerts_touched_since(self._alerts_revision)
+        before = saved.only(np.flatnonzero(touched[saved.devices]))
+        return not all(map(np.array_equal, before, view.alert_state(touched)))
 
     async def confirm(self, save: Callable[[], None]) -> str | None:
         """Waits until all that was added is stored, or returns why it is not."""
@@ -147,10 +178,10 @@ class StateKeeper:
                 return self._report(_HANGS)
         return _reason(error) if (error := future.exception()) else None
 
-    def finish(self, view: View, clock: EventClock) -> None:
+    def finish(self, save: Callable[[], None]) -> None:
         """Makes the last write, and waits for it."""
         self._wait()
-        self.save(view, clock)
+        save()
         self._wait()
         self._thread.shutdown()
 
@@ -167,7 +198,7 @@ class StateKeeper:
         if error := future.exception():
             self._journal[:0] = write.journal
             self._wants_snapshot |= write.snapshot is not None
-            self._covered = self._alerts = None
+            self._covered = self._view = self._steps_back = None
             self._report(_reason(error))
         else:
             self._finding_log.replace("state", [])

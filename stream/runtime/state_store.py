@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -35,13 +35,14 @@ class ClockStep(NamedTuple):
 
     from_s: float
     to_s: float
+    is_undone: bool = False  # the step was the mistake, so the events have their dates again
 
 
 class Write(NamedTuple):
     """All that one transaction stores."""
 
     journal: Sequence[Events | ClockStep]
-    latest: Mapping[str, msgspec.Struct]
+    latest: Mapping[str, Callable[[], msgspec.Struct]]  # made in the writing thread
     snapshot: Events | None
     limits: StateFile
 
@@ -135,15 +136,17 @@ class StateStore:
         with self._database:
             execute("BEGIN IMMEDIATE")
             for entry in write.journal:
-                if isinstance(entry, ClockStep):
-                    step = self._last_event(), *entry
+                if isinstance(entry, ClockStep) and entry.is_undone:
+                    execute("DELETE FROM clock_steps WHERE from_s = ? AND to_s = ?", entry[:2])
+                elif isinstance(entry, ClockStep):
+                    step = self._last_event(), entry.from_s, entry.to_s
                     execute("INSERT INTO clock_steps VALUES (NULL, ?, ?, ?)", step)
                 else:
                     data = pack(StoredEvents.of(*entry))
                     execute("INSERT INTO events VALUES (NULL, ?, ?)", (now_s, data))
                     journal_bytes += len(data)
             for name, record in write.latest.items():
-                execute("REPLACE INTO latest VALUES (?, ?)", (name, pack(record)))
+                execute("REPLACE INTO latest VALUES (?, ?)", (name, pack(record())))
             if write.snapshot:
                 data = pack(StoredEvents.of(*write.snapshot))
                 row = now_s, self._last_event(), data

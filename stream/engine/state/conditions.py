@@ -15,7 +15,7 @@ from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
 from stream.engine.findings import Finding
-from stream.engine.state.forecasts import ForecastState
+from stream.engine.state.forecasts import ENDED_KEPT_S, ForecastState
 from stream.engine.state.loading import LoadingState
 from stream.engine.state.orphans import Orphans
 from stream.engine.state.switching import SwitchingState
@@ -52,6 +52,16 @@ class Changes:
     def touch(self, devices: Ints | list[int]) -> None:
         if len(devices):
             self.devices.append(np.asarray(devices, dtype=np.int64))
+
+
+def _moved_back(events: Batch, from_s: float, to_s: float) -> Batch:
+    def moved(at_s: Floats | float) -> Floats:
+        is_ahead = np.greater(at_s, to_s) & np.less_equal(at_s, from_s)
+        return np.where(is_ahead, to_s - np.subtract(from_s, at_s) * 1e-6, at_s)
+
+    old = events.readings
+    reports = [redated(report, float(moved(report.time_s))) for report in events.reports]
+    return Batch(Readings(old.device, moved(old.time_s), old.load_ratio), reports)
 
 
 class Conditions:
@@ -124,18 +134,29 @@ class Conditions:
 
         With `redate`, they stay in force instead, dated just before `time_s` in the same order.
         """
+        events = self._events(time_s)
+        self._rebuild(time_s, _moved_back(events, self.now_s, time_s) if redate else events)
 
-        def moved(at_s: Floats | float) -> Floats:
-            is_ahead = redate & np.greater(at_s, time_s) & np.less_equal(at_s, self.now_s)
-            return np.where(is_ahead, time_s - np.subtract(self.now_s, at_s) * 1e-6, at_s)
+    def restore_dates(self, originals: Batch, from_s: float, to_s: float, time_s: float) -> None:
+        """Undoes a `rewind` from `from_s` to `to_s`, and sets the clock to `time_s`."""
+        events, copies = self._events(time_s), set(_moved_back(originals, from_s, to_s).reports)
+        # A copy that stayed would pass for the first report of a closing.
+        reports = [report for report in events.reports if report not in copies]
+        readings = Readings.join([events.readings, originals.readings])
+        self._rebuild(time_s, Batch(readings, [*reports, *originals.reports]))
 
-        old = Readings.join([self.loading.contents(), self.waiting.contents().readings])
-        readings = Readings(old.device, moved(old.time_s), old.load_ratio)
-        reports = [redated(report, float(moved(report.time_s))) for report in self.reports()]
+    def _events(self, time_s: float) -> Batch:
+        """All that could count at this time or later."""
+        readings = Readings.join([self.loading.contents(), self.waiting.contents().readings])
+        long_ended_s = self.now_s - ENDED_KEPT_S
+        ended = [each for each in self.forecasts.contents(time_s) if each.end_s <= long_ended_s]
+        return Batch(readings, [*self.reports(), *ended])
+
+    def _rebuild(self, time_s: float, events: Batch) -> None:
         for values in (self.stress.load_ratio, self.stress.works, *self.stress.weather.values()):
             values[:] = 0
         self._start(time_s)
-        self.offer(Batch(readings, reports))
+        self.offer(events)
         self._changes.weather = True
 
     def findings(self) -> list[Finding]:
@@ -149,7 +170,7 @@ class Conditions:
             *self.weather.contents(),
             *self.works.contents(),
             *self.switching.contents(),
-            *self.forecasts.contents(self.now_s),
+            *self.forecasts.contents(self.now_s - ENDED_KEPT_S),
             *self._orphans.contents(self.now_s),
             *self.waiting.contents().reports,
         ]

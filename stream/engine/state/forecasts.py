@@ -1,12 +1,15 @@
-"""The forecasts that have not yet run out."""
+"""The forecasts that have not yet run out, and those that have just done so."""
 
 import math
 
+from riskcore.times import DAY_S
 from stream.engine.findings import Finding
 from stream.events.batch import Forecast
 
 # A zone's weather counts as ten values, and a device's load as one.
 MOST_VALUES = 1_000_000
+# An ended forecast counts again if the clock turns out to have been ahead.
+ENDED_KEPT_S = DAY_S
 _TOO_MANY = Finding(
     "forecasts_dropped",
     "Too many forecasts are held, so the oldest were dropped.",
@@ -26,7 +29,7 @@ class ForecastState:
 
     def apply(self, forecast: Forecast, now_s: float) -> None:
         known = self._latest.get(_key(forecast))
-        if forecast.end_s <= now_s or (known is not None and forecast <= known):
+        if forecast.end_s <= now_s - ENDED_KEPT_S or (known is not None and forecast <= known):
             return
         self._latest[_key(forecast)] = forecast
         self._values += _size(forecast) * (known is None)
@@ -42,7 +45,8 @@ class ForecastState:
         return [_TOO_MANY] if now_s < self._cut_until_s else []
 
     def _sweep(self, now_s: float) -> None:
-        kept = self.contents(now_s)[::-1]
+        kept = self.contents(now_s - ENDED_KEPT_S)[::-1]
+        kept.sort(key=lambda forecast: forecast.end_s <= now_s)  # the ended ones go first
         self._values = sum(map(_size, kept))
         if self._values > MOST_VALUES:
             while self._values > MOST_VALUES * 0.9:

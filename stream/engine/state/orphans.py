@@ -12,6 +12,12 @@ from stream.engine.state.weather import WeatherState
 from stream.events.batch import Forecast, OrphanedReading, Report, ZoneSizes
 
 
+def zone_sizes(network: Network) -> tuple[tuple[str, int], ...]:
+    zones = network.devices.weather_zone
+    sizes = np.bincount(zones.codes, minlength=len(zones.names)).tolist()
+    return tuple(sorted(zip(zones.names, sizes, strict=True)))
+
+
 class Orphans:
     """Keeps what is needed to name them, after a restart too, until they would have expired."""
 
@@ -22,9 +28,7 @@ class Orphans:
         self._loading_hold_s = hold_s
         self._readings: dict[str, OrphanedReading] = {}
         self._forecast_until_s: dict[str, float] = {}  # by the zone or device that is missing
-        zones = network.devices.weather_zone
-        sizes = np.bincount(zones.codes, minlength=len(zones.names)).tolist()
-        self._sizes = dict(sorted(zip(zones.names, sizes, strict=True)))
+        self._sizes = dict(zone_sizes(network))
         self._earlier: ZoneSizes | None = None  # kept only while it shows a loss
 
     def keep_reading(self, reading: OrphanedReading) -> None:

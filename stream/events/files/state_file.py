@@ -17,7 +17,7 @@ import numpy as np
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
-from stream.events.batch import Batch, Readings, Report
+from stream.events.batch import Batch, OrphanedReading, Readings, Report
 
 SQLITE_MAGIC = b"SQLite format 3\0"
 APPLICATION_ID = b"GRSK"
@@ -62,6 +62,14 @@ class StoredEvents(msgspec.Struct):
         """A device that the network does not have is row -1."""
         columns = (np.frombuffer(column, _FLOAT) for column in (self.times_s, self.load_ratios))
         return Readings(network.rows_of(self.devices), *columns)
+
+    def batch(self, network: Network) -> Batch:
+        """The reading of a device that the network does not have becomes a report."""
+        readings, reports = self.readings(network), list(self.reports)
+        for item in np.flatnonzero(readings.device < 0).tolist():
+            time_s, ratio = float(readings.time_s[item]), float(readings.load_ratio[item])
+            reports.append(OrphanedReading(time_s, self.devices[item], ratio))
+        return Batch(readings[readings.device >= 0], reports)
 
 
 def pack(record: msgspec.Struct) -> bytes:

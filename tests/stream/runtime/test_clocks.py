@@ -1,15 +1,18 @@
 """A wrong clock does not stop alerts or scoring."""
 
+import shutil
 import time
 
 import pytest
 
+from stream.events.batch import Forecast
 from stream.kafka import formats
 from stream.kafka.outbox import Outbox
 from stream.kafka.partition_state import PartitionState
 from stream.kafka.topics import WORKER_TOPICS, Topics
 from tests.support.monitors import (
     NOON_S,
+    TWO_FEEDERS,
     feed,
     loading,
     row_of,
@@ -31,11 +34,11 @@ def alerts_of(service):
     return {alert["device"]: alert["id"] for alert in service.view.open_alerts().rows()}
 
 
-def restarted(service):
+def restarted(service, folder=TWO_FEEDERS):
     """A new worker, from the snapshot that this one would save."""
     topics, new = (
         Topics("p", dict.fromkeys(WORKER_TOPICS, 1)),
-        service_of(server=service.settings.server),
+        service_of(folder, server=service.settings.server),
     )
     old = PartitionState(service, topics, Outbox(None), [0])
     saved = formats.encode(old.snapshots(dict.fromkeys(old.sources(0), 0))[0])
@@ -88,6 +91,40 @@ def test_an_alert_raised_while_the_clock_was_ahead_keeps_its_id_and_can_clear(se
     assert alerts_of(service) == {}
 
 
+def test_a_clock_that_runs_on_does_not_bring_back_the_wrong_dates(set_wall):
+    set_wall(100)
+    service = service_of(server={"clock": "wall"})
+    feed(service, switching(100, "R22", "open"))
+    for at in (*range(0, 120, 20), 900):
+        set_wall(at)
+        feed(service, *([switching(at, "R22", "closed")] if at == 20 else []))
+    assert row_of(service, "R22")
+
+
+def test_no_alert_is_raised_in_hours_that_never_passed(set_wall):
+    set_wall(0)
+    service, events = service_of(server={"clock": "wall"}), []
+    service.monitor.on_alert_events(events.append)
+    feed(service, weather(600, gust_ms=30), weather(1200, gust_ms=2))
+    set_wall(4 * 3600)
+    feed(service)
+    assert events == []
+
+
+@pytest.mark.parametrize(("step_s", "restarts"), [(9000, False), (9000, True), (YEAR_S, False)])
+def test_a_forecast_outlasts_a_step_ahead_and_back(set_wall, step_s, restarts):
+    set_wall(0)
+    service = service_of(server={"clock": "wall"})
+    period = {"type": "forecast", "start": NOON_S + 3600, "end": NOON_S + 7200}
+    feed(service, weather(0, gust_ms=30) | period)
+    set_wall(step_s)
+    feed(service)
+    set_wall(10)
+    feed(service := restarted(service) if restarts else service)
+    kept = [report for report in service.view.reports() if isinstance(report, Forecast)]
+    assert [forecast.end_s for forecast in kept] == [NOON_S + 7200]
+
+
 @pytest.mark.parametrize("restarts", [False, True])
 @pytest.mark.parametrize("first", [weather(YEAR_S, gust_ms=3), switching(YEAR_S, "TIE", "closed")])
 def test_a_first_event_of_the_wrong_year_does_not_stop_scoring(first, restarts):
@@ -101,6 +138,16 @@ def test_a_first_event_of_the_wrong_year_does_not_stop_scoring(first, restarts):
     feed(service, loading(60, "T11", 1))
     assert "L11" in alerts_of(service)
     assert "clock_stepped" in [finding.code for finding in service.findings]
+
+
+def test_a_worker_notices_loads_that_went_while_it_was_stopped(tmp_path):
+    feed(service := service_of(), loading(0, "T11", 1))
+    folder = shutil.copytree(TWO_FEEDERS, tmp_path / "grid")
+    rows = (folder / "loads.csv").read_text().splitlines(keepends=True)
+    (folder / "loads.csv").write_text("".join(rows[:2]))
+    for files, subjects in ((TWO_FEEDERS, []), (folder, [f"loads={len(rows) - 1}"])):
+        findings = restarted(service, files).findings
+        assert [each.subject for each in findings if each.code == "network_shrank"] == subjects
 
 
 def test_old_events_do_not_set_back_a_clock_that_three_events_agree_on():

@@ -1,17 +1,20 @@
 """The state file brings back what a server knew, and a replay of it agrees."""
 
 import asyncio
+import csv
 import json
 import shutil
 import sqlite3
+import threading
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
 from riskcore.errors import InputError
 from stream.analysis.replay.run import replay_to
 from stream.engine.monitor import Monitor
+from stream.engine.stored import StoredAlerts
 from stream.events.files.intake import Intake
 from tests.support.monitors import (
     NOON_S,
@@ -106,7 +109,6 @@ def test_everything_comes_back_and_replays(path):
         with (later := service_of()).keeping_state(file):
             assert known(later.view) == known(first.view)
             assert alerts_of(later) == alerts_of(first)
-            assert later.event_clock.is_confirmed
             assert "rejected_switching" in [finding.code for finding in later.findings]
 
 
@@ -172,6 +174,93 @@ def test_a_wall_clock_that_steps_back(path, set_wall, while_stopped):
         assert row_of(last, "T21")
         assert not row_of(last, "T22")
         assert replayed(path, last)[0].ranking() == last.view.ranking()
+
+
+BACK_S = -4 * 3600
+
+
+@pytest.mark.parametrize("stop", ["never", "before the step", "between", "over the correction"])
+def test_a_wrong_step_back_is_undone(path, set_wall, stop):
+    events = [switching(0, "R22", "open"), switching(0, "R21", "closed")]
+    events += [weather(0, gust_ms=30), loading(0, "T13", 1.2)]
+    clean = on_wall()
+    with ExitStack() as stack:
+
+        def go_to(at, restarts, service=None):
+            if restarts:
+                stack.close()
+            set_wall(at)
+            if restarts:
+                stack.enter_context((service := on_wall()).keeping_state(path))
+            post(service)
+            return service
+
+        post(service := go_to(0, True), *events)
+        raised = alerts_of(service := go_to(20, False, service))
+        service = go_to(BACK_S, stop == "before the step", service)
+        service = go_to(BACK_S + 5, stop == "between", service)
+        service = go_to(30, stop == "over the correction", service)
+        post(service, switching(-60, "R22", "closed"))
+        feed(clean, *events)
+        assert alerts_of(service) == raised != {}
+        assert known(service.view) == known(clean.view)
+        assert known(go_to(30, True).view) == known(clean.view)
+    assert known(replayed(path, service)[0]) == known(clean.view)
+    feed(earlier := service_of(), at=BACK_S + 60)
+    assert replayed(path, earlier)[0].ranking() == earlier.view.ranking()
+
+
+def test_alerts_are_packed_only_when_changed_and_beside_the_loop(path, set_wall, monkeypatch):
+    threads, pack = [], StoredAlerts.of
+    monkeypatch.setattr(
+        StoredAlerts, "of", lambda *args: threads.append(threading.current_thread()) or pack(*args)
+    )
+    with (service := on_wall()).keeping_state(path):
+        post(service, weather(0, gust_ms=30))
+        set_wall(20)
+        post(service)
+        before = len(threads)
+        for at, ratio, packed in ((21, 0.5, 0), (22, 0.6, 0), (23, 1.1, 1)):
+            set_wall(at)
+            post(service, loading(at, "T13", ratio))
+            assert len(threads) - before == packed
+    assert threading.current_thread() not in threads
+
+
+def test_forecasts_and_expired_weather_write_no_snapshots(path, set_wall):
+    with (service := on_wall()).keeping_state(path):
+        for at in range(3):
+            post(service, EVENTS[7], weather(at - 9 * DAY_S, gust_ms=3))
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("SELECT count(*) FROM snapshots").fetchone() == (1,)
+
+
+def test_a_table_cut_short_while_stopped_is_a_finding(path, tmp_path):
+    with (first := service_of()).keeping_state(path):
+        post(first, *EVENTS)
+    folder = shutil.copytree(TWO_FEEDERS, tmp_path / "grid")
+    heading, kept, *cut = (folder / "loads.csv").read_text().splitlines()
+    (folder / "loads.csv").write_text(f"{heading}\n{kept}\n")
+    customers = sum(int(row["customers"]) for row in csv.DictReader([heading, *cut]))
+    for _ in range(2):
+        with (later := service_of(folder)).keeping_state(path):
+            (lost,) = (each for each in later.findings if each.code == "network_shrank")
+            assert f"Customers who no longer count: {customers}." in lost.message
+
+
+@pytest.mark.parametrize("apart_s", [0, 1])
+def test_a_first_burst_of_the_wrong_year_can_be_left_behind(path, apart_s):
+    wrong = [loading(365 * DAY_S + n * apart_s, f"T1{n + 1}", 0.5) for n in range(3)]
+    with (first := service_of()).keeping_state(path):
+        post(first, *wrong)
+    with (service := service_of()).keeping_state(path):
+        assert service.event_clock.is_confirmed == bool(apart_s)
+    if apart_s:  # as the mend of `expired_events` says
+        with on_wall().keeping_state(path):
+            pass
+    with (service := service_of()).keeping_state(path):
+        post(service, *(weather(at, gust_ms=30) for at in range(3)))
+        assert service.view.now_s == NOON_S + 2
 
 
 def test_a_change_of_clock_network_and_settings(path, set_wall, tmp_path):
