@@ -12,13 +12,17 @@ from stream.kafka.topics import WORKER_TOPICS, Topics
 from tests.support.monitors import feed, row_of, service_of
 from tests.support.processes import ROOT
 
-VERSION_1 = (ROOT / "tests" / "cases" / "state" / "snapshot-1.msgpack").read_bytes()
+VERSION_1, VERSION_2 = (
+    (ROOT / "tests" / "cases" / "state" / f"snapshot-{version}.msgpack").read_bytes()
+    for version in (1, 2)
+)
 
 
-def test_version_1_opens_whole():
+@pytest.mark.parametrize("sample", [VERSION_1, VERSION_2], ids=["1", "2"])
+def test_every_version_opens_whole(sample):
     service, topics = service_of(), Topics("p", dict.fromkeys(WORKER_TOPICS, 1))
     state = PartitionState(service, topics, Outbox(None), [0])
-    snapshots = {0: formats.decode(VERSION_1, formats.Snapshot, "sample")}
+    snapshots = {0: formats.decode(sample, formats.Snapshot, "sample")}
     assert state.saved_offsets(snapshots)[topics.partition("loading", 0)] == 7
     state.restore(snapshots)
     feed(service, at=30)
@@ -30,14 +34,12 @@ def test_version_1_opens_whole():
     ):
         assert row_of(service, device)["causes"][cause] > 0
     assert row_of(service, "R22") is None
-    assert [
-        forecast.wind_ms
-        for forecast in [r for r in service.view.reports() if isinstance(r, Forecast)]
-    ] == [30]
-    [alert] = [
-        alert for alert in list(service.view.open_alerts().rows()) if alert["device"] == "L11"
-    ]
+    assert [r.wind_ms for r in service.view.reports() if isinstance(r, Forecast)] == [30]
+    [alert] = [alert for alert in service.view.open_alerts().rows() if alert["device"] == "L11"]
     assert (alert["id"], alert["level"]) == ("risk:L11:2025-07-15T11:50:15Z", "critical")
+    if sample is VERSION_2:
+        assert not service.view.known_weather()["rain_mm_h"].any()
+        assert "rejected_switching" in [finding.code for finding in service.findings]
 
 
 @pytest.mark.parametrize(
