@@ -63,8 +63,11 @@ class NamedOutput(io.FileIO):
         self.name = name
 
     def write(self, data: Any, /) -> int:
-        with file_errors(self.name, "write to"):
+        try:
             return super().write(data)
+        except OSError:  # entering `file_errors` for every line would slow unbuffered output
+            with file_errors(self.name, "write to"):
+                raise
 
 
 @contextmanager
