@@ -21,7 +21,7 @@ from stream.engine.state.conditions import Changes, Conditions
 from stream.engine.state.orphans import zone_sizes
 from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.engine.view import View
-from stream.events.batch import Batch, Readings, Work, ZoneSizes
+from stream.events.batch import Batch, Work, ZoneSizes
 from stream.settings import service_settings
 
 # Called after each scoring with the devices rescored, or None for all.
@@ -167,8 +167,7 @@ class Monitor:
         """Continues from the state of a monitor of another network or other settings."""
         if math.isfinite(old.now_s):
             self.jump(old.now_s)
-        readings = Readings.join([old.readings(), old.waiting_readings()])
-        stored = StoredReadings.of(readings, old.network)
+        stored = StoredReadings.of(old.all_readings(), old.network)
         reports = [*old.reports(), *stored.missing(self.network)]
         self.offer(Batch(stored.resolve(self.network)[0], reports))
         alerts = StoredAlerts.of(old.alert_state(old.owned), old.network).resolve(self.network)

@@ -1,17 +1,18 @@
 """What the live switch state has left without supply, or joined into a loop."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.network.model import Network
 from riskcore.network.topology import Feeding
+from riskcore.wording import listed
 from stream.engine.findings import Finding
 
 _MOST_LOOPS_NAMED = 20
-_MOST_IDS_NAMED = 12
+_named = partial(listed, most=12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +38,11 @@ def assess_supply(network: Network, feeding: Feeding) -> Supply:
             message = (
                 f"{loads.customers[unsupplied].sum():,} customers "
                 f"({loads.average_kw[unsupplied].sum():,.0f} kW) are without supply behind "
-                f"{_named(ids, border)}: loads {_named(loads.ids, unsupplied)}."
+                f"{_named(ids, border.tolist())}: loads {_named(loads.ids, unsupplied.tolist())}."
             )
             found.append(Finding("unsupplied", message))
         if len(dead):
-            message = f"De-energised and not scored: {_named(ids, dead)}."
+            message = f"De-energised and not scored: {_named(ids, dead.tolist())}."
             found.append(Finding("de_energised", message))
 
     closers = np.setdiff1d(feeding.loop_closers, normal.loop_closers)
@@ -59,12 +60,6 @@ def assess_supply(network: Network, feeding: Feeding) -> Supply:
         )
         found.append(Finding("loop", message, subject=ids[closer]))
     if len(closers) > _MOST_LOOPS_NAMED:
-        message = f"More loops are closed by {_named(ids, closers[_MOST_LOOPS_NAMED:])}."
+        message = f"More loops are closed by {_named(ids, closers[_MOST_LOOPS_NAMED:].tolist())}."
         found.append(Finding("loop", message))
     return Supply(feeding, unsupplied, found)
-
-
-def _named(ids: Sequence[str], rows: Ints | list[int]) -> str:
-    text = ", ".join(ids[row] for row in rows[:_MOST_IDS_NAMED])
-    more = len(rows) - _MOST_IDS_NAMED
-    return f"{text} and {more:,} more" if more > 0 else text

@@ -233,6 +233,10 @@ class View:
         """Those dated after now."""
         return self._conditions.waiting.contents().readings
 
+    def all_readings(self) -> Readings:
+        """Each device's last reading, and those dated after now."""
+        return Readings.join([self.readings(), self.waiting_readings()])
+
     def waiting_counts(self) -> tuple[int, int]:
         """How many readings and how many reports are dated after now."""
         return self._conditions.waiting.readings, self._conditions.waiting.reports

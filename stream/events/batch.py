@@ -135,6 +135,15 @@ Report = Weather | Work | Switching | Outage | Forecast | OrphanedReading | Zone
 AnyReport = TypeVar("AnyReport", bound=Report)
 
 
+def moved_back_s(times_s: Floats | float, from_s: float, to_s: float) -> Floats:
+    """Event times after the clock has stepped back from `from_s` to `to_s`.
+
+    Those within the step are squeezed in just before `to_s`, in the same order.
+    """
+    is_ahead = np.greater(times_s, to_s) & np.less_equal(times_s, from_s)
+    return np.where(is_ahead, to_s - np.subtract(from_s, times_s) * 1e-6, times_s)
+
+
 def redated(report: AnyReport, time_s: float) -> AnyReport:
     """The same report at another time. A work that starts when it is reported moves with it."""
     starts = isinstance(report, Work) and report.start_s == report.time_s
@@ -157,3 +166,8 @@ class Batch:
     reports: list[Report] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
     frames: list[range] = field(default_factory=list)  # runs of readings that came as one event
+
+    @property
+    def times_s(self) -> Floats:
+        """Of the readings, and then of the reports."""
+        return np.append(self.readings.time_s, [report.time_s for report in self.reports])

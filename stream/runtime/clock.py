@@ -86,7 +86,7 @@ class EventClock:
             self._keys.update(
                 np.unique(readings.device)[:2].tolist(), map(_key, batch.reports[:99])
             )
-        times_s = np.append(readings.time_s, [report.time_s for report in batch.reports])
+        times_s = batch.times_s
         if not len(times_s):
             return 0
         if times_s.max() <= self.newest_s + DAY_S and not self._ahead:

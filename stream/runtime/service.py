@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from riskcore.arrays import Flags, Floats
+from riskcore.arrays import Flags
 from riskcore.network.model import Network
 from riskcore.times import DAY_S, HOUR_S, MINUTE_S, format_time
 from stream.analysis.advice.outlook import Outlook
@@ -58,10 +58,6 @@ class ConsumerState:
     @property
     def is_whole(self) -> bool:
         return len(self.partitions) >= self.partition_count
-
-
-def _times_s(events: Batch) -> Floats:
-    return np.append(events.readings.time_s, [each.time_s for each in events.reports])
 
 
 class Service:
@@ -142,7 +138,7 @@ class Service:
     def _was_corrected_while_stopped(self, saved: Saved) -> bool:
         """A stop hides a step ahead, so the senders decide: none has used the earlier time."""
         steps, until_s = self._steps_back.steps, saved.position.time_s
-        times_s = _times_s(saved.events)
+        times_s = saved.events.times_s
         return bool(steps) and not ((times_s > steps[-1].to_s) & (times_s <= until_s)).any()
 
     def _resume(self, saved: Saved) -> None:
@@ -152,7 +148,7 @@ class Service:
         if self.uses_event_clock and is_same_clock:
             self.event_clock.hear_worker(position.newest_event_s, position.is_clock_confirmed)
         elif self.uses_event_clock:
-            times_s = _times_s(events)
+            times_s = events.times_s
             start_s = float(times_s.max(where=times_s <= position.saved_s, initial=-math.inf))
             self.event_clock.hear_worker(start_s, is_confirmed=False)
         elif not is_same_clock or start_s < self.clock_s() - DAY_S:

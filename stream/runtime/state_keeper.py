@@ -215,8 +215,7 @@ def _reason(error: BaseException) -> str:
 
 
 def _contents(view: View) -> Events:
-    readings = Readings.join([view.readings(), view.waiting_readings()])
-    return Events(Batch(readings, view.reports()), view.network)
+    return Events(Batch(view.all_readings(), view.reports()), view.network)
 
 
 def _count(journal: list[Events | ClockStep]) -> int:

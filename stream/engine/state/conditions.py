@@ -6,11 +6,12 @@ batching cannot change the state, and two saved states merge by applying one to 
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import assert_never
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Ints
 from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
@@ -33,6 +34,7 @@ from stream.events.batch import (
     Weather,
     Work,
     ZoneSizes,
+    moved_back_s,
     redated,
 )
 from stream.settings import Events
@@ -55,10 +57,7 @@ class Changes:
 
 
 def _moved_back(events: Batch, from_s: float, to_s: float) -> Batch:
-    def moved(at_s: Floats | float) -> Floats:
-        is_ahead = np.greater(at_s, to_s) & np.less_equal(at_s, from_s)
-        return np.where(is_ahead, to_s - np.subtract(from_s, at_s) * 1e-6, at_s)
-
+    moved = partial(moved_back_s, from_s=from_s, to_s=to_s)
     old = events.readings
     reports = [redated(report, float(moved(report.time_s))) for report in events.reports]
     return Batch(Readings(old.device, moved(old.time_s), old.load_ratio), reports)

@@ -22,6 +22,7 @@ from stream.events.batch import (
     Weather,
     Work,
     ZoneSizes,
+    moved_back_s,
     redated,
 )
 from stream.events.files.chunks import RawChunk
@@ -63,9 +64,8 @@ def _events(
 ) -> Iterator[Event]:
     readings = stored.readings(network)
     times_s = np.append(readings.time_s, [report.time_s for report in stored.reports])
-    for from_s, to_s in steps_back:  # as `Conditions.rewind` did in the server
-        is_ahead = (times_s > to_s) & (times_s <= from_s)
-        times_s = np.where(is_ahead, to_s - (from_s - times_s) * 1e-6, times_s)
+    for from_s, to_s in steps_back:
+        times_s = moved_back_s(times_s, from_s, to_s)
     columns = stored.devices, times_s.tolist(), readings.load_ratio.tolist()
     for device, time_s, ratio in zip(*columns, strict=False):
         yield {"type": "loading", "time": time_s, "device": device, "load_ratio": ratio}
