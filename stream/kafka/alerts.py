@@ -30,7 +30,8 @@ from stream.kafka.formats import Snapshot
 from stream.kafka.outbox import Outbox
 from stream.kafka.reading import read_to_end
 from stream.kafka.topics import ALERTS, Topics
-from stream.runtime.service import CLOCK_STEP_S, Service
+from stream.runtime.service import Service
+from stream.runtime.wall_clock import CLOCK_STEP_S
 
 
 class _Message(msgspec.Struct):

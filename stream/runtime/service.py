@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +22,11 @@ from stream.events.batch import Batch
 from stream.events.decoder import Decoder
 from stream.runtime import feed_checks, shrinkage
 from stream.runtime.clock import EventClock
+from stream.runtime.consumer import ConsumerState
 from stream.runtime.finding_log import FindingLog
 from stream.runtime.state_keeper import Saved, StateKeeper
-from stream.runtime.state_store import ClockStep, StateStore
-from stream.runtime.steps_back import StepsBack
+from stream.runtime.state_store import StateStore
+from stream.runtime.wall_clock import CLOCK_STEP_S, WallClock
 from stream.views.counts import Counts
 from stream.views.trend import Trend
 
@@ -34,30 +35,8 @@ MOST_WAITING_READINGS = 4_000_000
 MOST_WAITING_REPORTS = 200_000
 # The tick counts as stalled after this long, or ten ticks if that is longer.
 _TICK_OVERDUE_S = 30.0
-# A wall clock that goes back by less than this is simply waited for.
-CLOCK_STEP_S = 30.0
 _MOST_BATCHES_KEPT = 256
 _OUTLOOK_SHARE = 0.02
-
-
-@dataclass(frozen=True)
-class ConsumerState:
-    """How far a worker is with reading Kafka. The defaults describe the embedded mode."""
-
-    not_ready: str | None = None
-    # Whether the monitor holds all that is known of its feeders. It may still be going stale.
-    complete: bool = True
-    moving_at_s: float = math.inf  # in monotonic time: when no partition was last stuck
-    partitions: tuple[int, ...] = (0,)
-    partition_count: int = 1
-    lag: Mapping[str, int] = field(default_factory=dict)  # messages, by event type
-    backlog: int = 0  # risk rows that are due and not yet sent
-    # The event clock waits here for partitions that are still behind.
-    watermark_s: float = math.inf
-
-    @property
-    def is_whole(self) -> bool:
-        return len(self.partitions) >= self.partition_count
 
 
 class Service:
@@ -78,8 +57,7 @@ class Service:
         self.successor: Monitor | None = None  # of changed files, waiting to take over
         self.refused_reload: str | None = None
         self.finding_log = FindingLog()
-        self._wall_offset_s = time.time() - time.monotonic()
-        self._steps_back = StepsBack()
+        self._wall_clock = WallClock(self.finding_log)
         # Offered under an unconfirmed event clock, and needed again if that has to go back.
         self._unconfirmed: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
         self._keeper: StateKeeper | None = None
@@ -126,7 +104,7 @@ class Service:
             self._keeper = keeper
             try:
                 if saved and self._was_corrected_while_stopped(saved):
-                    self._restore_dates(self.clock_s())
+                    self._wall_clock.restore_dates(self.monitor, self.clock_s(), keeper)
                 self.tick()
                 yield
             finally:
@@ -137,7 +115,7 @@ class Service:
 
     def _was_corrected_while_stopped(self, saved: Saved) -> bool:
         """A stop hides a step ahead, so the senders decide: none has used the earlier time."""
-        steps, until_s = self._steps_back.steps, saved.position.time_s
+        steps, until_s = self._wall_clock.steps_back.steps, saved.position.time_s
         times_s = saved.events.times_s
         return bool(steps) and not ((times_s > steps[-1].to_s) & (times_s <= until_s)).any()
 
@@ -153,20 +131,20 @@ class Service:
             self.event_clock.hear_worker(start_s, is_confirmed=False)
         elif not is_same_clock or start_s < self.clock_s() - DAY_S:
             start_s = self.clock_s()
+        alerts = saved.alerts.resolve(monitor.network) if saved.alerts else None
         if math.isfinite(start_s):
             monitor.jump(start_s)
-            if saved.alerts:
-                alerts = saved.alerts.resolve(monitor.network)
+            if alerts:
                 monitor.restore_alerts(alerts.only(alerts.devices >= 0))
             if start_s < position.time_s:
                 monitor.rewind(start_s, redate=False)
         self.offer(events)
         if not self.uses_event_clock:
-            self._steps_back = saved.steps_back
-        alerted = saved.alerts.devices if saved.alerts else []
-        if saved.alerts:
-            is_open = saved.alerts.resolve(monitor.network).active.any(axis=1)  # by type, device
-            alerted = [alerted[item] for item in np.nonzero(is_open)[1].tolist()]
+            self._wall_clock.steps_back = saved.steps_back
+        alerted = []
+        if saved.alerts and alerts:
+            is_open = alerts.active.any(axis=1)  # by type, device
+            alerted = [saved.alerts.devices[item] for item in np.nonzero(is_open)[1].tolist()]
         if lost := saved.inventory and shrinkage.losses(saved.inventory, monitor.network, alerted):
             self.finding_log.record(lost, DAY_S)
         stopped_s = max(time.time() - position.saved_s, 0.0)
@@ -176,7 +154,7 @@ class Service:
 
     def _save(self) -> None:
         if self._keeper:
-            self._keeper.save(self.monitor, self.event_clock, self._steps_back)
+            self._keeper.save(self.monitor, self.event_clock, self._wall_clock.steps_back)
 
     async def confirm_saved(self) -> str | None:
         """Waits until all that was ingested is in the state file, if any. Else returns why not."""
@@ -283,44 +261,6 @@ class Service:
         elif self.event_clock.is_confirmed:
             self._unconfirmed.clear()
 
-    def _follow_wall_clock(self, time_s: float) -> None:
-        offset_s = time.time() - time.monotonic()
-        step_s, self._wall_offset_s = offset_s - self._wall_offset_s, offset_s
-        if (
-            self.consumer.complete
-            and time_s < self.monitor.now_s - CLOCK_STEP_S - self.settings.server.tick_s
-        ):
-            step_s = time_s - self.monitor.now_s
-            if self._keeper:
-                self._keeper.add_clock_step(ClockStep(self.monitor.now_s, time_s))
-            self._steps_back = self._steps_back.with_step(self.view, time_s)
-            self.monitor.rewind(time_s, redate=True)
-        elif step_s > CLOCK_STEP_S and not self._restore_dates(time_s):
-            # Alerts are judged through the tick that has passed, but not through the step.
-            passed_s = math.ceil(time_s - step_s + self.settings.server.tick_s)
-            if self.has_results and passed_s > self.monitor.now_s:
-                self.monitor.advance(min(passed_s, time_s))
-            self.monitor.jump(time_s)
-        # A clock that has merely run on to where it stepped from was right to step.
-        self._steps_back = self._steps_back.split(time_s)[1]
-        if abs(step_s) > CLOCK_STEP_S:
-            way = "ahead" if step_s > 0 else "back"
-            message = f"The wall clock stepped {way} by {abs(step_s):,.0f} s, and scoring followed."
-            finding = Finding("clock_stepped", message, "Check this machine's time service.")
-            self.finding_log.record(finding, HOUR_S)
-
-    def _restore_dates(self, time_s: float) -> bool:
-        """Undoes the steps back that a step ahead to this time corrects. Says if there were any."""
-        corrected, self._steps_back = self._steps_back.split(time_s + CLOCK_STEP_S)
-        network = self.view.network
-        for step in corrected:
-            originals, at_s = step.originals.batch(network), max(time_s, step.from_s)
-            self.monitor.restore_dates(originals, step.from_s, step.to_s, at_s)
-            if self._keeper:
-                self._keeper.add_clock_step(ClockStep(step.from_s, step.to_s, is_undone=True))
-                self._keeper.add(originals, self.monitor)
-        return bool(corrected)
-
     def offer(self, batch: Batch) -> None:
         self.monitor.offer(batch)
         if self.uses_event_clock and not self.event_clock.is_confirmed:
@@ -360,7 +300,7 @@ class Service:
         by_wall_clock = time_s is None and not self.uses_event_clock
         time_s = self.clock_s() if time_s is None else time_s
         if by_wall_clock:
-            self._follow_wall_clock(time_s)
+            self._wall_clock.follow(monitor, time_s, self.consumer.complete, self._keeper)
         if by_wall_clock and (math.isinf(monitor.now_s) or not self.consumer.complete):
             # Half-read state would raise and clear alerts that never were.
             monitor.jump(time_s)
