@@ -13,7 +13,17 @@ from riskcore.errors import InputError, Problem
 from riskcore.wording import suggestion
 
 # A network's settings.toml may hold these; a model without such fields ignores them.
-SERVICE_TABLES = ("events", "server", "state", "kafka", "publish", "alerts", "metrics")
+SERVICE_TABLES = (
+    "events",
+    "loading",
+    "feeds",
+    "server",
+    "state",
+    "kafka",
+    "publish",
+    "alerts",
+    "metrics",
+)
 LARGEST_FILE_BYTES = 1 << 20
 _PREFIX = "GRIDRISK_"
 

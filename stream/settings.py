@@ -18,9 +18,37 @@ class Events(Section):
     weather_hold_h: Positive = 3.0
     # How long a measurement holds once a later report lacks it.
     weather_carry_h: NonNegative = 1.25
+    # How long a reading holds if its feed sends only changes.
+    on_change_hold_h: Positive = 24.0
+    station_range_km: Annotated[float, Field(gt=0, le=1000)] = 50.0
+    strike_range_km: Annotated[float, Field(gt=0, le=100)] = 10.0
+    strike_hold_h: Annotated[float, Field(gt=0, le=24)] = 0.5
     # An event further ahead of the wall clock than this is rejected.
     max_future_h: Positive = 24.0
     max_load_ratio: Annotated[float, Field(gt=0, le=100)] = 5.0
+
+
+class Loading(Section):
+    """What is assumed where loading is not measured."""
+
+    allocate: bool = False
+    # For a reading in kW that comes with neither kvar nor a power factor.
+    power_factor: Annotated[float, Field(ge=0.5, le=1)] = 0.95
+
+
+class Feed(Section):
+    """An entry of `[[feeds]]`: another system's topic, or a weather service to poll."""
+
+    topic: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")] | None = None
+    mapping: str | None = None  # a file, or the name of a bundled mapping
+    tags: str | None = None
+    poll: Literal["metar", "nws", "open-meteo"] | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.topic is None) == (self.poll is None):
+            raise ValueError("give each feed either topic or poll")
+        return self
 
 
 class Server(Section):
@@ -156,6 +184,8 @@ class ServiceSettings(Settings):
     """Every setting: those of the risk model and those of the service."""
 
     events: Events = Events()
+    loading: Loading = Loading()
+    feeds: tuple[Feed, ...] = ()
     server: Server = Server()
     state: StateFile = StateFile()
     kafka: Kafka = Kafka()

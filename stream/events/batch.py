@@ -64,6 +64,24 @@ class Weather(msgspec.Struct, frozen=True, tag="weather"):
     zone: str
 
 
+@_with([(name, measured.type | None, None) for name, measured in WEATHER_FIELDS.items()])
+class StationWeather(msgspec.Struct, frozen=True, tag="station_weather"):
+    """What was measured at one point. A field that was not reported is None."""
+
+    time_s: float
+    station: str  # its coordinates as text, if the sender gave no name
+    point: tuple[float, ...]  # x and y, or longitude and latitude
+    geographic: bool
+
+
+class Strike(msgspec.Struct, frozen=True, order=True, tag="strike"):
+    """Lightning at one point."""
+
+    time_s: float
+    point: tuple[float, ...]
+    geographic: bool
+
+
 class Work(msgspec.Struct, frozen=True, order=True, tag="construction"):
     """Construction near some devices or around a point."""
 
@@ -104,7 +122,7 @@ class Outage(msgspec.Struct, frozen=True, order=True, tag="outage"):
 
 @_with([(measured.name, measured.type, measured.type()) for measured in MEASUREMENTS])
 class Forecast(msgspec.Struct, frozen=True, order=True, tag="forecast"):
-    """The weather expected in one zone, or else the loading expected on some devices."""
+    """The weather expected in a zone or at a point, or else the loading of some devices."""
 
     time_s: float
     start_s: float
@@ -112,6 +130,8 @@ class Forecast(msgspec.Struct, frozen=True, order=True, tag="forecast"):
     zone: str = ""
     load_ratios: tuple[float, ...] = ()
     devices: tuple[str, ...] = ()
+    point: tuple[float, ...] = ()
+    geographic: bool = False
 
 
 class OrphanedReading(msgspec.Struct, frozen=True, order=True, tag="orphaned_reading"):
@@ -129,10 +149,25 @@ class ZoneSizes(msgspec.Struct, frozen=True, order=True, tag="zone_sizes"):
     devices: tuple[tuple[str, int], ...]
 
 
-Report = Weather | Work | Switching | Outage | Forecast | OrphanedReading | ZoneSizes
+Report = (
+    Weather
+    | StationWeather
+    | Strike
+    | Work
+    | Switching
+    | Outage
+    | Forecast
+    | OrphanedReading
+    | ZoneSizes
+)
 
 
 AnyReport = TypeVar("AnyReport", bound=Report)
+
+
+def event_type_of(report: Report) -> str:
+    is_by_place = isinstance(report, StationWeather | Strike)
+    return "weather" if is_by_place else str(report.__struct_config__.tag)
 
 
 def moved_back_s(times_s: Floats | float, from_s: float, to_s: float) -> Floats:

@@ -19,6 +19,8 @@ from stream.events.batch import (
     Readings,
     Rejection,
     Report,
+    StationWeather,
+    Strike,
     Switching,
     Weather,
     Work,
@@ -50,6 +52,7 @@ REJECTION_CODES = (
     "no_rating",
     "no_coordinates",
     "implausible_load",
+    "bad_quality",
 )
 
 
@@ -119,15 +122,12 @@ class Decoder:
             case ConstructionEvent():
                 self._take_work(event, reports)
             case WeatherEvent():
-                given: Any = {
-                    name: measured.type(value)
-                    for name, measured in WEATHER_FIELDS.items()
-                    if (value := getattr(event, name)) is not None
-                }
-                reports.append(Weather(event.time, self._zone(event.zone), **given))
+                _require_quality(event)
+                reports.append(self._weather(event))
             case ForecastEvent():
                 self._take_forecast(event, reports)
             case SwitchingEvent():
+                _require_quality(event)
                 self._require_devices([event.device])
                 row, state = (
                     self._network.device_index[event.device],
@@ -145,11 +145,29 @@ class Decoder:
         if unknown := [device for device in ids if device not in self._network.device_index]:
             raise _unknown_devices(unknown)
 
+    def _weather(self, event: WeatherEvent) -> Weather | StationWeather | Strike:
+        given: Any = {
+            name: measured.type(value)
+            for name, measured in WEATHER_FIELDS.items()
+            if (value := getattr(event, name)) is not None
+        }
+        if event.zone is not None:
+            return Weather(event.time, self._zone(event.zone), **given)
+        place = self._point(event), event.lon is not None
+        if event.station is None and given == {"lightning": True}:
+            return Strike(event.time, *place)
+        name = event.station or ", ".join(f"{value:.10g}" for value in event.point)
+        return StationWeather(event.time, name, *place, **given)
+
     def _take_forecast(self, event: ForecastEvent, reports: list[Report]) -> None:
         period = event.time, event.start, event.end
-        if event.zone is not None:
-            measured: Any = measurements_of(vars(event))
-            reports.append(Forecast(*period, self._zone(event.zone), **measured))
+        if event.device is None and event.devices is None:
+            fields: Any = measurements_of(vars(event))
+            if event.zone is None:
+                fields |= {"point": self._point(event), "geographic": event.lon is not None}
+            reports.append(
+                Forecast(*period, self._zone(event.zone) if event.zone else "", **fields)
+            )
             return
         ids, ratios = (
             event.devices or [event.device or ""],
@@ -188,10 +206,11 @@ class Decoder:
             reports.append(Work(event.time, event.id, False, end_s, start_s, *place))
         self._require_devices(ids)
 
-    def _point(self, event: ConstructionEvent) -> tuple[float, ...]:
-        point = tuple(v for v in (event.lon, event.lat, event.x, event.y) if v is not None)
+    def _point(self, event: ConstructionEvent | WeatherEvent | ForecastEvent) -> tuple[float, ...]:
+        point = event.point
         if point and not self._has_coordinates:
-            reason = "the network has no coordinates; add nodes.csv, or list the devices"
+            instead = "list the devices" if isinstance(event, ConstructionEvent) else "give a zone"
+            reason = f"the network has no coordinates; add nodes.csv, or {instead}"
             raise Rejected("no_coordinates", reason)
         geographic = self._network.nodes.geographic
         if point and geographic != (event.lon is not None):
@@ -200,6 +219,7 @@ class Decoder:
         return point
 
     def _take_loading(self, event: LoadingEvent, parts: list[Readings]) -> None:
+        _require_quality(event)
         ids = event.devices or [event.device or ""]
         columns: tuple[Values, Values, Values]
         if event.devices is None:
@@ -250,6 +270,14 @@ class Decoder:
             reason = f"the value for {listed(valueless)} is null, NaN or negative; send 0 or more"
             faults.append(Rejected("bad_field", reason))
         return Rejected(faults[0].code, "; ".join(fault.reason for fault in faults))
+
+
+def _require_quality(event: LoadingEvent | WeatherEvent | SwitchingEvent) -> None:
+    if event.is_bad:
+        reason = (
+            f"the quality is {shown(event.quality)}, so the value is not used; check its source"
+        )
+        raise Rejected("bad_quality", reason)
 
 
 def _unknown_devices(ids: Sequence[str]) -> Rejected:

@@ -19,13 +19,16 @@ from riskcore.hazards import CAUSE_NAMES
 from riskcore.section import with_fields
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
 from riskcore.weather import WEATHER_FIELDS, Measurement
+from stream.events.quality import is_good
 
-MAX_WORK_ID_LENGTH = 200
+MAX_ID_LENGTH = 200
 MAX_RADIUS_M = 10_000.0
 
 SINGLE_FIELDS = ("load_ratio", "current_a", "apparent_kva")
 FRAME_FIELDS = ("load_ratios", "currents_a", "apparent_kvas")
-_PLACE_FIELDS = ("lon", "lat", "x", "y", "radius_m")
+POWER_FIELDS = ("active_kw", "reactive_kvar", "power_factor")
+POINT_FIELDS = ("lon", "lat", "x", "y")
+PHASES = ("A", "B", "C")
 _PERIOD = {"start": "2025-07-15T18:00:00Z", "end": "2025-07-15T21:00:00Z"}
 
 
@@ -43,6 +46,12 @@ def _count(value: object) -> object:
     return int(value) if isinstance(value, bool) else value
 
 
+def _phase(value: object) -> str | None:
+    """Anything but one phase, such as ABC, stands for the whole device."""
+    name = str(value).strip().upper().removeprefix("L")
+    return name if name in PHASES else dict(zip("123", PHASES, strict=True)).get(name)
+
+
 _NOT_NEGATIVE = {"type": "number", "minimum": 0}
 _UNIX_S = {"type": "number", "minimum": EARLIEST_UNIX_S, "exclusiveMaximum": LATEST_UNIX_S}
 
@@ -57,6 +66,17 @@ Id = Annotated[
 ]
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Signed = Annotated[float, Field(allow_inf_nan=False)]
+Phase = Annotated[
+    str | None, PlainValidator(_phase), WithJsonSchema({"type": ["string", "integer"]})
+]
+Quality = Annotated[
+    str | bool | float | None,
+    WithJsonSchema({"type": ["string", "boolean", "number"]}),
+    Field(description="With bad, uncertain or a like word, the value is not used."),
+]
 CountOrFlag = Annotated[
     Amount, BeforeValidator(_count), WithJsonSchema({"anyOf": [{"type": "boolean"}, _NOT_NEGATIVE]})
 ]
@@ -102,19 +122,50 @@ class Event(BaseModel):
     time: Time = Field(description="When it was observed: ISO 8601 or Unix seconds.")
 
 
-class LoadingEvent(Event):
+class _Measured(Event):
+    """An event that may state its quality."""
+
+    quality: Quality = None
+
+    @property
+    def is_bad(self) -> bool:
+        return self.quality is not None and is_good(self.quality) is False
+
+
+class _Placed(Event):
+    """An event that may give a point."""
+
+    lon: Longitude | None = None
+    lat: Latitude | None = None
+    x: Coordinate | None = Field(None, description="In metres, as in nodes.csv.")
+    y: Coordinate | None = None
+
+    @property
+    def point(self) -> tuple[float, ...]:
+        return tuple(v for v in (self.lon, self.lat, self.x, self.y) if v is not None)
+
+    @property
+    def has_point(self) -> bool:
+        """Whether it has one whole pair of coordinates."""
+        given = {name for name in POINT_FIELDS if getattr(self, name) is not None}
+        return given in ({"lon", "lat"}, {"x", "y"})
+
+
+class LoadingEvent(_Measured):
     """How heavily one device is loaded, or a frame of many devices read at one time."""
 
     model_config = ConfigDict(
         json_schema_extra={
             "anyOf": [
-                *(_holding("device", field) for field in SINGLE_FIELDS),
+                *(_holding("device", field) for field in (*SINGLE_FIELDS, *POWER_FIELDS)),
                 *(_holding("devices", field) for field in FRAME_FIELDS),
+                _holding("device", "quality", "on_change"),
             ],
             "not": _holding("device", "devices"),
             "examples": [
                 _example(type="loading", device="T13", load_ratio=1.25),
                 _example(type="loading", device="L11", current_a=285),
+                _example(type="loading", device="T13", active_kw=410, reactive_kvar=130),
                 _example(type="loading", devices=["T11", "T12"], load_ratios=[0.6, 0.9]),
             ],
         }
@@ -125,6 +176,11 @@ class LoadingEvent(Event):
     load_ratio: Amount | None = Field(None, description="Load over rating: 1.2 is 120%.")
     current_a: Amount | None = Field(None, description="Divided by the device's rating_a.")
     apparent_kva: Amount | None = Field(None, description="Divided by the device's rating_kva.")
+    active_kw: Signed | None = Field(None, description="Negative towards the normal source.")
+    reactive_kvar: Signed | None = None
+    power_factor: Annotated[float, Field(ge=-1, le=1)] | None = None
+    phase: Phase = Field(None, description="A, B or C. The highest of a device's phases counts.")
+    on_change: bool | None = Field(None, description="True if the feed sends only changes.")
     devices: Ids | None = Field(None, description="A frame's devices; its lists are as long.")
     load_ratios: Amounts | None = None
     currents_a: Amounts | None = None
@@ -135,9 +191,10 @@ class LoadingEvent(Event):
         singles = [field for field in SINGLE_FIELDS if getattr(self, field) is not None]
         lists = [field for field in FRAME_FIELDS if getattr(self, field) is not None]
         if self.devices is None:
-            if self.device is None or not singles or lists:
+            has_power = any(getattr(self, field) is not None for field in POWER_FIELDS)
+            if self.device is None or not (singles or has_power or self.is_bad) or lists:
                 raise ValueError(
-                    "give device with load_ratio, current_a or apparent_kva, or, "
+                    "give device with load_ratio, current_a, apparent_kva or active_kw, or, "
                     "for a frame, devices with load_ratios, currents_a or apparent_kvas"
                 )
             return self
@@ -156,22 +213,37 @@ class LoadingEvent(Event):
 
 
 @_with_weather
-class WeatherEvent(Event):
-    """A zone's weather. A measurement that is left out keeps its last value for a while."""
+class WeatherEvent(_Measured, _Placed):
+    """The weather of a zone or a station, or a lightning strike at a point.
+
+    A measurement that is left out keeps its last value for a while.
+    """
 
     model_config = ConfigDict(
         json_schema_extra={
+            "anyOf": [_holding("zone"), _holding("lon", "lat"), _holding("x", "y")],
             "examples": [
-                _example(type="weather", zone="north", wind_ms=14, gust_ms=21, lightning=3)
-            ]
+                _example(type="weather", zone="north", wind_ms=14, gust_ms=21, lightning=3),
+                _example(type="weather", station="KJFK", lon=-73.76, lat=40.64, gust_ms=24),
+                _example(type="weather", lon=-73.9, lat=40.7, lightning=1),
+            ],
         }
     )
 
     type: Literal["weather"] | None = None
-    zone: Id = Field(description="A weather_zone of the network's devices.")
+    zone: Id | None = Field(None, description="A weather_zone. With it, a point is ignored.")
+    station: Id | None = Field(None, description="Names the station at the point.")
+
+    @model_validator(mode="after")
+    def _has_a_place(self) -> Self:
+        if self.zone is None and not self.has_point:
+            raise ValueError("zone is missing; add it, or give either lon and lat or x and y")
+        if self.zone is None and len(self.station or "") > MAX_ID_LENGTH:
+            raise ValueError(f"station is too long; use at most {MAX_ID_LENGTH} characters")
+        return self
 
 
-class ConstructionEvent(Event):
+class ConstructionEvent(_Placed):
     """Work near devices, active while start <= t < end. It replaces one with the same id."""
 
     model_config = ConfigDict(
@@ -190,12 +262,8 @@ class ConstructionEvent(Event):
     )
 
     type: Literal["construction"] | None = None
-    id: Id = Field(description=f"Names the work, in at most {MAX_WORK_ID_LENGTH} characters.")
+    id: Id = Field(description=f"Names the work, in at most {MAX_ID_LENGTH} characters.")
     devices: list[Id] | None = None
-    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
-    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
-    x: Coordinate | None = Field(None, description="In metres, as in nodes.csv.")
-    y: Coordinate | None = None
     radius_m: Annotated[float, Field(gt=0, le=MAX_RADIUS_M)] | None = Field(
         None, description="With lon and lat, or x and y: adds every device this near the point."
     )
@@ -205,12 +273,12 @@ class ConstructionEvent(Event):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if len(self.id) > MAX_WORK_ID_LENGTH:
-            raise ValueError(f"id is too long; use at most {MAX_WORK_ID_LENGTH} characters")
+        if len(self.id) > MAX_ID_LENGTH:
+            raise ValueError(f"id is too long; use at most {MAX_ID_LENGTH} characters")
         if self.cancelled:
             return self
-        place = {name for name in _PLACE_FIELDS if getattr(self, name) is not None}
-        if place not in (set(), {"lon", "lat", "radius_m"}, {"x", "y", "radius_m"}):
+        place = bool(self.point) or self.radius_m is not None
+        if place and not (self.has_point and self.radius_m):
             raise ValueError("a point needs radius_m, with either lon and lat or x and y")
         if not (self.devices or place):
             raise ValueError(
@@ -222,7 +290,7 @@ class ConstructionEvent(Event):
         return self
 
 
-class SwitchingEvent(Event):
+class SwitchingEvent(_Measured):
     """A device's new state, which holds until the next one."""
 
     model_config = ConfigDict(
@@ -247,13 +315,15 @@ class OutageEvent(Event):
 
 
 @_with_weather
-class ForecastEvent(Event):
+class ForecastEvent(_Placed):
     """Weather or loading expected while start <= t < end. `time` is when it was issued."""
 
     model_config = ConfigDict(
         json_schema_extra={
             "anyOf": [
                 _holding("zone"),
+                _holding("lon", "lat"),
+                _holding("x", "y"),
                 _holding("device", "load_ratio"),
                 _holding("devices", "load_ratios"),
             ],
@@ -279,11 +349,12 @@ class ForecastEvent(Event):
     def _weather_or_loading(self) -> Self:
         if self.end <= self.start:
             raise ValueError("end is not after start; correct the valid period")
-        given = self.model_fields_set - {"type", "time", "start", "end"}
-        is_weather = "zone" in given and given <= {"zone", *WEATHER_FIELDS}
+        given = self.model_fields_set - {"type", "time", "start", "end", *POINT_FIELDS}
+        is_weather = ("zone" in given or self.has_point) and given <= {"zone", *WEATHER_FIELDS}
         if not (is_weather or given in ({"device", "load_ratio"}, {"devices", "load_ratios"})):
             raise ValueError(
-                "give zone with its weather, or device with load_ratio, or devices with load_ratios"
+                "give zone, or lon and lat, with its weather; or device with load_ratio; "
+                "or devices with load_ratios"
             )
         if len(self.devices or ()) != len(self.load_ratios or ()):
             raise ValueError("devices and load_ratios differ in length; give one value for each")

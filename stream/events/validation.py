@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
@@ -10,7 +11,14 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails, from_json
 
 from riskcore.weather import WEATHER_FIELDS
-from stream.events.schemas import SCHEMAS, AnyEvent
+from stream.events.schemas import (
+    FRAME_FIELDS,
+    POINT_FIELDS,
+    POWER_FIELDS,
+    SCHEMAS,
+    SINGLE_FIELDS,
+    AnyEvent,
+)
 
 MAX_MESSAGE_BYTES = 1 << 20
 _SHOWN_LENGTH = 60
@@ -19,6 +27,14 @@ _MOST_FIELDS = 256
 
 _FIELDS = {name: tuple(schema.model_fields) for name, schema in SCHEMAS.items()}
 _TYPES = ", ".join(SCHEMAS)
+# Senders may use any extra field, so these names may hold something else. An event that has one of
+# the first fields is complete without the second ones, and a fault in those never rejects it.
+_OPTIONAL = {
+    "loading": ((*SINGLE_FIELDS, *FRAME_FIELDS), (*POWER_FIELDS, "phase", "on_change", "quality")),
+    "weather": (("zone",), ("station", *POINT_FIELDS, "quality")),
+    "forecast": (("zone", "device", "devices"), POINT_FIELDS),
+    "switching": (("state",), ("quality",)),
+}
 
 # Other names for the fields whose absence has a meaning, in lower case without punctuation.
 _SPEED = "(speed)?(ms|mps|kmh|kph|mph|kts?|kn|knots)?"
@@ -64,17 +80,33 @@ def validate(message: bytes, event_type: str | None, timezone: str) -> AnyEvent:
     """Check all that can be checked without the network. Raises `Rejected`."""
     fields = parse_object(message)
     event_type = _type_of(fields, event_type)
-    _refuse_misspelt_fields(fields, event_type)
+    if quality := next((name for name in ("Quality", "QUALITY") if name in fields), None):
+        fields.setdefault("quality", fields.pop(quality))
+    enough, optional = _OPTIONAL.get(event_type, ((), ()))
+    optional = () if fields.keys().isdisjoint(enough) else optional
+    _refuse_misspelt_fields(fields, event_type, optional)
+    return _checked(fields, event_type, timezone, optional)
+
+
+def _checked(
+    fields: dict[str, Any], event_type: str, timezone: str, optional: Sequence[str]
+) -> AnyEvent:
     check = partial(SCHEMAS[event_type].model_validate, context={"timezone": timezone})
     try:
         return check(fields)
     except ValidationError as error:
         faults, rest = error.errors(include_url=False), None
+        if foreign := {name for fault in faults for name in fault["loc"][:1]}.intersection(
+            optional
+        ):
+            fields = {name: value for name, value in fields.items() if name not in foreign}
+            return _checked(fields, event_type, timezone, ())
         bad = {fault["loc"][:1] for fault in faults}
         good = {name: value for name, value in fields.items() if (name,) not in bad}
         # A bad measurement costs only itself.
         if event_type == "weather" and good.keys() & WEATHER_FIELDS.keys():
-            rest = check(good) if bad <= {(name,) for name in WEATHER_FIELDS} else None
+            with suppress(ValidationError):
+                rest = check(good) if bad <= {(name,) for name in WEATHER_FIELDS} else None
         code = "bad_time" if faults[0]["loc"] in (("time",), ("start",), ("end",)) else "bad_field"
         raise Rejected(code, "; ".join(map(_explain, faults[:3])), rest) from None
 
@@ -119,15 +151,19 @@ def _type_of(fields: dict[str, Any], topic_type: str | None) -> str:
     return stated
 
 
-def _refuse_misspelt_fields(fields: dict[str, Any], event_type: str) -> None:
+def _refuse_misspelt_fields(
+    fields: dict[str, Any], event_type: str, optional: Sequence[str]
+) -> None:
     unknown = [name for name in fields if name not in _FIELDS[event_type]]
     for name in unknown:
         meant = _near_miss(name[:_SHOWN_LENGTH], event_type)
         # Beside the field that it resembles, it is an extra and hides nothing.
-        if meant and meant not in fields:
+        if meant and meant not in fields and meant not in optional:
             unit = f", in {_UNITS[meant]}" if meant in _UNITS else ""
             raise Rejected("unknown_field", f"{shown(name)} is not a field; write {meant}{unit}")
-    is_weather = event_type == "weather" or (event_type == "forecast" and "zone" in fields)
+    is_weather = event_type == "weather" or (
+        event_type == "forecast" and fields.keys().isdisjoint(("device", "devices"))
+    )
     if unknown and is_weather and fields.keys().isdisjoint(WEATHER_FIELDS):
         raise Rejected(
             "unknown_field",

@@ -13,7 +13,7 @@ from riskcore.network.model import Network
 from stream.settings import service_settings
 
 # These may differ between the workers of one group.
-_LOCAL_SETTINGS = {"server", "kafka", "publish", "metrics", "tables", "state"}
+_LOCAL_SETTINGS = {"server", "kafka", "publish", "metrics", "tables", "state", "feeds"}
 
 
 def fingerprint(network: Network) -> str:

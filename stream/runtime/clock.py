@@ -17,6 +17,8 @@ from stream.events.batch import (
     OrphanedReading,
     Outage,
     Report,
+    StationWeather,
+    Strike,
     Switching,
     Weather,
     Work,
@@ -139,6 +141,8 @@ def _key(report: Report) -> Hashable:
     match report:
         case Weather() | Forecast():
             return "weather", report.zone
+        case StationWeather() | Strike():
+            return "weather", report.point
         case Work():
             return "work", report.id
         case Switching() | Outage() | OrphanedReading():

@@ -18,7 +18,7 @@ from stream.analysis.advice.outlook import Outlook
 from stream.engine.findings import Finding
 from stream.engine.monitor import Monitor
 from stream.engine.view import View
-from stream.events.batch import Batch
+from stream.events.batch import Batch, event_type_of
 from stream.events.decoder import Decoder
 from stream.runtime import feed_checks, shrinkage
 from stream.runtime.clock import EventClock
@@ -229,7 +229,7 @@ class Service:
 
     def count(self, batch: Batch) -> None:
         self.counts.events["loading"] += len(batch.readings)
-        self.counts.events.update(str(report.__struct_config__.tag) for report in batch.reports)
+        self.counts.events.update(map(event_type_of, batch.reports))
         self.counts.rejected.update(rejection.code for rejection in batch.rejections)
         if self.consumer.complete and (expired := self.view.count_expired(batch)):
             self.counts.flagged["expired"] += expired

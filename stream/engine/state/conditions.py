@@ -30,6 +30,8 @@ from stream.events.batch import (
     Outage,
     Readings,
     Report,
+    StationWeather,
+    Strike,
     Switching,
     Weather,
     Work,
@@ -181,6 +183,8 @@ class Conditions:
         match report:
             case Weather():
                 self.weather.apply(report)
+            case StationWeather() | Strike():
+                raise NotImplementedError
             case Work():
                 self._note(self.works.apply(report, self.now_s))
             case Forecast():

@@ -18,10 +18,13 @@ from stream.events.batch import (
     Forecast,
     OrphanedReading,
     Outage,
+    StationWeather,
+    Strike,
     Switching,
     Weather,
     Work,
     ZoneSizes,
+    event_type_of,
     moved_back_s,
     redated,
 )
@@ -77,13 +80,20 @@ def _events(
             continue
         fields = _fields(redated(report, time_s))
         given = {name: value for name, value in fields.items() if value is not None}
-        yield {"type": report.__struct_config__.tag, "time": time_s, **given}
+        yield {"type": event_type_of(report), "time": time_s, **given}
 
 
-def _fields(report: Weather | Work | Switching | Outage | Forecast) -> Event:
+def _fields(
+    report: Weather | StationWeather | Strike | Work | Switching | Outage | Forecast,
+) -> Event:
     match report:
         case Weather():
             return {"zone": report.zone} | {name: getattr(report, name) for name in WEATHER_FIELDS}
+        case StationWeather():
+            measured = {name: getattr(report, name) for name in WEATHER_FIELDS}
+            return {"station": report.station} | _point(report) | measured
+        case Strike():
+            return _point(report) | {"lightning": True}
         case Switching():
             return {"device": report.device, "state": STATE_NAMES[report.state]}
         case Outage():
@@ -91,19 +101,24 @@ def _fields(report: Weather | Work | Switching | Outage | Forecast) -> Event:
         case Work():
             if not report.is_placed:
                 return {"id": report.id, "cancelled": True}
-            axes = ("lon", "lat") if report.geographic else ("x", "y")
             return {
                 "id": report.id,
                 "start": report.start_s,
                 "end": report.end_s if math.isfinite(report.end_s) else None,
                 "devices": report.devices or None,
                 "radius_m": report.radius_m or None,
-                **dict(zip(axes, report.point, strict=False)),
+                **_point(report),
             }
         case Forecast():
             period: Event = {"start": report.start_s, "end": report.end_s}
             if report.devices:
                 return period | {"devices": report.devices, "load_ratios": report.load_ratios}
             measured = {each.name: getattr(report, each.name) for each in MEASUREMENTS}
-            return period | {"zone": report.zone} | measured
+            return period | {"zone": report.zone or None} | _point(report) | measured
     assert_never(report)
+
+
+def _point(report: StationWeather | Strike | Work | Forecast) -> Event:
+    return dict(
+        zip(("lon", "lat") if report.geographic else ("x", "y"), report.point, strict=False)
+    )

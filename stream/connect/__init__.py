@@ -1,0 +1,1 @@
+"""The Faust app that turns other systems' messages into events."""
