@@ -25,4 +25,8 @@
   state_in_memory: 'State is in memory only, so a restart forgets it',
   topics_unchecked: "The broker did not give the topics' settings",
   not_commissioned: 'A device is scored before its commissioning date',
+  feed_down: 'A feed has stopped, so risk may be too low',
+  weather_out_of_range: 'A weather report reaches no device, or no station reaches a device',
+  reverse_flow: 'Power flows backwards through a meter',
+  loading_not_allocated: 'A reading could not be shared out over the devices without a meter',
 }

@@ -27,6 +27,8 @@ WarningCode = Literal[
     "topic_settings",
     "open_transaction",
     "workers_differ",
+    "feed_down",
+    "weather_out_of_range",
 ]
 # The figures are right, but the network is not in its normal state.
 AbnormalCode = Literal["unsupplied", "de_energised", "loop", "not_commissioned"]
@@ -36,6 +38,8 @@ NoticeCode = Literal[
     "rejected_events",
     "state_in_memory",
     "topics_unchecked",
+    "reverse_flow",
+    "loading_not_allocated",
 ]
 
 Code = Literal[WarningCode, AbnormalCode, NoticeCode]
