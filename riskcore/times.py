@@ -1,7 +1,9 @@
 """Times are Unix seconds inside, and ISO 8601 in UTC outside."""
 
 import math
-from datetime import UTC, datetime
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import timezone as fixed_zone
 from zoneinfo import ZoneInfo
 
 MINUTE_S = 60.0
@@ -14,6 +16,38 @@ HOURS_PER_YEAR = 8760.0
 EARLIEST_UNIX_S = 1e8
 LATEST_UNIX_S = 1e11
 _MEND = "write ISO 8601, such as 2025-07-15T14:00:00Z, or Unix seconds"
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]) ?(\d\d?)(?::?([0-5]\d)(?::00)?)?", re.IGNORECASE)
+
+
+def zone_of(text: str) -> tzinfo:
+    """The zone of an IANA name or a fixed offset. Raises ValueError.
+
+    >>> str(zone_of("Asia/Shanghai")), str(zone_of("UTC+8")), str(zone_of("-03:30"))
+    ('Asia/Shanghai', 'UTC+08:00', 'UTC-03:30')
+    """
+    text = text.strip().replace("\u2212", "-")
+    if text.upper() in ("Z", "UTC", "GMT"):
+        return UTC
+    if (offset := _OFFSET.fullmatch(text)) and int(offset[2]) <= 14:
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return fixed_zone(-ahead if offset[1] == "-" else ahead)
+    try:
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        mend = "use an IANA name such as Asia/Shanghai, or an offset such as +08:00"
+        raise ValueError(f"not a time zone; {mend}") from None
+
+
+def unix_time_s(count: float) -> float:
+    """Seconds of a Unix time in seconds, milliseconds, microseconds or nanoseconds.
+
+    >>> unix_time_s(1752588000500), unix_time_s(1752588000 * 10**9)
+    (1752588000.5, 1752588000.0)
+    """
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if EARLIEST_UNIX_S * per_second <= count < LATEST_UNIX_S * per_second:
+            return count / per_second
+    raise ValueError(f"{str(count)[:60]} is not a time; {_MEND}")
 
 
 def parse_time(value: str | float | datetime, timezone: str = "UTC") -> float:

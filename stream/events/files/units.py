@@ -24,6 +24,8 @@ _RAIN_RATE = _factors(
 _RATIO = _factors(("ratio pu", 1), ("% percent pct perc 百分比", 0.01))
 _CURRENT = _factors(("A amp amps amperes 安 安培", 1), ("kA 千安", 1e3))
 _POWER = _factors(("kVA 千伏安", 1), ("MVA 兆伏安", 1e3), ("VA", 1e-3))
+_ACTIVE = _factors(("kW 千瓦", 1), ("MW 兆瓦", 1e3), ("W 瓦", 1e-3))
+_REACTIVE = _factors(("kvar 千乏", 1), ("Mvar 兆乏", 1e3), ("var 乏", 1e-3))
 _LENGTH = _factors(
     ("m metres meters 米", 1), ("km 公里 千米", 1e3), ("ft feet", 0.3048), ("mi miles", 1609.344)
 )
@@ -37,6 +39,8 @@ UNITS = {
     **dict.fromkeys(("load_ratio", "load_ratios"), _RATIO),
     **dict.fromkeys(("current_a", "currents_a"), _CURRENT),
     **dict.fromkeys(("apparent_kva", "apparent_kvas"), _POWER),
+    "active_kw": _ACTIVE,
+    "reactive_kvar": _REACTIVE,
     **dict.fromkeys(("radius_m", "x", "y"), _LENGTH),
 }
 
