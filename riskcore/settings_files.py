@@ -38,12 +38,16 @@ def load_settings(
 
     `flags` may be nested, or keyed "server.port" or "server__port"; None means not given.
     Problems name the layer that a key came from, and never repeat a value: it may be a secret.
+    A model whose settings name other files has `anchor_paths(table, folder)`.
     """
     problems: list[Problem] = []
     entries: list[tuple[Key, Any, str]] = []
     for path in files:
         try:
-            entries += [(key, value, str(path)) for key, value in _leaves(_read_toml(path))]
+            table = _read_toml(path)
+            if anchor_paths := getattr(cls, "anchor_paths", None):
+                anchor_paths(table, path.parent)
+            entries += [(key, value, str(path)) for key, value in _leaves(table)]
         except InputError as error:
             problems += error.problems
     for name, text in sorted(environ.items()):
@@ -128,6 +132,12 @@ def _section(annotation: Any) -> type[BaseModel] | None:
     return None
 
 
+def _entry(annotation: Any) -> type[BaseModel] | None:
+    """The model of each entry of a field that is a list of tables."""
+    parts = get_args(annotation)
+    return _section(parts[0]) if parts[1:] == (...,) else None
+
+
 def _resolve(cls: type[BaseModel], key: Key) -> tuple[int, Any]:
     """How many parts of `key` name fields, and the type of the last of those."""
     annotation: Any = cls
@@ -182,4 +192,15 @@ def _explain(cls: type[BaseModel], details: ErrorDetails, origins: Mapping[Key, 
     message = details["msg"].removeprefix("Value error, ").replace("Input should", "It should")
     if details["type"] == "value_error" and SecretStr in _types(_resolve(cls, key)[1]):
         message = "The secret value is not valid"
-    return Problem(message, file=" and ".join(dict.fromkeys(related)), field=".".join(key))
+    mend, field = "", ".".join(key)
+    if entry := _entry(_resolve(cls, key)[1]):
+        if len(key) == 1 and details["type"] == "tuple_type":
+            message, mend = "This is a list of tables", f"Begin each with [[{field}]]"
+        elif len(key) > 1:  # people count entries from 1
+            field = ", ".join((f"[[{key[0]}]] number {int(key[1]) + 1}", *key[2:3]))
+        if details["type"] == "extra_forbidden":
+            message, mend = "Unknown setting", suggestion(key[2], entry.model_fields)
+            mend += f"The keys here are {', '.join(entry.model_fields)}"
+        elif len(key) > 2 and details["type"] == "tuple_type":
+            message, mend = "It should be a list", "Write it in square brackets"
+    return Problem(message, mend, " and ".join(dict.fromkeys(related)), field=field)

@@ -1,7 +1,9 @@
 """The service's settings: the risk model's, plus the tables that only the service reads."""
 
 import re
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
@@ -9,6 +11,30 @@ from riskcore.section import Fraction, NonNegative, Positive, Section
 from riskcore.settings import Settings
 
 Count = Annotated[int, Field(ge=1)]
+PollName = Literal["metar", "nws", "open-meteo"]
+
+_SAFE_FOR_SECRETS = re.compile(
+    r"(https://[^/@\s]+|http://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?)(/\S*)?"
+)
+_FEED_KEYS = {
+    "topic": ("mapping", "tags"),
+    "metar": ("url", "interval_s", "contact", "stations"),
+    "nws": ("url", "interval_s", "contact"),
+    "open-meteo": ("url", "interval_s", "contact", "api_key"),
+}
+
+
+def _base_url(url: str | None) -> str | None:
+    """The address of a service, to which paths are added."""
+    if url is None:
+        return None
+    try:
+        is_valid = (parts := urlsplit(url)).hostname and parts.port != 0
+    except ValueError:
+        is_valid = False
+    if not (is_valid and re.fullmatch(r"https?://[\w.:\[\]-]+(/[^\s?#]*)?", url)):
+        raise ValueError("write https://HOST or http://HOST:PORT, with no credentials or query")
+    return url
 
 
 class Events(Section):
@@ -42,12 +68,40 @@ class Feed(Section):
     topic: Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,249}$")] | None = None
     mapping: str | None = None  # a file, or the name of a bundled mapping
     tags: str | None = None
-    poll: Literal["metar", "nws", "open-meteo"] | None = None
+    poll: PollName | None = None
+    url: str | None = None
+    interval_s: Annotated[float, Field(gt=0, le=86_400, strict=True)] | None = None
+    stations: Annotated[tuple[str, ...], Field(max_length=200)] = ()
+    contact: str | None = None  # goes into the User-Agent
+    api_key: SecretStr | None = None
+
+    _is_a_url = field_validator("url")(_base_url)
+
+    @field_validator("stations")
+    @classmethod
+    def _are_icao_codes(cls, stations: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"[A-Za-z0-9]{4}", station) for station in stations):
+            raise ValueError('write each station as its ICAO code, as in ["KJFK", "EDSB"]')
+        return tuple(dict.fromkeys(map(str.upper, stations)))
+
+    @field_validator("contact")
+    @classmethod
+    def _fits_a_header(cls, contact: str | None) -> str | None:
+        if contact is not None and not re.fullmatch("[ -~]{1,200}", contact):
+            raise ValueError("write an e-mail or web address, in at most 200 ASCII characters")
+        return contact
 
     @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
+    def _keys_fit_the_source(self) -> Self:
         if (self.topic is None) == (self.poll is None):
             raise ValueError("give each feed either topic or poll")
+        keys = _FEED_KEYS[self.poll or "topic"]
+        for key, value in self:
+            if value not in (None, ()) and key not in ("topic", "poll", *keys):
+                source = f'poll = "{self.poll}"' if self.poll else "topic"
+                raise ValueError(f"{key} does not go with {source}, which takes {', '.join(keys)}")
+        if self.api_key and self.url and not _SAFE_FOR_SECRETS.fullmatch(self.url):
+            raise ValueError("with api_key, url must begin with https://; http is for localhost")
         return self
 
 
@@ -110,12 +164,16 @@ class Kafka(Section):
     oauth_token_url: str | None = None
     oauth_scope: str | None = None
     oauth_token_file: str | None = None
+    schema_registry_url: str | None = None
+    schema_registry_username: str | None = None
+    schema_registry_password: SecretStr | None = None
+
+    _is_a_url = field_validator("schema_registry_url")(_base_url)
 
     @field_validator("oauth_token_url")
     @classmethod
     def _keeps_the_secret(cls, url: str | None) -> str | None:
-        start = r"(https://[^/@\s]+|http://(localhost|127\.0\.0\.1|\[::1\])(:\d+)?)"
-        if url is not None and not re.fullmatch(start + r"(/\S*)?", url):
+        if url is not None and not _SAFE_FOR_SECRETS.fullmatch(url):
             raise ValueError("write https://HOST/PATH, with no credentials; http is for localhost")
         return url
 
@@ -144,6 +202,18 @@ class Kafka(Section):
             raise ValueError("the TLS files are used only with tls = true")
         if self.tls_key_file and not self.tls_cert_file:
             raise ValueError("tls_key_file needs tls_cert_file")
+        return self
+
+    @model_validator(mode="after")
+    def _registry_login_is_complete(self) -> Self:
+        login = self.schema_registry_username, self.schema_registry_password
+        if any(login) and not (all(login) and self.schema_registry_url):
+            raise ValueError("give all of schema_registry_url, _username and _password")
+        if any(login) and not _SAFE_FOR_SECRETS.fullmatch(self.schema_registry_url or ""):
+            raise ValueError(
+                "with a password, schema_registry_url must begin with https://; "
+                "http is for localhost"
+            )
         return self
 
 
@@ -192,6 +262,24 @@ class ServiceSettings(Settings):
     publish: Publish = Publish()
     alerts: AlertRules = AlertRules()
     metrics: Metrics = Metrics()
+
+    @field_validator("feeds")
+    @classmethod
+    def _poll_each_service_once(cls, feeds: tuple[Feed, ...]) -> tuple[Feed, ...]:
+        names = [feed.poll for feed in feeds if feed.poll]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f'two feeds have poll = "{twice[0]}"; make them one')
+        return feeds
+
+    @staticmethod
+    def anchor_paths(table: dict[str, Any], folder: Path) -> None:
+        """Makes the paths in one file's feeds start from that file's folder."""
+        feeds = table.get("feeds")
+        for feed in feeds if isinstance(feeds, list) else ():
+            for key in ("mapping", "tags") if isinstance(feed, dict) else ():
+                if isinstance(name := feed.get(key), str) and name:
+                    is_bundled = key == "mapping" and re.fullmatch(r"[\w-]+", name)
+                    feed[key] = name if is_bundled else str(folder.absolute() / name)
 
 
 def service_settings(settings: Settings) -> ServiceSettings:
