@@ -13,6 +13,7 @@ import faust
 import mode
 
 from stream.kafka.connection import BROKER_ERRORS
+from stream.kafka.feed_watch import FeedWatch
 from stream.kafka.worker import Worker
 from stream.runtime.service import Service
 
@@ -61,6 +62,7 @@ async def run_worker(service: Service, stop: asyncio.Event) -> None:
 
         async def on_start(self) -> None:
             self.add_future(report(Worker(service).run(stop)))
+            self.add_future(report(FeedWatch(service).run()))
             self.add_future(report(service.keep_ticking()))
 
     async with app:

@@ -11,16 +11,18 @@ import msgspec
 import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
-from riskcore.times import DAY_S, HOUR_S, format_time
+from riskcore.times import DAY_S, HOUR_S
 from stream.engine.stored import StoredAlerts, StoredReadings
 from stream.events.batch import Batch, Rejection, Work
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
+from stream.kafka.dead_letters import dead_letter
 from stream.kafka.departed import Departed, network_shrank
 from stream.kafka.formats import Snapshot
 from stream.kafka.forwarding import Forwarder
 from stream.kafka.outbox import Outbox
 from stream.kafka.progress import Offsets
+from stream.kafka.reading import decode_records
 from stream.kafka.topics import (
     ALERTS,
     CLOCK,
@@ -33,8 +35,6 @@ from stream.kafka.topics import (
 )
 from stream.runtime.service import Service
 from stream.runtime.shrinkage import fewer_loads
-
-_DEAD_LETTER_BYTES = 64 << 10
 
 
 class PartitionState:
@@ -163,7 +163,7 @@ class PartitionState:
             return self._take_clock(source, records)
         if name == FORWARDED:
             return self._forwarder.take_forwarded(source, records)
-        batch = self._service.decode([record.value or b"" for record in records], name)
+        batch = decode_records(self._service, records, name)
         if name == LOADING or self._counts_reports:
             self._service.count(batch)
             for rejection in batch.rejections:
@@ -193,16 +193,6 @@ class PartitionState:
         return math.inf
 
     def _dead_letter(self, record: ConsumerRecord, rejection: Rejection) -> None:
-        value = record.value or b""
-        letter = {
-            "topic": record.topic,
-            "partition": record.partition,
-            "offset": record.offset,
-            "written": format_time(min(max(record.timestamp or 0, 0) / 1000, 1e11)),
-            "code": rejection.code,
-            "reason": rejection.reason,
-            "value": value[:_DEAD_LETTER_BYTES].decode(errors="backslashreplace"),
-            "truncated": len(value) > _DEAD_LETTER_BYTES,
-        }
-        key = f"{record.topic}/{record.partition}/{record.offset}".encode()
-        self._outbox.add(self._topics.keyed(DEAD_LETTER, key), key, msgspec.json.encode(letter))
+        place = record.topic, record.partition, record.offset, (record.timestamp or 0) / 1000
+        key, letter = dead_letter(*place, record.value, rejection.code, rejection.reason)
+        self._outbox.add(self._topics.keyed(DEAD_LETTER, key), key, letter)

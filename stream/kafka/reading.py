@@ -1,11 +1,15 @@
-"""Reading partitions up to their present end, outside any consumer group."""
+"""Reading partitions up to their present end, outside any consumer group, and their events."""
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
+from stream.events.batch import Batch
+from stream.events.envelopes import unwrap_events
 from stream.kafka.connection import REQUEST_TIMEOUT_S
+from stream.runtime import feed_checks
+from stream.runtime.service import Service
 
 MOST_RECORDS_A_FETCH = 10_000
 
@@ -49,3 +53,14 @@ async def offsets_since(
     ends = await consumer.end_offsets(partitions)
     found = await consumer.offsets_for_times(dict.fromkeys(partitions, int(max(time_s, 0) * 1000)))
     return {part: found[part].offset if found.get(part) else ends[part] for part in partitions}
+
+
+def decode_records(service: Service, records: Sequence[ConsumerRecord], event_type: str) -> Batch:
+    """The events of one topic's messages, with or without envelopes and framing."""
+    messages, faults = unwrap_events([record.value or b"" for record in records])
+    batch = service.decode(messages, event_type)
+    if faults:  # the decoder has rejected these too, but for a vaguer reason
+        batch.rejections = [faults.get(each.position, each) for each in batch.rejections]
+        for timed in feed_checks.rejections(batch, messages, event_type):
+            service.finding_log.record(*timed)
+    return batch

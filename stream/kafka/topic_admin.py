@@ -23,7 +23,7 @@ from stream.kafka.topic_needs import (
     required_settings,
     unmet_settings,
 )
-from stream.kafka.topics import FORWARDED, LOADING, WORKER_TOPICS, Topics
+from stream.kafka.topics import CONNECT_TOPICS, FORWARDED, LOADING, WORKER_TOPICS, Topics
 from stream.settings import Kafka
 
 
@@ -35,7 +35,8 @@ async def find_topics(settings: Kafka) -> Topics:
 async def ensure_topics(settings: Kafka, names: Collection[str] = WORKER_TOPICS) -> Topics:
     """Creates those that are missing, and leaves the others as they are."""
     async with open_admin(settings) as admin, asyncio.timeout(2 * REQUEST_TIMEOUT_S):
-        topics = await describe_topics(admin, settings.topic_prefix)
+        known = dict.fromkeys((*WORKER_TOPICS, *names))
+        topics = await describe_topics(admin, settings.topic_prefix, known)
         # Loading comes first, since others take its number of partitions.
         for wanted in ({LOADING}.intersection(names), names):
             missing = [name for name in wanted if name not in topics.partition_counts]
@@ -43,15 +44,22 @@ async def ensure_topics(settings: Kafka, names: Collection[str] = WORKER_TOPICS)
                 await _create(admin, settings, topics, missing)
             while any(name not in topics.partition_counts for name in missing):
                 await asyncio.sleep(0.05)
-                topics = await describe_topics(admin, settings.topic_prefix)
+                topics = await describe_topics(admin, settings.topic_prefix, known)
     if LOADING in names and topics.home_count > topics.partition_counts[LOADING]:
         message = f"{topics.topic(LOADING)} has fewer partitions than {topics.topic(FORWARDED)}"
         raise InputError(Problem(message, f"Give it at least {topics.home_count}"))
     return topics
 
 
-async def describe_topics(admin: AIOKafkaAdminClient, prefix: str) -> Topics:
-    names = {f"{prefix}.{name}": name for name in WORKER_TOPICS}
+async def ensure_connect_topics(settings: Kafka) -> Topics:
+    """Creates the missing topics that `gridrisk connect` writes. It never creates a source."""
+    return await ensure_topics(settings, CONNECT_TOPICS)
+
+
+async def describe_topics(
+    admin: AIOKafkaAdminClient, prefix: str, wanted: Collection[str] = WORKER_TOPICS
+) -> Topics:
+    names = {f"{prefix}.{name}": name for name in wanted}
     metadata = await from_any_broker(lambda: read_metadata(admin, names))
     found = {names[topic]: each for topic, each in metadata.items()}
     counts = {name: each.partition_count for name, each in found.items()}

@@ -8,6 +8,7 @@ from stream.kafka.topics import (
     ALERTS,
     CLOCK,
     DEAD_LETTER,
+    FEEDS,
     FORWARDED,
     GROUP,
     LOADING,
@@ -21,7 +22,7 @@ from stream.settings import Kafka
 KEPT_FOR_EVER = ("switching", "construction", "outage")
 AS_MANY_AS_LOADING = (LOADING, RISK, FORWARDED, STATE)
 POLICY, _LARGEST = "cleanup.policy", "max.message.bytes"
-_COMPACTED = (RISK, STATE, CLOCK)
+_COMPACTED = (RISK, STATE, CLOCK, FEEDS)
 _NO_RETENTION_LIMIT = {"retention.ms": "-1", "retention.bytes": "-1"}
 # Five years and 1 TiB. Some clusters allow no -1, and these serve as well.
 _AMPLE_RETENTION = {"retention.ms": 5 * 365 * 86_400_000, "retention.bytes": 1 << 40}

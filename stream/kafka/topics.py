@@ -17,6 +17,10 @@ FORWARDED, STATE, CLOCK = "internal.forwarded", "internal.state", "internal.cloc
 REPORT_TYPES = tuple(name for name in EVENT_TYPES if name != LOADING)
 WORKER_TOPICS = (*EVENT_TYPES, RISK, ALERTS, DEAD_LETTER, FORWARDED, STATE, CLOCK)
 GROUP = "workers"
+# Only `gridrisk connect` creates this topic. Workers follow it if it exists.
+FEEDS = "internal.feeds"
+CONNECT_TOPICS = (*EVENT_TYPES, DEAD_LETTER, FEEDS)
+CONNECT_GROUP = "connect"
 
 
 @dataclass(frozen=True)
