@@ -50,7 +50,15 @@ LimitOption = Annotated[
 ]
 MappingOption = Annotated[
     Path | None,
-    typer.Option("--mapping", metavar="FILE", help="The columns and units of CSV or xlsx events."),
+    typer.Option(
+        "--mapping",
+        metavar="NAME",
+        help="A mapping file, or metar, nws, open-meteo, noaa-lcd, noaa-isd or telegraf.",
+    ),
+]
+TagsOption = Annotated[
+    Path | None,
+    typer.Option("--tags", metavar="FILE", help="A table of each tag's device and quantity."),
 ]
 KafkaOption = Annotated[
     str | None, typer.Option("--kafka", metavar="HOST:PORT", help="Brokers, comma-separated.")
