@@ -10,6 +10,7 @@ from pathlib import Path
 
 from riskcore.errors import InputError, Problem
 from riskcore.tables.workbook import SUFFIXES
+from stream.feeds.embedded import keep_polling
 from stream.runtime.reload import Files, keep_reloading
 from stream.runtime.service import Service
 from stream.runtime.state_keeper import IN_MEMORY
@@ -69,5 +70,7 @@ async def _serve(service: Service, files: Files) -> None:
 async def _run_embedded(service: Service, stop: asyncio.Event) -> None:
     async with asyncio.TaskGroup() as tasks:
         ticking = tasks.create_task(service.keep_ticking())
+        polling = tasks.create_task(keep_polling(service))
         await stop.wait()
         ticking.cancel()
+        polling.cancel()

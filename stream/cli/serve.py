@@ -1,9 +1,8 @@
 """gridrisk serve"""
 
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,6 +15,9 @@ from stream.cli.common import (
     TopicPrefixOption,
     load_network,
 )
+
+if TYPE_CHECKING:
+    from riskcore.network.model import Network
 
 
 class Clock(StrEnum):
@@ -30,6 +32,12 @@ def serve(
     state: Annotated[
         Path | None,
         typer.Option(help="Keep events and alerts in this file, so that they survive a restart."),
+    ] = None,
+    poll: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Poll a weather service: metar, nws or open-meteo. Repeatable."
+        ),
     ] = None,
     kafka: KafkaOption = None,
     topic_prefix: TopicPrefixOption = None,
@@ -49,8 +57,13 @@ def serve(
     """Score a network live, from Kafka or from events posted over HTTP."""
     from riskcore.network.reader import locate
     from stream.cli.run_service import serve as run
+    from stream.feeds.embedded import with_checked_polls
     from stream.runtime.reload import Files
 
     server = {"host": host, "port": port, "clock": clock, "read_only": read_only or None}
-    read = partial(load_network, folder, config, kafka, topic_prefix, model=model, server=server)
+
+    def read() -> "Network":
+        network = load_network(folder, config, kafka, topic_prefix, model=model, server=server)
+        return with_checked_polls(network, poll or ())
+
     run(Files(locate(folder), config, read), state)

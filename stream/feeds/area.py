@@ -86,7 +86,8 @@ class Area:
 
     def _nearness(self, point: Point) -> Floats:
         """The cosine of each device's angle from the point."""
-        return self._places @ _directions(*map(np.array, point))
+        cosines: Floats = self._places @ _directions(*map(np.array, point))
+        return cosines
 
     def _widened(self, box: Box) -> Box:
         by_lat = self.range_km / _KM_PER_DEGREE

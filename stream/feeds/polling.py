@@ -76,9 +76,6 @@ class Pollers(Collector):
         for poller in self._running.keys() - self._active:
             self._running[poller].cancel()
 
-    def __len__(self) -> int:
-        return len(self._active)
-
     async def __aenter__(self) -> Self:
         return self
 

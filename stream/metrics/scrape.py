@@ -28,6 +28,8 @@ class Scrape(Collector):
         if service.settings.server.read_only:
             return  # its figures repeat the workers', and would double every sum
         self._families += _service_metrics(service)
+        if service.pollers:
+            self._families += service.pollers.collect()
         # The feeders of a worker that is cut off may now belong to another worker.
         if service.has_results and (service.consumer.is_whole or not service.consumer.not_ready):
             self._families += [*risk_metrics(service.view), *clock_metrics(service.view)]

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from prometheus_client.registry import Collector
 
 from riskcore.arrays import Flags
 from riskcore.network.model import Network
@@ -57,6 +58,7 @@ class Service:
         self.successor: Monitor | None = None  # of changed files, waiting to take over
         self.refused_reload: str | None = None
         self.finding_log = FindingLog()
+        self.pollers: Collector | None = None
         self._wall_clock = WallClock(self.finding_log)
         # Offered under an unconfirmed event clock, and needed again if that has to go back.
         self._unconfirmed: deque[Batch] = deque(maxlen=_MOST_BATCHES_KEPT)
@@ -90,6 +92,9 @@ class Service:
     def _watch_monitor(self) -> None:
         self.outlook = None
         self.monitor.on_alert_events(self.counts.count_alerts)
+
+    def export_metrics_of(self, pollers: Collector) -> None:
+        self.pollers = pollers
 
     # The embedded mode's state file
 
