@@ -10,7 +10,9 @@ from stream.cli.output import Format, print_json, print_rows
 
 _NOTES = """\
 A worker or `gridrisk publish` that is to create missing topics also needs Create on them.
-A sender needs only the topics that it writes. max.message.bytes may be higher than shown."""
+A sender needs only the topics that it writes. max.message.bytes may be higher than shown.
+Only `gridrisk connect` needs internal.feeds, but then the workers must be allowed to read it.
+It also needs Read on each feed's topic; --config lists those. A * marks a prefixed ACL."""
 
 
 class Layout(StrEnum):
@@ -35,8 +37,8 @@ def topics(
     from stream.settings import ServiceSettings
 
     flags = {"kafka": {"topic_prefix": topic_prefix}}
-    kafka = load_settings(ServiceSettings, [config] if config else [], os.environ, flags).kafka
-    needed, acls = topic_rows(kafka), acl_rows(kafka)
+    settings = load_settings(ServiceSettings, [config] if config else [], os.environ, flags)
+    needed, acls = topic_rows(settings.kafka), acl_rows(settings.kafka, settings.feeds)
     if format == Layout.JSON:
         print_json({"topics": needed, "acls": acls})
         return
@@ -46,7 +48,16 @@ def topics(
     )
     print_rows(as_text, Format.TABLE)
     print()
-    print_rows(({**acl, "operations": ", ".join(acl["operations"])} for acl in acls), Format.TABLE)
+    acls_as_text = (
+        {
+            "role": acl["role"],
+            "resource_type": acl["resource_type"],
+            "resource": acl["resource"] + ("*" if acl["pattern_type"] == "prefixed" else ""),
+            "operations": ", ".join(acl["operations"]),
+        }
+        for acl in acls
+    )
+    print_rows(acls_as_text, Format.TABLE)
     print(f"\n{_NOTES}")
 
 

@@ -181,6 +181,8 @@ def _logical(field: str, convert: Convert, value: object) -> object:
 
 
 def _timestamp(time_ms: int) -> str:
+    if isinstance(time_ms, bool):
+        raise TypeError
     return (_EPOCH + timedelta(milliseconds=time_ms)).isoformat()
 
 

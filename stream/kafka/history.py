@@ -4,10 +4,11 @@ import asyncio
 import logging
 from collections.abc import AsyncGenerator, Iterator
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 
 from riskcore.errors import InputError, Problem
 from riskcore.times import HOUR_S
+from stream.events.envelopes import unwrap_events
 from stream.events.files.chunks import RawChunk
 from stream.events.schemas import EVENT_TYPES
 from stream.kafka.connection import one_attempt, open_consumer
@@ -43,16 +44,27 @@ async def _read(settings: ServiceSettings, since_s: float) -> AsyncGenerator[Raw
         starts = {}
         if since_s and (loading := topics.partitions(LOADING)):
             # A reading may be written this long before the last moment at which it holds.
-            lead_h = settings.events.loading_hold_h + settings.events.max_future_h
+            # Every other topic is read whole, so the holds of weather need no lead.
+            events = settings.events
+            lead_h = max(events.loading_hold_h, events.on_change_hold_h) + events.max_future_h
             consumer.assign(loading)
             starts = await offsets_since(consumer, loading, since_s - lead_h * HOUR_S)
         async for partition, records in read_to_end(consumer, partitions, starts):
-            yield RawChunk(
-                [record.value or b"" for record in records],
-                topics.name(partition.topic),
-                f"{partition.topic}[{partition.partition}]",
-                [record.offset for record in records],
-            )
+            yield _chunk(partition, records, topics.name(partition.topic))
+
+
+def _chunk(partition: TopicPartition, records: list[ConsumerRecord], event_type: str) -> RawChunk:
+    origin = f"{partition.topic}[{partition.partition}]"
+    messages, faults = unwrap_events([record.value or b"" for record in records])
+    offsets = [record.offset for record in records]
+    rejected = [
+        (code, Problem(reason, file=f"{origin}, offset {offsets[position]}"))
+        for position, code, reason in faults.values()
+    ]
+    if faults:
+        messages = [message for at, message in enumerate(messages) if at not in faults]
+        offsets = [offset for at, offset in enumerate(offsets) if at not in faults]
+    return RawChunk(messages, event_type, origin, offsets, rejected)
 
 
 async def _warn_of_open_transactions(

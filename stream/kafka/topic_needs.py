@@ -1,12 +1,14 @@
 """What the topics need from a cluster: their settings, and the access of each kind of client."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 from stream.events.schemas import EVENT_TYPES
 from stream.kafka.topics import (
     ALERTS,
     CLOCK,
+    CONNECT_GROUP,
+    CONNECT_TOPICS,
     DEAD_LETTER,
     FEEDS,
     FORWARDED,
@@ -16,7 +18,7 @@ from stream.kafka.topics import (
     STATE,
     WORKER_TOPICS,
 )
-from stream.settings import Kafka
+from stream.settings import Feed, Kafka
 
 # Their events stay in force until another ends them, however long that takes.
 KEPT_FOR_EVER = ("switching", "construction", "outage")
@@ -50,6 +52,7 @@ class AclRow(TypedDict):
     resource_type: str
     resource: str
     operations: list[str]
+    pattern_type: Literal["literal", "prefixed"]
 
 
 def required_settings(name: str) -> dict[str, str]:
@@ -94,31 +97,45 @@ def topic_rows(settings: Kafka) -> list[TopicRow]:
             required=required_settings(name),
             recommended=recommended_settings(name),
         )
-        for name in WORKER_TOPICS
+        for name in (*WORKER_TOPICS, FEEDS)
     ]
 
 
-def acl_rows(settings: Kafka) -> list[AclRow]:
+def acl_rows(settings: Kafka, feeds: Sequence[Feed] = ()) -> list[AclRow]:
     """For topics that exist already. In Kafka, Read and Write each imply Describe."""
-    read = (*EVENT_TYPES, ALERTS, FORWARDED, STATE, CLOCK)
+    read = (*EVENT_TYPES, ALERTS, FORWARDED, STATE, CLOCK, FEEDS)
     written = [name for name in WORKER_TOPICS if name not in EVENT_TYPES]
+    checked, groups = (*WORKER_TOPICS, FEEDS), (GROUP, CONNECT_GROUP)
     roles: dict[str, dict[str, Sequence[str]]] = {
-        "worker": {"Read": (*read, GROUP), "Write": written, "DescribeConfigs": WORKER_TOPICS},
+        "worker": {"Read": (*read, GROUP), "Write": written, "DescribeConfigs": checked},
         "read-only": {
             "Read": read,
             "Describe": (RISK, DEAD_LETTER, GROUP),
-            "DescribeConfigs": WORKER_TOPICS,
+            "DescribeConfigs": checked,
         },
         "sender": {"Write": EVENT_TYPES},
+        "connect": {"Read": (CONNECT_GROUP,), "Write": CONNECT_TOPICS, "Describe": (FORWARDED,)},
     }
-    return [
+    own = [
         AclRow(
             role=role,
-            resource_type="group" if name == GROUP else "topic",
+            resource_type="group" if name in groups else "topic",
             resource=f"{settings.topic_prefix}.{name}",
             operations=operations,
+            # Each feed has a group of its own.
+            pattern_type="prefixed" if name == CONNECT_GROUP else "literal",
         )
         for role, allowed in roles.items()
-        for name in (*WORKER_TOPICS, GROUP)
+        for name in (*checked, *groups)
         if (operations := [operation for operation, names in allowed.items() if name in names])
+    ]
+    return own + [
+        AclRow(
+            role="connect",
+            resource_type="topic",
+            resource=source,
+            operations=["Read"],
+            pattern_type="literal",
+        )
+        for source in dict.fromkeys(feed.topic for feed in feeds if feed.topic)
     ]
