@@ -14,7 +14,7 @@ from pydantic import model_validator
 from riskcore.arrays import Flags, Floats
 from riskcore.section import NonNegative, Positive, Section
 
-# Each of `riskcore.weather.MEASUREMENTS` by its name, with a value for each zone.
+# Each of `riskcore.weather.MEASUREMENTS` by its name, with a value for each zone or cell.
 ZoneWeather = Mapping[str, Floats]
 
 
@@ -69,7 +69,7 @@ class Hazard(Cause):
 
 @dataclass(frozen=True, kw_only=True)
 class WeatherHazard(Hazard):
-    """A hazard that covers a whole zone. For lines, its probability is per kilometre."""
+    """A hazard that covers an area. For lines, its probability is per kilometre."""
 
     measurements: tuple[str, ...]  # those that it depends on
     occurs: Callable[[ZoneWeather, WeatherLimits], Flags]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement:
-    """One quantity that weather reports and forecasts give for a zone."""
+    """One quantity that weather reports and forecasts give for a zone or a point."""
 
     name: str
     label: str
@@ -43,6 +43,15 @@ WIND = Measurement(
     metric="wind_meters_per_second",
     metric_help="The greater of wind and gust.",
 )
+LIGHTNING = Measurement(
+    name="lightning",
+    label="Lightning",
+    unit=None,
+    fields={"lightning": "A count of strikes, or a boolean."},
+    stand_ins=(9999, 2**15 - 1, 2**16 - 1, 99_999, 999_999, 2**31 - 1, 2**32 - 1),
+    metric="lightning",
+    metric_help="1 while lightning is reported.",
+)
 MEASUREMENTS = (
     WIND,
     Measurement(
@@ -58,15 +67,7 @@ MEASUREMENTS = (
         metric_help="Rainfall.",
         units_per_si=3.6e6,
     ),
-    Measurement(
-        name="lightning",
-        label="Lightning",
-        unit=None,
-        fields={"lightning": "A count of strikes, or a boolean."},
-        stand_ins=(9999, 2**15 - 1, 2**16 - 1, 99_999, 999_999, 2**31 - 1, 2**32 - 1),
-        metric="lightning",
-        metric_help="1 while lightning is reported.",
-    ),
+    LIGHTNING,
 )
 WEATHER_FIELDS = {field: measured for measured in MEASUREMENTS for field in measured.fields}
 

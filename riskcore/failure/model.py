@@ -62,7 +62,7 @@ class FailureModel:
         return per_year * self._per_year
 
     def severities(self, weather: ZoneWeather) -> dict[str, Floats]:
-        """Each weather hazard's severity by zone. The published model knows only 0 and 1."""
+        """Each weather hazard's severity by cell. The published model knows only 0 and 1."""
         limits = self._settings.environment
         return {
             hazard.name: hazard.severity(weather, limits)
@@ -72,19 +72,19 @@ class FailureModel:
         }
 
     def terms(
-        self, ageing: Floats, stress: Stress, which: Selection = ALL, zone: Selection | None = None
+        self, ageing: Floats, stress: Stress, which: Selection = ALL, cell: Selection | None = None
     ) -> Terms:
         """Every cause's term, given the `ageing_term` of the same devices.
 
-        `zone` is each device's place in the weather's arrays, if that is not its weather zone.
+        `cell` is each device's place in the weather's arrays, if that is not the stress's own.
         """
-        zone = self._devices.weather_zone.codes[which] if zone is None else zone
+        cell = stress.cell[which] if cell is None else cell
         onset_ratio = self._settings.overload.onset_ratio
         return {
             AGEING.name: ageing,
             OVERLOAD.name: ageing * overload_factor(stress.load_ratio[which], onset_ratio),
             **{
-                name: self._per_severity[name][which] * severity[zone]
+                name: self._per_severity[name][which] * severity[cell]
                 for name, severity in self.severities(stress.weather).items()
             },
             CONSTRUCTION.name: self._per_work[which] * stress.works[which],
@@ -96,10 +96,10 @@ class FailureModel:
         onset_ratio = self._settings.overload.onset_ratio
         over = np.flatnonzero(load_ratio > onset_ratio)
         total[over] += ageing[over] * overload_factor(load_ratio[over], onset_ratio)
-        zone = self._devices.weather_zone.codes[which]
+        cell = stress.cell[which]
         for name, severity in self.severities(stress.weather).items():
             if severity.any():
-                total += self._per_severity[name][which] * severity.take(zone, mode="clip")
+                total += self._per_severity[name][which] * severity.take(cell, mode="clip")
         if (works := stress.works[which]).any():
             total += self._per_work[which] * works
         return total

@@ -4,25 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore.arrays import Floats
-from riskcore.hazards import ZoneWeather
+from riskcore.arrays import Floats, Ints
 from riskcore.network.model import Network
 from riskcore.weather import MEASUREMENTS
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Stress:
     """The conditions at one moment."""
 
     load_ratio: Floats  # by device; 0 where unknown
     works: Floats  # by device: how many are active
-    weather: ZoneWeather
+    # By measurement and cell. A cell is devices that share their weather: a zone, or part of one.
+    weather: dict[str, Floats]
+    cell: Ints  # by device
 
     @classmethod
     def calm(cls, network: Network) -> "Stress":
-        zones = len(network.devices.weather_zone.names)
-        weather = {measured.name: np.zeros(zones) for measured in MEASUREMENTS}
-        return cls(np.zeros(network.size), np.zeros(network.size), weather)
+        zones = network.devices.weather_zone
+        weather = {measured.name: np.zeros(len(zones.names)) for measured in MEASUREMENTS}
+        return cls(np.zeros(network.size), np.zeros(network.size), weather, zones.codes)
 
 
 def overload_factor(load_ratio: Floats, onset_ratio: float = 0.8) -> Floats:

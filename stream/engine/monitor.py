@@ -74,6 +74,7 @@ class Monitor:
             for report in batch.reports
         ]
         self._conditions.offer(Batch(batch.readings, reports), due_s=math.inf)
+        self._conditions.weather.overrule_strikes(reports)
         self.jump(self.now_s)
 
     def drop_furthest(self, most_readings: int, most_reports: int) -> int:

@@ -29,9 +29,7 @@ class Scores:
         self._scorer, self._stress, self.owned = scorer, stress, owned
         self.ages = bool(np.isfinite(scorer.network.devices.commissioned_s).any())
         self._minute_s = math.nan
-        self._zone_weather = self._weather_effect()
-        zones = scorer.network.devices.weather_zone
-        self._zone_sizes = np.bincount(zones.codes, minlength=len(zones.names))
+        self._effect, self._cell = self._weather_effect(), stress.cell
         self.ageing = np.zeros(size)
         self.scored = np.zeros(size, dtype=np.bool_)
         self.probability = np.zeros(size)
@@ -52,8 +50,9 @@ class Scores:
         size, devices = len(self.risk), changes.devices
         minute_s = time_s // MINUTE_S * MINUTE_S
         aged = math.isnan(self._minute_s) or (self.ages and minute_s != self._minute_s)
-        zones = self._zones_changed() if changes.weather else np.zeros_like(self._zone_sizes, bool)
-        if aged or sum(map(len, devices)) + self._zone_sizes[zones].sum() > size // 4:
+        if changes.weather:
+            devices = [*devices, self._weather_changed()]
+        if aged or sum(map(len, devices)) > size // 4:
             self._minute_s = minute_s
             self.thresholds = self._scorer.thresholds(time_s)
             for start in range(0, size, _BLOCK):
@@ -63,11 +62,6 @@ class Scores:
                 self._score(block)
             self.revision += 1
             return None
-        if zones.any():
-            devices = [
-                *devices,
-                np.flatnonzero(zones[self._scorer.network.devices.weather_zone.codes]),
-            ]
         changed = np.concatenate(devices) if devices else np.empty(0, dtype=np.int64)
         if len(changed) or changes.switching:
             self._score(changed)
@@ -116,7 +110,13 @@ class Scores:
         weather = self._stress.weather
         return np.stack([each for model in models for each in model.severities(weather).values()])
 
-    def _zones_changed(self) -> Flags:
-        before, self._zone_weather = self._zone_weather, self._weather_effect()
-        changed: Flags = (before != self._zone_weather).any(axis=0)
-        return changed
+    def _weather_changed(self) -> Ints:
+        """The devices on which the weather has another effect than when this was last called."""
+        before, old_cell = self._effect, self._cell
+        self._effect, self._cell = after, cell = self._weather_effect(), self._stress.cell
+        if cell is old_cell:
+            differs = (before != after).any(axis=0)
+            return np.flatnonzero(differs[cell] if differs.any() else differs)
+        kinds = np.unique(np.hstack([before, after]), axis=1, return_inverse=True)[1].ravel()
+        old_kind, kind = np.split(kinds, [before.shape[1]])
+        return np.flatnonzero(old_kind[old_cell] != kind[cell])

@@ -23,7 +23,8 @@ from stream.engine.projection import Projection
 from stream.engine.scores import Scores
 from stream.engine.state.conditions import Conditions
 from stream.engine.supply import Supply, assess_supply
-from stream.events.batch import Batch, Readings, Report, Weather, Work
+from stream.engine.weather_view import WeatherView
+from stream.events.batch import Batch, Readings, Report, StationWeather, Strike, Weather, Work
 from stream.settings import service_settings
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -59,7 +60,7 @@ class View:
         self._scores, self._alerts = scores, alerts
         self._supply: tuple[object, Supply] | None = None
         self._commissioning = Commissioning(scorer.network)
-        outage, stress = scorer.outage, conditions.stress
+        outage = scorer.outage
         self.network: Final = scorer.network
         self.settings: Final = service_settings(scorer.network.settings)
         self.failure: Final = scorer.failure
@@ -77,10 +78,18 @@ class View:
         self.impact: Final = _read_only(outage.impact)
         self.indicators: Final = Indicators._make(map(_read_only, outage.indicators))
         self.repair_h: Final = _read_only(outage.repair_h)
-        # The conditions in force.
+
+    @property
+    def stress(self) -> Stress:
+        """The conditions in force."""
+        stress = self._conditions.stress
         weather = {name: _read_only(values) for name, values in stress.weather.items()}
         load_ratio, works = _read_only(stress.load_ratio), _read_only(stress.works)
-        self.stress: Final = Stress(load_ratio, works, weather)
+        return Stress(load_ratio, works, weather, _read_only(stress.cell))
+
+    @property
+    def weather(self) -> WeatherView:
+        return WeatherView(self._conditions)
 
     @property
     def now_s(self) -> float:
@@ -105,7 +114,9 @@ class View:
     def warnings_about(self, batch: Batch) -> list[str]:
         """For a batch's sender: what was accepted, but counts for nothing."""
         works = [report for report in batch.reports if isinstance(report, Work)]
-        return list(map(str, self._conditions.works.unplaced_among(works, self.now_s)))
+        unplaced = self._conditions.works.unplaced_among(works, self.now_s)
+        far = self._conditions.weather_gaps.out_of_range_among(batch.reports)
+        return [str(finding) for finding in (*unplaced, *far)]
 
     # Risk
 
@@ -170,23 +181,12 @@ class View:
         """Of each device's last reading; -inf with none."""
         return _read_only(self._conditions.loading.time_s)
 
-    @property
-    def weather_time_s(self) -> Floats:
-        """Of each zone's last report; -inf with none."""
-        return _read_only(self._conditions.weather.time_s)
-
     def has_reading(self, which: Selection = ALL) -> Flags:
         return self._conditions.loading.holds(self.now_s, which)
 
     def known_weather(self) -> dict[str, Flags]:
-        """By measurement and zone. The stress has 0 for what is not known."""
-        return self._conditions.weather.known(self.now_s)
-
-    def has_weather(self) -> Flags:
-        """By zone: something is known, and no sensor that once reported has stopped."""
-        lapsed = self._conditions.weather.lapsed(self.now_s).values()
-        has: Flags = np.any([*self.known_weather().values()], 0) & ~np.any([*lapsed], 0)
-        return has
+        """By measurement and cell. The stress has 0 for what is not known."""
+        return {name: _read_only(each) for name, each in self._conditions.weather.now.known.items()}
 
     def feeds(self) -> dict[str, tuple[float | None, bool]]:
         """The age of each feed's newest event, or None before its first, and whether it holds."""
@@ -197,7 +197,7 @@ class View:
             else (None, False)
             for name, state, at_s in (
                 ("loading", loading, loading.newest_s),
-                ("weather", weather, float(weather.time_s.max(initial=-math.inf))),
+                ("weather", weather.zones, weather.newest_s),
             )
         }
 
@@ -207,8 +207,13 @@ class View:
 
     def count_expired(self, batch: Batch) -> int:
         """How many of a batch's readings and weather reports are already too old to count."""
-        times_s = np.array([each.time_s for each in batch.reports if isinstance(each, Weather)])
-        reports = ~self._conditions.weather.would_hold(times_s, self.now_s)
+        weather = self._conditions.weather
+        ends_s = [
+            each.time_s + (weather.strikes if isinstance(each, Strike) else weather.zones).hold_s
+            for each in batch.reports
+            if isinstance(each, Weather | StationWeather | Strike)
+        ]
+        reports = np.array(ends_s) < self.now_s
         return int(reports.sum() + np.count_nonzero(~self.is_current(batch.readings.time_s)))
 
     def active_works(self, near: int | None = None) -> list[str]:

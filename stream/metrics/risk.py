@@ -17,10 +17,11 @@ from stream.engine.view import View
 from stream.metrics.families import counters, gauge, gauges
 from stream.views.counts import Counts
 from stream.views.totals import FeederTotals, feeder_totals
-from stream.views.weather import ZONE_STATES, Zone, worst_weather, zone_states
+from stream.views.weather import ZONE_STATES, Zone, states_of, worst_weather
 
 MOST_AREAS = 150
 _JOULES_PER_KWH = 3.6e6
+_STATION_STATES = "fresh", "expired", "out_of_range"
 
 Values = NDArray[Any]
 
@@ -156,6 +157,7 @@ def _alerts(view: View) -> Iterator[Metric]:
 def clock_metrics(view: View) -> Iterator[Metric]:
     """The metrics that change with time, or with an event that changes no risk."""
     yield from _weather(view)
+    yield from _weather_by_place(view)
     metered = int(np.count_nonzero(np.isfinite(view.reading_time_s)))
     fresh = int(np.count_nonzero(view.has_reading()))
     states = [(("fresh",), fresh), (("expired",), metered - fresh)]
@@ -176,8 +178,24 @@ def _weather(view: View) -> Iterator[Metric]:
         yield gauges(f"weather_{name}", meaning, ("zone",), samples)
     ages = [((zone["zone"],), zone["age_s"]) for zone in zones if zone["age_s"] is not None]
     yield gauges("weather_age_seconds", "Age of the last report.", ("zone",), ages)
-    counts = zip(zip(ZONE_STATES), np.bincount(zone_states(view), minlength=3), strict=True)
+    states = states_of(view.weather.zones())
+    counts = zip(zip(ZONE_STATES), np.bincount(states, minlength=3), strict=True)
     yield gauges("weather_zones", "Zones by the state of their report.", ("state",), counts)
+
+
+def _weather_by_place(view: View) -> Iterator[Metric]:
+    """There are no series until a station or a strike has been reported."""
+    if len(gaps_m := view.weather.station_gaps_m()):
+        in_range = gaps_m <= view.settings.events.station_range_km * 1000
+        states = np.where(in_range, states_of(view.weather.stations()), 2)
+        counts = zip(zip(_STATION_STATES), np.bincount(states, minlength=3), strict=True)
+        yield gauges(
+            "weather_stations", "Stations by the state of their report.", ("state",), counts
+        )
+    if (struck := view.weather.struck_devices()) is not None:
+        yield gauge(
+            "devices_near_strikes", "Devices with a recent lightning strike in range.", struck
+        )
 
 
 def _is_known(zone: Zone, key: str) -> bool:

@@ -9,7 +9,7 @@ from stream.engine.findings import Severity
 from stream.engine.view import View
 from stream.runtime.service import Service
 from stream.views.totals import LevelCounts, count_levels, feeder_totals
-from stream.views.weather import Zone, worst_weather
+from stream.views.weather import Station, Zone, worst_stations, worst_weather
 
 
 class Partitions(TypedDict):
@@ -61,6 +61,7 @@ class _Results(TypedDict):
     expected_customer_minutes: float | None
     unsupplied_customers: int | None
     active_works: int | None
+    devices_near_strikes: int | None  # also null until a strike is reported
 
 
 class FindingRow(TypedDict):
@@ -87,6 +88,7 @@ class Status(_Results):
     warnings: list[str]  # the findings as text, without the notices
     findings: list[FindingRow]
     weather: list[Zone]
+    stations: list[Station]
 
 
 def describe_service(service: Service) -> Status:
@@ -120,6 +122,7 @@ def describe_service(service: Service) -> Status:
             for finding in findings
         ],
         "weather": worst_weather(view) if service.has_results else [],
+        "stations": worst_stations(view) if service.has_results else [],
     }
 
 
@@ -137,4 +140,5 @@ def _results(view: View) -> _Results:
         "expected_customer_minutes": float(totals.expected_customer_minutes.sum()),
         "unsupplied_customers": int(totals.unsupplied_customers.sum()),
         "active_works": len(view.active_works()),
+        "devices_near_strikes": view.weather.struck_devices(),
     }

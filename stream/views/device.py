@@ -13,7 +13,7 @@ from riskcore.network.kinds import KIND_NAMES, STATE_NAMES
 from riskcore.rows import Causes, Level, Time, one_of
 from riskcore.times import format_time
 from stream.engine.view import View
-from stream.views.weather import ZoneWeather, measured_in
+from stream.views.weather import ZoneWeather, measured
 
 MOST_LOADS_LISTED = 2000
 
@@ -25,10 +25,21 @@ class Reading(TypedDict):
     load_ratio: float
 
 
+class WeatherSource(TypedDict):
+    """The station that one measurement comes from, and the time of its last report."""
+
+    measurement: str
+    station: str
+    distance_km: float
+    time: Time
+
+
 class WeatherReport(ZoneWeather):
-    """The weather report in force."""
+    """The weather in force. What no station or strike gives is from the zone's report."""
 
     time: Time
+    stations: list[WeatherSource]
+    last_strike: Time | None
 
 
 class DeviceConditions(TypedDict):
@@ -124,21 +135,38 @@ def describe_device(view: View, device: int, outage: PossibleOutage | None = Non
 
 def _conditions(view: View, device: int) -> DeviceConditions:
     table, one = view.network.devices, np.array([device])
-    zone, age = table.weather_zone.codes[device], age_years(view.now_s, table.commissioned_s[one])
+    age = age_years(view.now_s, table.commissioned_s[one])
     loading: Reading | None = None
-    weather: WeatherReport | None = None
     if view.has_reading(one)[0]:
         ratio = float(view.stress.load_ratio[device])
         loading = {"time": format_time(view.reading_time_s[device]), "load_ratio": ratio}
-    if any(known[zone] for known in view.known_weather().values()):
-        weather = {"time": format_time(view.weather_time_s[zone]), **measured_in(view, [zone])[0]}
     return {
         "age_years": None if math.isnan(age[0]) else float(age[0]),
         "failure_rate": float(view.failure.yearly_rate(view.now_s, one)[0]),
         "loading": loading,
         "weather_zone": table.weather_zone[device],
-        "weather": weather,
+        "weather": _weather(view, device),
         "works": sorted(view.active_works(device)),
+    }
+
+
+def _weather(view: View, device: int) -> WeatherReport | None:
+    known, time_s, stations, strike_s = view.weather.of_device(device)
+    if not known:
+        return None
+    return {
+        "time": format_time(time_s),
+        **measured(known),
+        "stations": [
+            {
+                "measurement": name,
+                "station": source.station,
+                "distance_km": source.distance_m / 1000,
+                "time": format_time(source.time_s),
+            }
+            for name, source in stations.items()
+        ],
+        "last_strike": None if strike_s is None else format_time(strike_s),
     }
 
 

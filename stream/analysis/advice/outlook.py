@@ -116,7 +116,12 @@ class Outlook:
         self._device_hours: list[DeviceHour] = []
         # These findings say that something is missing from every hour, or is assumed in it.
         told = "state_orphaned", "work_unplaced", "not_commissioned"
-        self._warnings = [str(finding) for finding in view.findings if finding.code in told]
+        self._warnings = [
+            str(finding)
+            for finding in view.findings
+            if finding.code in told
+            or (finding.code, finding.subject) == ("weather_out_of_range", "forecasts")
+        ]
 
     def steps(self) -> Iterator[None]:
         """Pauses after each hour, so that a server can go on scoring."""

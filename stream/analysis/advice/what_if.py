@@ -28,6 +28,7 @@ from stream.settings import Events, ServiceSettings
 
 MOST_CHANGES = 10_000
 _KINDS = "switching", "weather", "construction", "loading"
+_PLACE = "zone", "lon", "lat", "x", "y"
 # Each change is dated this much after the last, so that it replaces what went before.
 _TICK_S = 1e-5
 _MOST_BARS = 15
@@ -222,7 +223,7 @@ def _decode(monitor: Monitor, changes: Sequence[Change]) -> Batch:
             problems.append(Problem("It has no usable type", mend, "changes", number, "type"))
             continue
         change = _completed(change) if change["type"] == "weather" else change
-        everywhere = change["type"] == "weather" and change.get("zone") is None
+        everywhere = change["type"] == "weather" and all(change.get(key) is None for key in _PLACE)
         for place in [{"zone": zone} for zone in zones] if everywhere else [{}]:
             # Unlike msgspec, json keeps a NaN for the decoder to refuse.
             messages.append(json.dumps({**change, **place, "time": time_s}).encode())
@@ -237,7 +238,7 @@ def _decode(monitor: Monitor, changes: Sequence[Change]) -> Batch:
 def _completed(weather: Change) -> Change:
     """An assumed wind replaces the last gust too. Weather with no measurement at all is calm."""
     given = {name: value for name, value in weather.items() if value is not None}
-    if given.keys() <= {"type", "zone"}:
+    if given.keys() <= {"type", "station", *_PLACE}:
         return dict.fromkeys(WEATHER_FIELDS, 0) | given
     return {m.peak: 0 for m in MEASUREMENTS if m.peak and m.name in given} | given
 

@@ -12,10 +12,9 @@ from riskcore.failure import parameters
 from riskcore.failure.bathtub import age_years, bathtub_factor
 from riskcore.failure.model import ALL, Selection
 from riskcore.failure.stress import overload_factor
-from riskcore.hazards import HAZARDS, WEATHER_HAZARDS
+from riskcore.hazards import HAZARDS, WEATHER_HAZARDS, ZoneWeather
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.times import DAY_S, HOUR_S, HOURS_PER_YEAR
-from riskcore.weather import WIND
 from stream.engine.monitor import Monitor
 from stream.events.batch import Batch, Outage, Report
 
@@ -73,9 +72,11 @@ class ExposureCounter:
             parameters.class_table(self._settings, key)[self._table.kind] + 1e-12
             for key in ("run_in_years", "wear_out_years")
         ]
-        # By weather hazard and zone.
+        # By weather hazard and place: a zone, or a device once stations or strikes have counted.
+        self._place, self._is_by_device = self._table.weather_zone.codes, False
         shape = len(WEATHER_HAZARDS), len(self._table.weather_zone.names)
         self._severity, self._severity_h = np.zeros(shape), np.zeros(shape)
+        self._cover = 0.0
         self._occurs = np.zeros(shape, dtype=np.bool_)
         self._event_until_s = np.full(shape, -math.inf)
         # By device: when it was last updated, and the conditions that it has had since.
@@ -128,25 +129,36 @@ class ExposureCounter:
         if everything or changes.devices:
             self._update(ALL if everything else np.unique(np.concatenate(changes.devices)))
         if everything or changes.weather:
-            self._severity = np.stack(list(view.failure.severities(view.stress.weather).values()))
-            self._count_weather_events()
+            weather = self._weather_by_place()
+            self._severity = np.stack(list(view.failure.severities(weather).values()))
+            self._cover = view.weather.wind_cover()
+            self._count_weather_events(weather)
 
-    def _count_weather_events(self) -> None:
+    def _weather_by_place(self) -> ZoneWeather:
+        """Cells come and go, so they cannot carry a sum through time as zones do."""
+        stress, zone = self._view.stress, self._place
+        if not self._is_by_device and not self._view.weather.is_by_zone:
+            self._severity_h, self._occurs = self._severity_h[:, zone], self._occurs[:, zone]
+            self._event_until_s = self._event_until_s[:, zone]
+            self._place, self._is_by_device = np.arange(len(zone)), True
+        cell = stress.cell if self._is_by_device else ALL
+        return {name: values[cell] for name, values in stress.weather.items()}
+
+    def _count_weather_events(self, weather: ZoneWeather) -> None:
         """Reports of a hazard are one event until they have stopped for its typical duration."""
-        weather, limits, table = self._view.stress.weather, self._settings.environment, self._table
+        limits, table = self._settings.environment, self._table
         lengths_s = np.array([[hazard.hours(limits) * HOUR_S] for hazard in WEATHER_HAZARDS])
         self._event_until_s = np.where(self._occurs, self._now_s + lengths_s, self._event_until_s)
         self._occurs = np.stack([hazard.occurs(weather, limits) for hazard in WEATHER_HAZARDS])
         for hazard, begins in enumerate(self._occurs & (self._now_s > self._event_until_s)):
             if begins.any():
-                units = self._units * self._live * begins[table.weather_zone.codes]
+                units = self._units * self._live * begins[self._place]
                 self._exposure.hazard_events[:, hazard] += np.bincount(table.kind, units, KINDS)
 
     def _advance(self, until_s: float) -> None:
         exposure, seconds = self._exposure, until_s - self._now_s
         self._severity_h += self._severity * seconds / HOUR_S
-        covered = float(self._view.known_weather()[WIND.name].mean())
-        exposure.weather_cover += covered * seconds / (exposure.end_s - exposure.start_s)
+        exposure.weather_cover += self._cover * seconds / (exposure.end_s - exposure.start_s)
         self._now_s = until_s
 
     def _update(self, which: Selection) -> None:
@@ -154,7 +166,7 @@ class ExposureCounter:
         view, table, now_s = self._view, self._table, self._now_s
         was_live, had_works = self._live[which], self._works[which]
         hours = was_live * (now_s - self._updated_s[which]) / HOUR_S
-        severity_h = self._severity_h[:, table.weather_zone.codes[which]]
+        severity_h = self._severity_h[:, self._place[which]]
         self._live_h[which] += hours
         self._loaded_h[which] += self._loading[which] * hours
         self._hazard_h[_WEATHER, which] += was_live * (severity_h - self._severity_h_then[:, which])
@@ -203,9 +215,9 @@ class ExposureCounter:
         if not self._live[device] and self._live_until_s[device] < outage.time_s - _TRIP_LEAD_S:
             self._exposure.not_live.append(outage)
             return
-        one, zone = np.array([device]), self._table.weather_zone.codes[device]
+        one, place = np.array([device]), self._place[device]
         kind, age_point = int(self._table.kind[device]), self._age_point(outage.time_s, one).item()
         ageing = self._per_year[:, device] * self._loading_factor(one) / HOURS_PER_YEAR
-        weather = self._units[device] * self._severity[:, zone]
+        weather = self._units[device] * self._severity[:, place]
         hazards = np.append(weather, self._view.stress.works[device])
         failures.append(Failure(outage, kind, age_point, ageing, hazards))

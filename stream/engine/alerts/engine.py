@@ -245,12 +245,10 @@ class Alerts:
         conditions, failure = self._conditions, self._scorer.level_model
         loading, weather, stress = conditions.loading, conditions.weather, conditions.stress
         since_s = np.minimum(self._since_s[types, devices], conditions.now_s)
-        zone, read = (
-            self._network.devices.weather_zone.codes[devices],
-            loading.holds(since_s, devices),
-        )
-        last = Stress(loading.load_ratio, stress.works, weather.but_for_expiry(zone, since_s))
-        terms = dict(failure.terms(self._scores.level_ageing[devices], last, devices, zone=ALL))
+        read = loading.holds(since_s, devices)
+        unexpired = weather.but_for_expiry(devices, since_s, conditions.now_s)
+        last = Stress(loading.load_ratio, stress.works, unexpired, stress.cell)
+        terms = dict(failure.terms(self._scores.level_ageing[devices], last, devices, cell=ALL))
         terms[hazards.OVERLOAD.name] *= read
         total = sum_of(terms)
         risk = failure.probability(total) * self._scorer.outage.impact[devices]

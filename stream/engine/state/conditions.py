@@ -14,14 +14,16 @@ import numpy as np
 from riskcore.arrays import Ints
 from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
+from riskcore.network.sites import Sites
 from riskcore.times import HOUR_S
 from stream.engine.findings import Finding
 from stream.engine.state.forecasts import ENDED_KEPT_S, ForecastState
 from stream.engine.state.loading import LoadingState
+from stream.engine.state.local_weather import LocalWeather
 from stream.engine.state.orphans import Orphans
 from stream.engine.state.switching import SwitchingState
 from stream.engine.state.waiting import Waiting
-from stream.engine.state.weather import WeatherState
+from stream.engine.state.weather_gaps import WeatherGaps
 from stream.engine.state.works import WorksState
 from stream.events.batch import (
     Batch,
@@ -71,18 +73,20 @@ class Conditions:
     def __init__(self, network: Network, limits: Events) -> None:
         self._network, self._limits = network, limits
         self.stress = Stress.calm(network)
+        self._sites = Sites(network)
         self._start(-math.inf)
 
     def _start(self, now_s: float) -> None:
         network, limits, stress = self._network, self._limits, self.stress
         self.now_s = now_s
         self.loading = LoadingState(stress.load_ratio, limits.loading_hold_h * HOUR_S)
-        holds_s = limits.weather_hold_h * HOUR_S, limits.weather_carry_h * HOUR_S
-        self.weather = WeatherState(network.devices.weather_zone.names, stress.weather, *holds_s)
+        self.weather = LocalWeather(network, self._sites, limits, now_s)
+        self._show_weather()
         self.works = WorksState(network, stress.works)
         self.switching = SwitchingState(network)
         self.forecasts = ForecastState()
-        self._orphans = Orphans(network, self.weather, self.forecasts, self.loading.hold_s)
+        self.weather_gaps = WeatherGaps(self.weather, self.forecasts)
+        self._orphans = Orphans(network, self.weather.zones, self.forecasts, self.loading.hold_s)
         self.waiting = Waiting()
         self._changes = Changes()
 
@@ -98,7 +102,7 @@ class Conditions:
 
     @property
     def has_changes(self) -> bool:
-        return bool(self._changes)
+        return bool(self._changes) or self.weather.strikes.has_news
 
     def offer(self, batch: Batch, due_s: float = -math.inf) -> None:
         """Applies the events dated up to now, or up to `due_s` if that is later. The rest wait."""
@@ -117,12 +121,22 @@ class Conditions:
                 self._apply_report(report)
             else:
                 self.waiting.add_report(report)
-        self._changes.weather |= self.weather.expire(self.now_s)
+        self._expire_weather(with_strikes=False)
+
+    def _expire_weather(self, *, with_strikes: bool) -> None:
+        if self.weather.expire(self.now_s, with_strikes=with_strikes):
+            self._changes.weather = True
+            self._show_weather()
+
+    def _show_weather(self) -> None:
+        now = self.weather.now
+        self.stress.weather, self.stress.cell = now.values, now.cells.of_device
 
     def move_to(self, time_s: float) -> Changes:
         """Moves the clock on, never back, and hands over the changes since the last move."""
         self.now_s = max(self.now_s, time_s)
         self.offer(self.waiting.take_due(self.now_s))
+        self._expire_weather(with_strikes=True)
         self._changes.touch(self.loading.expire(self.now_s))
         self._changes.touch(self.works.advance(self.now_s))
         self.switching.advance(self.now_s)
@@ -154,21 +168,21 @@ class Conditions:
         return Batch(readings, [*self.reports(), *ended])
 
     def _rebuild(self, time_s: float, events: Batch) -> None:
-        for values in (self.stress.load_ratio, self.stress.works, *self.stress.weather.values()):
+        for values in (self.stress.load_ratio, self.stress.works):
             values[:] = 0
         self._start(time_s)
         self.offer(events)
         self._changes.weather = True
 
     def findings(self) -> list[Finding]:
-        parts = self.weather, self.forecasts, self.switching, self._orphans
+        parts = self.weather_gaps, self.forecasts, self.switching, self._orphans
         found = [finding for part in parts for finding in part.findings(self.now_s)]
         return [*found, *self.works.findings()]
 
     def reports(self) -> list[Report]:
         """The reports that would rebuild this state, those still waiting included."""
         return [
-            *self.weather.contents(),
+            *self.weather.contents(self.now_s),
             *self.works.contents(),
             *self.switching.contents(),
             *self.forecasts.contents(self.now_s - ENDED_KEPT_S),
@@ -181,10 +195,8 @@ class Conditions:
 
     def _apply_report(self, report: Report) -> None:
         match report:
-            case Weather():
-                self.weather.apply(report)
-            case StationWeather() | Strike():
-                raise NotImplementedError
+            case Weather() | StationWeather() | Strike():
+                self.weather.apply(report, self.now_s)
             case Work():
                 self._note(self.works.apply(report, self.now_s))
             case Forecast():

@@ -2,6 +2,7 @@
 
 import math
 
+from riskcore.network.sites import Point
 from riskcore.times import DAY_S
 from stream.engine.findings import Finding
 from stream.events.batch import Forecast
@@ -25,6 +26,7 @@ class ForecastState:
         self._latest: dict[tuple[object, ...], Forecast] = {}
         self._values, self._sweep_at = 0, _SWEEP_EVERY
         self._cut_until_s = -math.inf
+        self._point_until_s: dict[tuple[Point, bool], float] = {}
         self.revision = 0
 
     def apply(self, forecast: Forecast, now_s: float) -> None:
@@ -33,6 +35,7 @@ class ForecastState:
             return
         self._latest[_key(forecast)] = forecast
         self._values += _size(forecast) * (known is None)
+        self._note_point(forecast)
         self.revision += 1
         if self._values > self._sweep_at:
             self._sweep(now_s)
@@ -40,6 +43,15 @@ class ForecastState:
     def contents(self, now_s: float) -> list[Forecast]:
         """Oldest first, so that where periods overlap the later one overrides."""
         return sorted(forecast for forecast in self._latest.values() if forecast.end_s > now_s)
+
+    def points(self, now_s: float) -> list[tuple[Point, bool]]:
+        """Those that have a forecast still to end, and whether each is in degrees."""
+        return [place for place, until_s in self._point_until_s.items() if until_s > now_s]
+
+    def _note_point(self, forecast: Forecast) -> None:
+        if forecast.point:
+            place, ends_s = (forecast.point, forecast.geographic), self._point_until_s
+            ends_s[place] = max(forecast.end_s, ends_s.get(place, -math.inf))
 
     def findings(self, now_s: float) -> list[Finding]:
         return [_TOO_MANY] if now_s < self._cut_until_s else []
@@ -54,13 +66,16 @@ class ForecastState:
                 self._values -= _size(dropped)
                 self._cut_until_s = max(self._cut_until_s, dropped.end_s)
         self._latest = {_key(forecast): forecast for forecast in kept}
+        self._point_until_s = {}
+        for forecast in kept:
+            self._note_point(forecast)
         self._sweep_at = min(
             2 * self._values + _SWEEP_EVERY, max(MOST_VALUES, self._values * 21 // 20)
         )
 
 
 def _key(forecast: Forecast) -> tuple[object, ...]:
-    return forecast.start_s, forecast.end_s, forecast.zone, forecast.devices
+    return forecast.start_s, forecast.end_s, forecast.zone, forecast.devices, forecast.point
 
 
 def _size(forecast: Forecast) -> int:

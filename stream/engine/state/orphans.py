@@ -8,7 +8,7 @@ import numpy as np
 from riskcore.network.model import Network
 from stream.engine.findings import Finding, named
 from stream.engine.state.forecasts import ForecastState
-from stream.engine.state.weather import WeatherState
+from stream.engine.state.weather import ZoneReports
 from stream.events.batch import Forecast, OrphanedReading, Report, ZoneSizes
 
 
@@ -22,7 +22,7 @@ class Orphans:
     """Keeps what is needed to name them, after a restart too, until they would have expired."""
 
     def __init__(
-        self, network: Network, weather: WeatherState, forecasts: ForecastState, hold_s: float
+        self, network: Network, weather: ZoneReports, forecasts: ForecastState, hold_s: float
     ) -> None:
         self._network, self._weather, self._forecasts = network, weather, forecasts
         self._loading_hold_s = hold_s
@@ -35,6 +35,8 @@ class Orphans:
         self._readings[reading.device] = max(reading, self._readings.get(reading.device, reading))
 
     def check_forecast(self, forecast: Forecast) -> None:
+        if forecast.point:
+            return
         known = self._network.device_index if forecast.devices else self._sizes
         for name in forecast.devices or (forecast.zone,):
             if name not in known:
@@ -78,7 +80,7 @@ class Orphans:
     def _covered(self, now_s: float) -> dict[str, dict[str, float]]:
         """The zones that have weather, and those that have a forecast, with the latest times."""
         weather, holds = self._weather, self._weather.holds(now_s)
-        codes = weather.zone_codes.items()
+        codes = weather.codes.items()
         return {
             "weather": {zone: float(weather.time_s[code]) for zone, code in codes if holds[code]},
             "forecast": {f.zone: f.time_s for f in self._forecasts.contents(now_s) if f.zone},

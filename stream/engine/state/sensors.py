@@ -1,6 +1,6 @@
 """Doubts about weather sensors. A doubted value still counts, because it may be true."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import NamedTuple
 
 from riskcore.times import HOUR_S
@@ -24,7 +24,7 @@ class _Run(NamedTuple):
 
 
 class SensorChecks:
-    """Looks at each measurement of each zone as its reports arrive."""
+    """Looks at each measurement of each zone or station as its reports arrive."""
 
     def __init__(self) -> None:
         self._runs: dict[tuple[str, str], _Run] = {}
@@ -56,16 +56,22 @@ class SensorChecks:
         self._runs[key] = run
         return run
 
-    def findings(self, is_in_force: Callable[[str, str], object]) -> Iterator[Finding]:
-        """`is_in_force` takes a measurement's name and a zone."""
+    def keep(self, places: Container[str]) -> None:
+        self._runs = {key: run for key, run in self._runs.items() if key[1] in places}
+        self._doubts = {key: doubt for key, doubt in self._doubts.items() if key[1] in places}
+
+    def findings(self, is_in_force: Callable[[str, str], object], where: str) -> Iterator[Finding]:
+        """`is_in_force` takes a measurement's name and a place."""
         zones: dict[str, dict[str, float]] = {}
         for (name, zone), (reason, since_s) in self._doubts.items():
             if is_in_force(name, zone):
                 zones.setdefault(reason, {})[zone] = since_s
         for reason, since in zones.items():
-            message = f"{reason} in {named(since)}."
+            message = f"{reason} {where} {named(since)}."
             mend = "The value still counts. Check the sensor and the units."
-            yield Finding("weather_suspect", message, mend, reason, min(since.values()))
+            yield Finding(
+                "weather_suspect", message, mend, f"{reason} {where}", min(since.values())
+            )
 
 
 def _doubt(measured: Measurement, values: Mapping[str, float]) -> str | None:

@@ -86,8 +86,9 @@ def snapshot(
 
 def _lesser_gaps(service: Service) -> dict[str, list[str]]:
     """The first zones with no weather at all, and the notices that say more than that."""
-    known = service.view.known_weather()
-    is_heard = np.any([*known.values()], axis=0)
+    shares = service.view.weather.zones().known_share
+    known = {name: share == 1 for name, share in shares.items()}
+    is_heard = np.any([*shares.values()], axis=0)
     names = service.view.network.devices.weather_zone.names
     return {
         "blind_zones": [names[zone] for zone in np.flatnonzero(~is_heard)[:_MOST_BLIND_ZONES]],
