@@ -1,28 +1,35 @@
-"""Mapping files: how the columns of an export become events. docs/mapping.md describes them."""
+"""Mappings: how a table's columns or JSON's fields become events. See docs/mapping.md."""
 
 # ruff: noqa: RUF012 (pydantic copies each default)
 
 import json
+import re
 import tomllib
 from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from riskcore.errors import InputError, Problem, file_errors
 from riskcore.section import Section
-from riskcore.settings import Settings
+from riskcore.times import zone_of
 from riskcore.wording import quoted, suggestion
 from stream.events.files.fields import FIELDS, FieldType
 from stream.events.files.units import RAIN_DEPTH, UNITS, factor_of, unit_names
+from stream.events.quality import Scheme
 from stream.events.schemas import SCHEMAS
 
 MAX_MAPPING_BYTES = 1 << 24
-_SHARED_KEYS = ("timezone", "time_format", "missing")
+_SHARED_KEYS = ("timezone", "time_format", "missing", "on_change")
+# With a tags table, these two columns stand for the device and every measurement.
+TAG_COLUMNS = ("tag", "value")
+
+Bundled = Literal["metar", "nws", "open-meteo", "noaa-lcd", "noaa-isd", "telegraf"]
+BUNDLED: tuple[Bundled, ...] = get_args(Bundled)
 
 
 def _as_texts(given: object) -> object:
@@ -52,6 +59,7 @@ class ColumnMapping(Conversion):
     column: Annotated[Texts, Field(min_length=1)]
     period_min: Annotated[float, Field(ge=0.1, le=1440)] | None = None
     reset: str | None = None
+    scheme: Scheme | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -68,8 +76,11 @@ class Wide(Conversion):
 
 
 class TableMapping(Section):
-    """How to read one CSV file or sheet."""
+    """How to read one file, sheet or topic."""
 
+    base: Bundled | None = None
+    records: Annotated[str, Field(min_length=1)] | None = None
+    on_change: bool = False
     match: str = "*"
     sheet: str | None = None
     timezone: str | None = None
@@ -84,10 +95,8 @@ class TableMapping(Section):
     @field_validator("timezone")
     @classmethod
     def _is_a_time_zone(cls, name: str) -> str:
-        try:
-            return Settings(timezone=name).timezone
-        except ValidationError:
-            raise ValueError("not a time zone; use an IANA name such as Asia/Shanghai") from None
+        zone_of(name)
+        return name
 
     @field_validator("time_format")
     @classmethod
@@ -106,8 +115,10 @@ class TableMapping(Section):
     @model_validator(mode="after")
     def _fits_the_events(self) -> Self:
         named = [*self.columns, *self.constants, *([self.wide.field] if self.wide else [])]
+        if self.base and self.records:
+            raise ValueError(f"{self.base} finds its own records; remove records or base")
         for name in named:
-            if name not in FIELDS:
+            if name not in FIELDS and not (name in TAG_COLUMNS and name in self.columns):
                 hint = suggestion(name, FIELDS)
                 raise ValueError(f"{quoted(name)} is no field. {hint}Use {', '.join(FIELDS)}")
             if named.count(name) > 1:
@@ -122,6 +133,13 @@ class TableMapping(Section):
         if self.wide:
             _check_wide(self.wide)
         return self
+
+    @cached_property
+    def headings(self) -> list[str]:
+        """Every column that it names."""
+        named = [heading for source in self.columns.values() for heading in source.column]
+        resets = [source.reset for source in self.columns.values() if source.reset]
+        return list(dict.fromkeys([*named, *resets, *self.keep]))
 
 
 class MappingFile(TableMapping):
@@ -152,8 +170,12 @@ class MappingFile(TableMapping):
 
 def _check_source(name: str, source: ColumnMapping) -> None:
     place = f"columns.{name}"
-    if len(source.column) > 1 and FIELDS[name] != FieldType.TIME:
-        raise ValueError(f"{place} takes one column; only a time can be joined from several")
+    if len(source.column) > 1 and name != "quality" and FIELDS.get(name) != FieldType.TIME:
+        raise ValueError(f"{place} takes one column; only a time or a quality can have several")
+    if source.scheme and name != "quality":
+        raise ValueError(f"{place}: only quality takes scheme")
+    if name == "value" and source.unit:
+        raise ValueError(f"{place} takes no unit; give each tag a scale in the tags table")
     if (source.period_min or source.reset) and name != "rain_mm_h":
         raise ValueError(f"{place}: only rain_mm_h takes period_min and reset")
     is_depth = name == "rain_mm_h" and factor_of(source.unit or "", RAIN_DEPTH)
@@ -181,7 +203,15 @@ def _check_unit(place: str, unit: str | None, units: dict[str, float] | None) ->
         raise ValueError(f"{place} cannot be in {quoted(unit)}; use one of {unit_names(units)}")
 
 
-def read_mapping(path: Path) -> MappingFile:
+def read_mapping(name: str | Path) -> MappingFile:
+    """A file, or a bundled mapping. A path that is a file wins over a bundled name."""
+    path = Path(name)
+    if isinstance(name, str) or not path.exists() or path.is_dir():
+        if str(name) in BUNDLED:
+            return MappingFile.model_validate({"base": str(name)})
+        if re.fullmatch(r"[\w-]+", str(name)) and not path.exists():
+            mend = f"{suggestion(str(name), BUNDLED)}Give a file, or one of {', '.join(BUNDLED)}"
+            raise InputError(Problem("No such mapping", mend, str(name)))
     with file_errors(path), path.open("rb") as file:
         content = file.read(MAX_MAPPING_BYTES + 1)
     if len(content) > MAX_MAPPING_BYTES:

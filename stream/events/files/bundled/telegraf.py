@@ -1,0 +1,48 @@
+"""Telegraf's JSON: one metric, or a batch of them under `metrics`."""
+
+from collections.abc import Container, Iterator
+from typing import Any
+
+from stream.events.files.json_records import Record
+from stream.events.validation import Rejected
+
+_QUALITIES = ("Quality", "quality")
+_NOT_VALUES = frozenset((*_QUALITIES, "DataType"))
+
+
+def records_of(document: object, known: Container[str] | None) -> Iterator[Record | Rejected]:
+    """A record for each value. Without a tags table, tags and fields are a table's columns."""
+    metrics = document.get("metrics", [document]) if isinstance(document, dict) else document
+    for metric in metrics if isinstance(metrics, list) else [None]:
+        if not (
+            isinstance(metric, dict)
+            and isinstance(fields := metric.get("fields"), dict)
+            and isinstance(labels := metric.get("tags") or {}, dict)
+        ):
+            mend = 'set data_format = "json" in Telegraf, or use another mapping'
+            yield Rejected("bad_field", f"not a metric of Telegraf, which has fields; {mend}")
+            continue
+        name = metric.get("name")
+        shared = {"time": metric.get("timestamp"), "name": name, "tags": labels, "fields": fields}
+        if known is None:
+            yield labels | fields | shared
+            continue
+        for key in _QUALITIES:
+            if key in fields or key in labels:
+                shared["quality"] = fields.get(key, labels.get(key))
+        # A bad read of OPC UA has its quality alone, and only Telegraf's tags say whose it is.
+        keys = [key for key in fields if key not in _NOT_VALUES] or ["value"]
+        for key in keys:
+            tag = _tag(key, name, labels, known, len(keys) == 1 or key == "value")
+            yield {"tag": tag, "value": fields.get(key), **shared}
+
+
+def _tag(key: str, name: Any, labels: Record, known: Container[str], is_only: bool) -> str:
+    """The most specific name of this value that the table lists."""
+    owners = [*labels.values(), name]
+    for owner in owners:
+        if (tag := f"{owner}.{key}") in known:
+            return tag
+    if is_only and key not in known:
+        return next((tag for tag in map(str, owners) if tag in known), key)
+    return key

@@ -1,0 +1,62 @@
+"""Which rows a table's quality columns vouch for. Whatever is not clearly good is not used."""
+
+import re
+from collections.abc import Sequence
+
+from riskcore.tables.cell_errors import CellError
+from riskcore.tables.vocabulary import TRUTH
+from riskcore.wording import quoted
+from stream.events.files.mapping import ColumnMapping
+from stream.events.files.units import bare
+from stream.events.quality import is_good
+
+# A flag's own name says which way it goes.
+_FAULT_FLAG = re.compile(
+    "(is)?(bad|invalid|iv|nottopical|nt|substituted|sb|blocked|bl|overflow|ov"
+    "|questionable|uncertain|suspect|stale)"
+)
+_GOOD_FLAG = re.compile("(is)?(good|valid|ok)")
+_QUALITY = re.compile("q|qds|(data|opc)?(quality|status)(code|flags?)?|质量|品质|质量码")
+
+
+def names_quality(heading: str) -> bool:
+    name = bare(heading)
+    return any(pattern.fullmatch(name) for pattern in (_QUALITY, _FAULT_FLAG, _GOOD_FLAG))
+
+
+class QualityColumn:
+    """Judges the cells of one column."""
+
+    def __init__(self, heading: str, source: ColumnMapping | None) -> None:
+        self._heading = heading
+        self._replacements = source.replacements if source else {}
+        self._scheme = source.scheme if source else None
+        name = bare(re.split(r"[./]", heading)[-1])
+        self._is_fault_flag = bool(_FAULT_FLAG.fullmatch(name))
+        self._is_flag = self._is_fault_flag or bool(_GOOD_FLAG.fullmatch(name))
+        self._true_is_good = bool(_QUALITY.fullmatch(name))
+
+    def faults(self, cells: Sequence[str]) -> list[CellError | None]:
+        found = {cell: self._fault(cell.strip()) for cell in set(cells)}
+        return list(map(found.__getitem__, cells))
+
+    def _fault(self, text: str) -> CellError | None:
+        good = self._is_good(text)
+        if good:
+            return None
+        mend = "Check its source"
+        if good is None:
+            mend = (
+                "If that is good, say so with scheme or values under columns.quality in a mapping"
+            )
+        return CellError(f"The quality is {quoted(text)}, so the value is not used", mend)
+
+    def _is_good(self, text: str) -> bool | None:
+        word = text.casefold()
+        if word in self._replacements:
+            return is_good(self._replacements[word], self._scheme)
+        if self._is_flag and word in TRUTH:
+            return TRUTH[word] != self._is_fault_flag
+        if word in ("true", "false") and not self._true_is_good:
+            return None
+        return is_good(text, self._scheme)

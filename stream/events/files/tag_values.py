@@ -1,0 +1,42 @@
+"""A tag's value as an event. The engine combines phases and powers, so nothing is held here."""
+
+from riskcore.tables.cell_errors import CellError
+from riskcore.tables.vocabulary import TRUTH
+from stream.events.files.fields import choice_of
+from stream.events.files.tags import Tag
+from stream.events.schemas import POWER_FIELDS
+from stream.events.validation import shown
+
+STATES = ("closed", "open", "out_of_service")
+_DOUBLE_POINT = {1.0: "open", 2.0: "closed"}  # IEC 60870-5-101, 7.2.6.2
+_SWITCHED = TRUTH | {"on": True, "off": False}
+
+
+def state_of(tag: Tag, text: str) -> str:
+    """Raises CellError for a position that is unknown."""
+    if (word := choice_of("state", text)) in STATES:
+        return word
+    if tag.closed is not None and (truth := _SWITCHED.get(text.casefold())) is not None:
+        return "closed" if truth == tag.closed else "open"
+    if tag.closed is None and text.replace(",", ".").removesuffix(".0") in ("1", "2"):
+        return _DOUBLE_POINT[float(text[0])]
+    mend = "Check the device"
+    if tag.closed is None and text.casefold() in _SWITCHED:
+        mend += (
+            ". If the tag is a single point, say under closed in the tags table which way it goes"
+        )
+    raise CellError(
+        f"The position {shown(text)} is neither open nor closed, so it is not used", mend
+    )
+
+
+def amount_of(tag: Tag, value: float, absolute: bool) -> float:
+    """Raises CellError for a sign that the quantity cannot have."""
+    if tag.scale != 1:
+        value = float(f"{value * tag.scale:.12g}")
+    if value >= 0 or tag.quantity in POWER_FIELDS:
+        return value
+    if absolute:
+        return -value
+    mend = "Check scale; if the sign shows the direction, set absolute in the mapping"
+    raise CellError(f"{tag.quantity} is negative: {value:g}", mend)
