@@ -43,6 +43,11 @@ class Labels:
         return {name: code for code, name in enumerate(self.names)}
 
 
+def filled(given: Floats, default: Floats | float) -> Floats:
+    """The default in place of each NaN."""
+    return np.where(np.isnan(given), default, given)
+
+
 def look_up(names: Sequence[str], index: Mapping[str, int]) -> Ints:
     """The number that `index` gives each name; -1 for a name that it lacks."""
     return np.fromiter(map(index.get, names, repeat(-1)), np.int64, len(names))

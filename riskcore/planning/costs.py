@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Floats, Ints, filled
 from riskcore.network.model import Network
-from riskcore.planning.inputs import filled
 from riskcore.wording import listed
 
 DURATIONS_H = np.array([1 / 60, 1 / 3, 1.0, 4.0, 8.0])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, filled
 from riskcore.errors import InputError, Problem
 from riskcore.settings import Settings
 from riskcore.tables import Column, Number, Table, read_table, table_from_records
@@ -118,10 +118,6 @@ def check_hours(table: Table, hours: Floats) -> None:
     message = "These figures give more hours without supply than a year has"
     table.reject(~(hours <= HOURS_PER_YEAR), "", lambda _: message, "Check their units")
     raise_problems(table)
-
-
-def filled(given: Floats, default: Floats | float) -> Floats:
-    return np.where(np.isnan(given), default, given)
 
 
 def numbers(table: Table, columns: Sequence[Column], defaults: Mapping[str, float]) -> Values:

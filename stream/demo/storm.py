@@ -7,10 +7,13 @@ from typing import TypedDict
 
 import numpy as np
 
+from riskcore.network.allocation import LiveFlows
 from riskcore.network.kinds import IS_LINE, Kind
 from riskcore.network.model import Network
-from riskcore.network.topology import Feeding
+from riskcore.network.ratings import KVA, ratings_of
+from riskcore.network.topology import UNITS_PER_KW, Feeding
 from riskcore.times import HOUR_S, format_time
+from stream.settings import service_settings
 
 STEP_S = 300  # between reports
 CYCLE_S = 12 * HOUR_S  # a cycle starts at noon and at midnight, UTC
@@ -22,6 +25,7 @@ WORKS_H = ((0.25, 2.0), (9.5, 11.5))
 OVERLOADS_H = ((0.0, 4.0), (4.0, 9.0), (7.5, 12.0))
 TRANSFER_H, RETURN_H = 1.25, 9.0
 
+PEAK_OVER_AVERAGE = 1.4
 FRAME_READINGS = 1000
 
 Event = dict[str, object]
@@ -54,8 +58,26 @@ class Storm:
         # Places in `_metered`, where transformers come first. The largest show most in a ranking.
         by_size = np.argsort(-np.nan_to_num(devices.rating_kva[transformers]), kind="stable")
         self._overloaded = by_size[: len(OVERLOADS_H)]
+        if service_settings(network.settings).loading.allocate:
+            self._meter_only_heads(network)
         self._dug_near = rng.permutation(cables if len(cables) else lines)[: len(WORKS_H)]
         self._transfer = _find_transfer(network)
+
+    def _meter_only_heads(self, network: Network) -> None:
+        """As at most utilities, with the rest left to allocation. The overloads stay metered."""
+        flows = LiveFlows(network, ratings_of(network), Feeding.of(network.topology))
+        average_kw = flows.load_below / UNITS_PER_KW
+        ratios = PEAK_OVER_AVERAGE * flows.by_device(
+            np.where(flows.unit == KVA, average_kw / flows.rating, np.nan)
+        )
+        heads = np.flatnonzero((network.devices.kind == Kind.BREAKER) & (ratios > 0))
+        if len(heads):
+            kept = self._overloaded
+            self._metered = np.concatenate([self._metered[kept], heads])
+            self._peak_ratio = np.concatenate(
+                [self._peak_ratio[kept], np.minimum(ratios[heads], 2)]
+            )
+            self._overloaded = np.arange(len(kept))
 
     def events(self, start_s: float, end_s: float) -> Iterator[bytes]:
         """The JSON events with start_s <= time < end_s, in order of time."""

@@ -19,9 +19,10 @@ from stream.engine.alerts.rows import AlertEvents, AlertState
 from stream.engine.scores import Scores
 from stream.engine.state.conditions import Changes, Conditions
 from stream.engine.state.orphans import zone_sizes
-from stream.engine.stored import StoredAlerts, StoredReadings
+from stream.engine.stored import StoredAlerts
 from stream.engine.view import View
 from stream.events.batch import Batch, Work, ZoneSizes
+from stream.events.stored import StoredReadings
 from stream.settings import service_settings
 
 # Called after each scoring with the devices rescored, or None for all.
@@ -44,7 +45,7 @@ class Monitor:
         if owned_feeders is None:
             owned_feeders = np.ones(len(feeders.names), dtype=np.bool_)
         scorer.outage.reset()
-        self._conditions = conditions = Conditions(self.network, self.settings.events)
+        self._conditions = conditions = Conditions(self.network, self.settings)
         self._scores = Scores(scorer, conditions.stress, owned_feeders[feeders.codes])
         self._alerts = Alerts(scorer, conditions, self._scores, self.settings.alerts)
         self.view = View(scorer, conditions, self._scores, self._alerts, owned_feeders)
@@ -73,6 +74,10 @@ class Monitor:
             else report
             for report in batch.reports
         ]
+        if (estimates := self._conditions.estimates) and reports:
+            self._conditions.offer(Batch(batch.readings), due_s=math.inf)
+            self.jump(self.now_s)
+            estimates.keep_demand()
         self._conditions.offer(Batch(batch.readings, reports), due_s=math.inf)
         self._conditions.weather.overrule_strikes(reports)
         self.jump(self.now_s)
@@ -189,7 +194,8 @@ class Monitor:
         if names := [name for name in changes.switching if name in network.device_index]:
             devices = network.rows_of(names)
             states = np.array([switching.state(name) for name in names], dtype=np.int8)
-            normally_open = network.devices.normally_open[devices].tolist()
-            closed_at_s = np.array(list(map(switching.closed_at_s, names, normally_open)))
+            closed_at_s = np.array(list(map(switching.closed_at_s, names)))
             changes.touch(self._scorer.outage.switch(devices, states, closed_at_s))
+        if estimates := self._conditions.estimates:
+            changes.touch(estimates.update(self.now_s, self._scorer.outage.feeding, switching))
         return changes

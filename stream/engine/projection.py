@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from riskcore.arrays import Flags, Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints, filled
 from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
 from riskcore.network.sites import Point
@@ -26,6 +26,7 @@ class Projection:
     def __init__(self, network: Network, conditions: Conditions) -> None:
         self._network, self._now_s = network, conditions.now_s
         self._loading = deepcopy(conditions.loading)
+        self._estimates = conditions.estimates and conditions.estimates.on(self._loading)
         weather, sites = conditions.weather, conditions.weather.sites
         self._zones, self._stations = deepcopy(
             (weather.zones, weather.stations), {id(sites): sites}
@@ -40,8 +41,7 @@ class Projection:
 
     def stress(self, time_s: float) -> tuple[Stress, Flags]:
         """The conditions at a time and, by zone, whether its wind is known or forecast."""
-        read = self._loading.holds(time_s)
-        load_ratio, of_weather = self._loading.load_ratio * read, []
+        expected, of_weather = np.full(self._network.size, np.nan), []
         valid = (self._periods[:, 0] <= time_s) & (time_s < self._periods[:, 1])
         for item in np.flatnonzero(valid).tolist():
             forecast = self._forecasts[item]
@@ -49,17 +49,25 @@ class Projection:
                 if item not in self._rows:
                     self._rows[item] = self._network.rows_of(forecast.devices)
                 rows = self._rows[item]
-                load_ratio[rows[rows >= 0]] = np.array(forecast.load_ratios)[rows >= 0]
+                expected[rows[rows >= 0]] = np.array(forecast.load_ratios)[rows >= 0]
             else:
                 of_weather.append(forecast)
-        if time_s == self._now_s:
-            load_ratio[read] = self._loading.load_ratio[read]
-        works = np.zeros(len(read))
+        works = np.zeros(len(expected))
         for start_s, end_s, devices in self._works:
             if start_s <= time_s < end_s:
                 works[devices] += 1
         weather, cell, known = self._weather(time_s, of_weather)
-        return Stress(load_ratio, works, weather, cell), known
+        return Stress(self._load_ratio(time_s, expected), works, weather, cell), known
+
+    def _load_ratio(self, time_s: float, forecast: Floats) -> Floats:
+        held = self._loading.at(time_s)
+        read = np.where(np.isfinite(held.time_s), np.abs(held.value), np.nan)
+        if time_s == self._now_s:
+            forecast[np.isfinite(read)] = np.nan
+        known = filled(forecast, read)
+        if self._estimates:
+            known = filled(known, self._estimates.allocated(time_s, forecast))
+        return np.nan_to_num(known)
 
     def _weather(
         self, time_s: float, forecasts: list[Forecast]

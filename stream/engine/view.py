@@ -182,7 +182,30 @@ class View:
         return _read_only(self._conditions.loading.time_s)
 
     def has_reading(self, which: Selection = ALL) -> Flags:
-        return self._conditions.loading.holds(self.now_s, which)
+        return self._conditions.loading.has_reading(which)
+
+    def is_estimated(self, which: Selection = ALL) -> Flags:
+        """Whether each device's load ratio is allocated from a meter above it."""
+        estimates = self._conditions.estimates
+        return (
+            estimates.is_estimated[which].copy() if estimates else np.zeros_like(self.owned[which])
+        )
+
+    def meter_of(self, device: int) -> int | None:
+        """The device from whose reading this one's loading is estimated."""
+        estimates = self._conditions.estimates
+        return estimates.meter_of(device) if estimates else None
+
+    def shared_readings(self) -> Readings:
+        """This worker's readings that the estimates of other workers depend on."""
+        if not (estimates := self._conditions.estimates) or self.owned_feeders.all():
+            return Readings.none()
+        readings = self.readings(estimates.shared_meters(self.owned))
+        return readings[self.is_current(readings)]
+
+    @property
+    def longest_loading_hold_s(self) -> float:
+        return self._conditions.loading.longest_hold_s
 
     def known_weather(self) -> dict[str, Flags]:
         """By measurement and cell. The stress has 0 for what is not known."""
@@ -201,9 +224,9 @@ class View:
             )
         }
 
-    def is_current(self, reading_time_s: Floats) -> Flags:
-        """Whether readings of these times would still hold."""
-        return self._conditions.loading.would_hold(reading_time_s, self.now_s)
+    def is_current(self, readings: Readings) -> Flags:
+        """Whether these readings would still hold."""
+        return self._conditions.loading.would_hold(readings, self.now_s)
 
     def count_expired(self, batch: Batch) -> int:
         """How many of a batch's readings and weather reports are already too old to count."""
@@ -214,7 +237,7 @@ class View:
             if isinstance(each, Weather | StationWeather | Strike)
         ]
         reports = np.array(ends_s) < self.now_s
-        return int(reports.sum() + np.count_nonzero(~self.is_current(batch.readings.time_s)))
+        return int(reports.sum() + np.count_nonzero(~self.is_current(batch.readings)))
 
     def active_works(self, near: int | None = None) -> list[str]:
         """The ids of all works under way, or of those near one device."""

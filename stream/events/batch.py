@@ -2,15 +2,33 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, NamedTuple, TypeVar, cast
 
 import msgspec
 import numpy as np
 
-from riskcore.arrays import Flags, Floats, Ints
+from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
 
 Struct = TypeVar("Struct", bound=msgspec.Struct)
+
+
+class Part(IntEnum):
+    """What a reading measures. These numbers are stored, so they never change."""
+
+    WHOLE = 0
+    PHASE_A = 1
+    PHASE_B = 2
+    PHASE_C = 3
+    ACTIVE = 4  # kW over the rating in kVA, with its sign
+    REACTIVE = 5
+    POWER_FACTOR = 6
+    BAD_QUALITY = 7  # it has no value
+
+
+PHASE_PARTS = Part.PHASE_A, Part.PHASE_B, Part.PHASE_C
+ON_CHANGE = 8  # added to the part, for a feed that sends only changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +38,11 @@ class Readings:
     device: Ints
     time_s: Floats
     load_ratio: Floats
+    part: Codes = field(default_factory=lambda: np.empty(0, dtype=np.int8))  # by default, whole
+
+    def __post_init__(self) -> None:
+        if not len(self.part):
+            object.__setattr__(self, "part", np.zeros(len(self.device), dtype=np.int8))
 
     @classmethod
     def none(cls) -> "Readings":
@@ -33,13 +56,21 @@ class Readings:
             np.concatenate([part.device for part in parts]),
             np.concatenate([part.time_s for part in parts]),
             np.concatenate([part.load_ratio for part in parts]),
+            np.concatenate([part.part for part in parts]),
         )
 
     def __len__(self) -> int:
         return len(self.device)
 
     def __getitem__(self, which: Flags | Ints | slice) -> "Readings":
-        return Readings(self.device[which], self.time_s[which], self.load_ratio[which])
+        columns = self.device[which], self.time_s[which], self.load_ratio[which]
+        return Readings(*columns, self.part[which])
+
+    @property
+    def is_loading(self) -> Flags:
+        """Whether each says by itself how heavily its device is loaded."""
+        is_loading: Flags = self.part % ON_CHANGE <= Part.ACTIVE
+        return is_loading
 
 
 # Reports name devices by id, so that saved ones outlive a change of network. They sort by time

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import Any, assert_never
 
@@ -13,9 +14,11 @@ from riskcore.network.model import Network
 from riskcore.times import format_time
 from riskcore.weather import WEATHER_FIELDS, measurements_of
 from stream.events.batch import (
+    ON_CHANGE,
     Batch,
     Forecast,
     Outage,
+    Part,
     Readings,
     Rejection,
     Report,
@@ -25,7 +28,7 @@ from stream.events.batch import (
     Weather,
     Work,
 )
-from stream.events.loading import LoadingReader, Values
+from stream.events.loading import PART_OF_PHASE, LoadingReader, Values
 from stream.events.schemas import (
     AnyEvent,
     ConstructionEvent,
@@ -219,21 +222,36 @@ class Decoder:
         return point
 
     def _take_loading(self, event: LoadingEvent, parts: list[Readings]) -> None:
-        _require_quality(event)
         ids = event.devices or [event.device or ""]
+        rows, steady = self._network.rows_of(ids), ON_CHANGE * bool(event.on_change)
         columns: tuple[Values, Values, Values]
         if event.devices is None:
             columns = ([event.load_ratio], [event.current_a], [event.apparent_kva])
         else:
             columns = (event.load_ratios, event.currents_a, event.apparent_kvas)
-        rows = self._network.rows_of(ids)
-        ratios = self._loading.ratios(rows, *columns)
-        good = self._loading.usable(rows, ratios)
-        readings = Readings(rows, np.full(len(rows), event.time), ratios)
+        ratios, times_s = self._loading.ratios(rows, *columns), np.full(len(rows), event.time)
+        if event.is_bad and steady:
+            marks = np.full(len(rows), Part.BAD_QUALITY | steady, dtype=np.int8)
+            parts.append(Readings(rows, times_s, np.zeros(len(rows)), marks)[rows >= 0])
+        _require_quality(event)
+        whole = Readings(rows, times_s, ratios)
+        if event.devices is None:
+            readings, _, good = self._loading.in_parts([event], whole)
+        else:
+            good, part = self._loading.usable(rows, ratios), PART_OF_PHASE[event.phase] | steady
+            readings = replace(whole, part=np.full(len(rows), part, dtype=np.int8))[good]
+        parts.append(readings)
         if good.all():
-            parts.append(readings)
             return
-        parts.append(readings[good])
+        power = [value for value in (event.active_kw, event.reactive_kvar) if value is not None]
+        if power and event.device and math.isnan(ratios[0]):
+            if event.phase:
+                reason = (
+                    "active_kw and reactive_kvar are for all phases; send their sum, or current_a"
+                )
+                raise Rejected("bad_field", reason)
+            columns = None, None, [math.hypot(*power)]
+            ratios = self._loading.ratios(rows, *columns)
         raise self._loading_fault(ids, rows, ratios, columns)
 
     def _loading_fault(
@@ -257,7 +275,8 @@ class Decoder:
         if unrated:
             reason = (
                 f"no rating for {listed(unrated)}: current_a needs rating_a in devices.csv "
-                "and apparent_kva needs rating_kva; add it, or send load_ratio"
+                "and a power needs rating_kva, or rating_a and voltage_kv; "
+                "add it, or send load_ratio"
             )
             faults.append(Rejected("no_rating", reason))
         if excessive:

@@ -12,7 +12,8 @@ import numpy as np
 from riskcore.network.model import Network
 from stream.engine.alerts.rows import AlertState
 from stream.engine.findings import Finding, named
-from stream.engine.stored import StoredAlerts, StoredReadings
+from stream.engine.stored import StoredAlerts
+from stream.events.stored import StoredReadings
 
 
 class Departed:
@@ -43,12 +44,7 @@ class Departed:
     def with_readings(self, number: int, own: StoredReadings) -> StoredReadings:
         if number not in self._readings:
             return own
-        parts = [own, *self._readings[number]]
-        return StoredReadings(
-            [name for part in parts for name in part.devices],
-            b"".join(part.times_s for part in parts),
-            b"".join(part.load_ratios for part in parts),
-        )
+        return StoredReadings.join([own, *self._readings[number]])
 
     def with_alerts(self, number: int, own: StoredAlerts) -> StoredAlerts:
         if number not in self._alerts:

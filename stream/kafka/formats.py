@@ -9,12 +9,14 @@ from typing import TypeVar
 import msgspec
 
 from riskcore.errors import InputError, Problem
-from stream.engine.stored import StoredAlerts, StoredReadings
+from stream.engine.stored import StoredAlerts
 from stream.events.batch import Report
+from stream.events.stored import StoredReadings
 from stream.runtime.finding_log import Incident
 
 # In version 1, weather has every measurement and no gust, and the fields with defaults are absent.
-VERSION = 2
+# Version 3 adds the parts of readings, weather by place, and shared meters.
+VERSION = 3
 
 T = TypeVar("T")
 
@@ -25,6 +27,8 @@ class Forwarded(msgspec.Struct, kw_only=True):
     version: int = VERSION
     readings: StoredReadings | None = None
     alerts: StoredAlerts | None = None
+    # Copies of another partition's readings, which the estimates of this one's devices need.
+    meters: StoredReadings | None = None
 
 
 class Clock(msgspec.Struct, kw_only=True):

@@ -14,8 +14,9 @@ from aiokafka import ConsumerRecord, TopicPartition
 
 from riskcore.arrays import Ints
 from stream.engine.alerts.rows import AlertState
-from stream.engine.stored import StoredAlerts, StoredReadings
+from stream.engine.stored import StoredAlerts
 from stream.events.batch import Batch, Readings
+from stream.events.stored import StoredReadings
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
 from stream.kafka.departed import Departed
@@ -45,7 +46,8 @@ class Forwarder:
         self._homes, self._alerts, self._departed = homes, alerts, departed
         self._sender: Headers = (("sender", uuid.uuid4().bytes),)
         self._leaving: list[Readings] = []
-        self._strays: dict[str, tuple[float, float]] = {}  # by id: time and load ratio
+        self._strays: dict[tuple[str, int], tuple[float, float]] = {}  # by id and part
+        self._shared: tuple[float, StoredReadings | None] = -math.inf, None
         self._stray_alerts: list[AlertState] = []
 
     def take_readings(self, readings: Readings, arrived_in: int) -> None:
@@ -64,6 +66,8 @@ class Forwarder:
             message = formats.decode(record.value or b"", Forwarded, source.topic)
             if message.readings:
                 parts.append(self._own_readings(message.readings))
+            if message.meters:
+                self._service.offer(Batch(message.meters.resolve(self._network)[0]))
             if message.alerts:
                 self._departed.keep_alerts(source.partition, message.alerts)
                 self.send_alerts(self._alerts.receive(message.alerts))
@@ -80,18 +84,33 @@ class Forwarder:
         for home, items in self._by_home(self._homes[readings.device]):
             stored = StoredReadings.of(readings[items], self._network)
             self._send(home, Forwarded(readings=stored), self._sender)
+        self._share_meters()
+
+    def _share_meters(self) -> None:
+        """A snapshot does not keep these copies, so they are sent again at each save."""
+        view, (sent_s, sent) = self._service.view, self._shared
+        if view.now_s == sent_s or not view.settings.loading.allocate:
+            return
+        readings = view.shared_readings()
+        self._shared = view.now_s, StoredReadings.of(readings, self._network)
+        if len(readings) and self._shared[1] != sent:
+            for home in np.unique(self._homes[~view.owned]).tolist():
+                for _, items in self._by_home(np.full(len(readings), home)):
+                    self._send(
+                        home, Forwarded(meters=StoredReadings.of(readings[items], self._network))
+                    )
 
     def queue_strays(self, here: int) -> None:
         """Forwards the strays. Those of unknown devices return to partition `here`."""
-        current = self._service.view.is_current(
-            np.array([at_s for at_s, _ in self._strays.values()])
-        )
-        held = dict(compress(self._strays.items(), current))
-        names, self._strays = list(held), {}
-        rows, values = self._network.rows_of(names), np.array(list(held.values()), dtype="<f8")
-        for home, items in self._by_home(np.where(rows >= 0, self._homes[rows], here)):
-            columns = (column.tobytes() for column in values[items].T)
-            stored = StoredReadings([names[item] for item in items], *columns)
+        strays, self._strays, self._shared = self._strays, {}, (-math.inf, None)
+        names, parts = [name for name, _ in strays], np.array([p for _, p in strays], dtype=np.int8)
+        times_s, values = np.array(list(strays.values())).reshape(-1, 2).T
+        readings = Readings(self._network.rows_of(names), times_s, values, parts)
+        current = self._service.view.is_current(readings)
+        names, readings = list(compress(names, current)), readings[current]
+        homes = np.where(readings.device >= 0, self._homes[readings.device], here)
+        for home, items in self._by_home(homes):
+            stored = StoredReadings.of(readings[items], self._network, [names[i] for i in items])
             self._send(home, Forwarded(readings=stored))
         while self._stray_alerts:
             state = self._stray_alerts.pop()
@@ -104,8 +123,9 @@ class Forwarder:
         readings = stored.columns(self._network)
         own = (readings.device >= 0) & self._service.view.owned[readings.device]
         for item in np.flatnonzero(~own).tolist():
-            name, reading = stored.devices[item], (readings.time_s[item], readings.load_ratio[item])
-            self._strays[name] = max(reading, self._strays.get(name, reading))
+            key = stored.devices[item], int(readings.part[item])
+            reading = readings.time_s[item], readings.load_ratio[item]
+            self._strays[key] = max(reading, self._strays.get(key, reading))
         return readings[own]
 
     def _by_home(self, homes: Ints) -> list[tuple[int, Ints]]:

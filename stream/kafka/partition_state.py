@@ -12,8 +12,9 @@ import numpy as np
 from aiokafka import ConsumerRecord, TopicPartition
 
 from riskcore.times import DAY_S, HOUR_S
-from stream.engine.stored import StoredAlerts, StoredReadings
+from stream.engine.stored import StoredAlerts
 from stream.events.batch import Batch, Rejection, Work
+from stream.events.stored import StoredReadings
 from stream.kafka import formats
 from stream.kafka.alerts import AlertRelay
 from stream.kafka.dead_letters import dead_letter

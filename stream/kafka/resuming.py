@@ -96,7 +96,7 @@ async def past_expired_readings(
     readings = [s for s in starts if topics.name(s.topic) in (LOADING, FORWARDED)]
     if service.uses_event_clock or not readings:
         return {}
-    oldest_s = time.time() - service.settings.events.loading_hold_h * HOUR_S
+    oldest_s = time.time() - service.view.longest_loading_hold_s
     found = await offsets_since(consumer, readings, oldest_s - HOUR_S)
     skips = {source: at for source, at in found.items() if at > starts[source]}
     # A sender sets its own records' timestamps, so the last ones to be skipped are checked.
@@ -104,7 +104,7 @@ async def past_expired_readings(
     tails = {source: max(skips[source] - _TAIL_CHECKED, 0) for source in doubted}
     async for source, records in read_to_end(consumer, doubted, tails, dict(skips)):
         batch = service.decode([record.value or b"" for record in records], LOADING)
-        if (batch.readings.time_s >= oldest_s).any():
+        if service.view.is_current(batch.readings).any():
             skips.pop(source, None)
     if skips:
         count = sum(at - starts[source] for source, at in skips.items())

@@ -142,13 +142,13 @@ class StateStore:
                     step = self._last_event(), entry.from_s, entry.to_s
                     execute("INSERT INTO clock_steps VALUES (NULL, ?, ?, ?)", step)
                 else:
-                    data = pack(StoredEvents.of(*entry))
+                    data = pack(StoredEvents.of_batch(*entry))
                     execute("INSERT INTO events VALUES (NULL, ?, ?)", (now_s, data))
                     journal_bytes += len(data)
             for name, record in write.latest.items():
                 execute("REPLACE INTO latest VALUES (?, ?)", (name, pack(record())))
             if write.snapshot:
-                data = pack(StoredEvents.of(*write.snapshot))
+                data = pack(StoredEvents.of_batch(*write.snapshot))
                 row = now_s, self._last_event(), data
                 execute("INSERT INTO snapshots VALUES (NULL, ?, ?, FALSE, ?)", row)
                 snapshot_bytes, journal_bytes = len(data), 0

@@ -25,7 +25,9 @@ class StepsBack(msgspec.Struct, frozen=True):
     def with_step(self, view: View, to_s: float) -> "StepsBack":
         readings = view.readings()
         reports = [report for report in view.reports() if to_s < report.time_s <= view.now_s]
-        originals = StoredEvents.of(Batch(readings[readings.time_s > to_s], reports), view.network)
+        originals = StoredEvents.of_batch(
+            Batch(readings[readings.time_s > to_s], reports), view.network
+        )
         return StepsBack((*self.steps, StepBack(view.now_s, to_s, originals))[-_MOST_KEPT:])
 
     def split(self, time_s: float) -> tuple[list[StepBack], "StepsBack"]:

@@ -19,10 +19,12 @@ MOST_LOADS_LISTED = 2000
 
 
 class Reading(TypedDict):
-    """The loading reading in force."""
+    """The loading in force: a reading, or an estimate from the reading of `meter`."""
 
     time: Time
     load_ratio: float
+    estimated: bool
+    meter: str
 
 
 class WeatherSource(TypedDict):
@@ -137,9 +139,13 @@ def _conditions(view: View, device: int) -> DeviceConditions:
     table, one = view.network.devices, np.array([device])
     age = age_years(view.now_s, table.commissioned_s[one])
     loading: Reading | None = None
-    if view.has_reading(one)[0]:
-        ratio = float(view.stress.load_ratio[device])
-        loading = {"time": format_time(view.reading_time_s[device]), "load_ratio": ratio}
+    if (meter := device if view.has_reading(one)[0] else view.meter_of(device)) is not None:
+        loading = {
+            "time": format_time(view.reading_time_s[meter]),
+            "load_ratio": float(view.stress.load_ratio[device]),
+            "estimated": meter != device,
+            "meter": table.ids[meter],
+        }
     return {
         "age_years": None if math.isnan(age[0]) else float(age[0]),
         "failure_rate": float(view.failure.yearly_rate(view.now_s, one)[0]),

@@ -187,6 +187,9 @@ class _Reader:
         for label, buses in self.terminals.items():
             branch = self.branches[label]
             branch.cells["voltage_kv"] = max(bus_kv.get(bus, 0.0) for bus in buses) or None
+            kv, amperes = branch.cells["voltage_kv"], branch.cells.get("rating_a")
+            if kv and amperes and branch in self.phases:  # rating_a alone is taken for three phases
+                branch.cells["rating_kva"] = len(self.phases[branch]) * kv / math.sqrt(3) * amperes
             if branch.kind in LINES:
                 self._measure_line(branch)
 

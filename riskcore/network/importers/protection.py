@@ -42,7 +42,9 @@ def add_protection(
 
 def _add(draft: Draft, branch: Branch, end: int, kind: str, finding: str) -> None:
     name = branch.name or branch.label
-    draft.insert(branch, end, kind, f"{branch.label}:{kind}", f"{name}:{kind}")
+    added = draft.insert(branch, end, kind, f"{branch.label}:{kind}", f"{name}:{kind}")
+    if kind == "breaker":  # a feeder's meter is here, and its readings need a rating
+        added.cells |= {key: branch.cells.get(key) for key in ("rating_a", "rating_kva")}
     draft.note(finding, name)
 
 

@@ -9,6 +9,12 @@ from riskcore.network.reader import read_network
 from riskcore.network.writer import Tables, as_csv_files, write_folder
 from riskcore.saving import temporary_folder
 
+_SETTINGS = """\
+[loading]
+# Estimate the loading of devices that have no meter from the meters above them.
+allocate = true
+"""
+
 
 def save_checked(tables: Tables, folder: Path, overwrite: bool, model_file: str) -> Network:
     """The network as it is read from `folder`. Unusable tables leave the folder as it was."""
@@ -20,6 +26,8 @@ def save_checked(tables: Tables, folder: Path, overwrite: bool, model_file: str)
         except InputError as error:
             problems = [_in_model(problem, tables, model_file) for problem in error.problems]
             raise InputError(problems) from None
+    if not (folder / "settings.toml").exists():
+        files["settings.toml"] = _SETTINGS
     write_folder(folder, files, overwrite)
     return read_network(folder)
 

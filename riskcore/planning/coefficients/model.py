@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, filled
 from riskcore.planning.coefficients.columns import FAULT_RATES, PLANNED_RATES
-from riskcore.planning.inputs import Values, filled
+from riskcore.planning.inputs import Values
 
 SWITCHES_IN_A_RING_UNIT = 6
 TERMS = tuple(

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Floats, Ints, filled
 from riskcore.errors import InputError, Problem
 from riskcore.planning import inputs
 from riskcore.planning.coefficients.columns import (
@@ -16,7 +16,7 @@ from riskcore.planning.coefficients.columns import (
     check_planned_hours,
 )
 from riskcore.planning.coefficients.model import TERMS, term_hours
-from riskcore.planning.inputs import TableSource, Values, filled
+from riskcore.planning.inputs import TableSource, Values
 from riskcore.planning.results import ProjectGain
 from riskcore.settings import Settings
 from riskcore.tables import Table

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskcore.arrays import Flags, Floats, Ints
+from riskcore.arrays import Flags, Floats, Ints, filled
 from riskcore.errors import InputError, Problem
 from riskcore.planning import inputs
-from riskcore.planning.inputs import TableSource, Values, WholeNumber, duration, filled, share
+from riskcore.planning.inputs import TableSource, Values, WholeNumber, duration, share
 from riskcore.settings import Settings
 from riskcore.tables import Choice, Column, Number, Table, Text
 from riskcore.times import HOURS_PER_YEAR

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Floats, Ints, filled
 from riskcore.errors import InputError, Problem
 from riskcore.failure.parameters import repair_h
 from riskcore.impact import restoration as step
 from riskcore.impact.traversal import Traversal, outcome_hours
 from riskcore.network.model import Network
 from riskcore.planning.analytic import MOMENTARY_H, protection_cases
-from riskcore.planning.inputs import filled
 from riskcore.planning.simulation import engine
 from riskcore.planning.simulation.climate import Climate
 from riskcore.planning.simulation.components import HOURS_A_YEAR, solar_output, wind_output

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from riskcore.arrays import Floats
+from riskcore.arrays import Floats, filled
 from riskcore.network.model import Loads
-from riskcore.planning.inputs import filled
 
 MOST_CHOICES = 1 << 16
 CLASS1_WEIGHT, CLASS2_WEIGHT = 35.0, 10.0

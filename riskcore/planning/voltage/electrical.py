@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from riskcore.arrays import Floats
+from riskcore.arrays import filled
 from riskcore.network.kinds import IS_LINE, Kind
 from riskcore.network.model import Network
-from riskcore.planning.inputs import filled
+from riskcore.network.ratings import voltage_levels
 from riskcore.planning.voltage.flow import BASE_KV
 from riskcore.wording import listed
 
@@ -36,7 +34,7 @@ def describe_electrically(network: Network, generation_share: float) -> Electric
     line = IS_LINE[devices.kind]
     usual = np.where(devices.kind == Kind.CABLE.value, CABLE_OHM_KM, OVERHEAD_OHM_KM)
     ohm_km = filled(devices.r_ohm_km, usual.real) + 1j * filled(devices.x_ohm_km, usual.imag)
-    lowest_kv, highest_kv = _stated_levels(network)
+    _, lowest_kv, highest_kv = voltage_levels(network)
     kv = filled(devices.voltage_kv, filled(lowest_kv, DEFAULT_KV))
     ohm = np.where(line, ohm_km * devices.length_km * (BASE_KV / kv) ** 2, 0)
     ohm[np.abs(ohm) < _LEAST_OHM] = 0
@@ -77,16 +75,3 @@ def describe_electrically(network: Network, generation_share: float) -> Electric
 
 def _ohms(value: complex) -> str:
     return f"{value.real:g} + j{value.imag:g} Ω/km"
-
-
-def _stated_levels(network: Network) -> tuple[Floats, Floats]:
-    """By device, the lowest and highest voltage_kv met without passing a transformer or SOP."""
-    devices, count = network.devices, len(network.nodes.ids)
-    joins = ~np.isin(devices.kind, [Kind.TRANSFORMER.value, Kind.SOP.value])
-    ends = devices.from_node[joins], devices.to_node[joins]
-    joined = coo_array((np.ones(joins.sum()), ends), shape=(count, count))
-    level = connected_components(joined, directed=False)[1][devices.from_node]
-    lowest, highest = np.full((2, count), np.nan)
-    np.fmin.at(lowest, level[joins], devices.voltage_kv[joins])
-    np.fmax.at(highest, level[joins], devices.voltage_kv[joins])
-    return lowest[level], highest[level]

@@ -24,7 +24,7 @@ from stream.engine.monitor import Monitor
 from stream.engine.view import View
 from stream.events.batch import Batch
 from stream.events.decoder import Decoder
-from stream.settings import Events, ServiceSettings
+from stream.settings import Events, Loading, ServiceSettings
 
 MOST_CHANGES = 10_000
 _KINDS = "switching", "weather", "construction", "loading"
@@ -91,6 +91,7 @@ class Situation(NamedTuple):
 
     network: Network
     limits: Events
+    loading: Loading
     now_s: float
     events: Batch
     is_whole: bool
@@ -99,11 +100,12 @@ class Situation(NamedTuple):
     def of(cls, view: View, network: Network) -> "Situation":
         reports = [report for report in view.reports() if report.time_s <= view.now_s]
         events = Batch(view.readings(), reports)
-        return cls(network, view.settings.events, view.now_s, events, bool(view.owned.all()))
+        tables = view.settings.events, view.settings.loading
+        return cls(network, *tables, view.now_s, events, bool(view.owned.all()))
 
     def monitor(self) -> Monitor:
         tables = {name: getattr(self.network.settings, name) for name in Settings.model_fields}
-        settings = ServiceSettings(**tables, events=self.limits)
+        settings = ServiceSettings(**tables, events=self.limits, loading=self.loading)
         monitor = Monitor(replace(self.network, settings=settings))
         monitor.jump(self.now_s)
         monitor.offer(self.events)
@@ -202,7 +204,8 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
             f"Change {n}": msgspec.json.encode(c).decode() for n, c in enumerate(changes[:100], 1)
         },
         assumptions=[
-            "This only advises. No power flow is run, so switching leaves the readings alone.",
+            "This only advises. No power flow is run, so switching leaves the readings alone."
+            + " Estimated loading moves with its loads." * view.settings.loading.allocate,
             "Each move is evaluated by itself, after the changes. The savings cannot be added.",
             "An optimistic move replaces a limited tie with a switch assumed to have no limit.",
         ],

@@ -80,6 +80,8 @@ class Alerts:
         self.revision += 1
         before = self._latches.levels(devices)
         load_ratio = self._conditions.stress.load_ratio[devices]
+        if estimates := self._conditions.estimates:
+            load_ratio[estimates.raises_no_overload(devices)] = 0.0
         values = np.stack([self._scores.level_risk[devices], load_ratio])
         self._latches.update(now_s, devices, values, self._scores.scored[devices], limits)
         after = self._latches.levels(devices)
@@ -243,16 +245,24 @@ class Alerts:
     def _but_for_expiry(self, devices: Ints, types: Ints) -> Floats:
         """The watched values, had nothing expired since each alert was raised."""
         conditions, failure = self._conditions, self._scorer.level_model
-        loading, weather, stress = conditions.loading, conditions.weather, conditions.stress
+        weather, stress = conditions.weather, conditions.stress
         since_s = np.minimum(self._since_s[types, devices], conditions.now_s)
-        read = loading.holds(since_s, devices)
+        load_ratio = np.zeros(self._network.size)
+        load_ratio[devices] = last_ratio = self._last_load_ratio(devices, since_s)
         unexpired = weather.but_for_expiry(devices, since_s, conditions.now_s)
-        last = Stress(loading.load_ratio, stress.works, unexpired, stress.cell)
-        terms = dict(failure.terms(self._scores.level_ageing[devices], last, devices, cell=ALL))
-        terms[hazards.OVERLOAD.name] *= read
-        total = sum_of(terms)
+        last = Stress(load_ratio, stress.works, unexpired, stress.cell)
+        total = sum_of(failure.terms(self._scores.level_ageing[devices], last, devices, cell=ALL))
         risk = failure.probability(total) * self._scorer.outage.impact[devices]
-        return np.where(types == RISK, risk, loading.load_ratio[devices] * read)
+        return np.where(types == RISK, risk, last_ratio)
+
+    def _last_load_ratio(self, devices: Ints, since_s: Floats) -> Floats:
+        held = self._conditions.loading.at(since_s, devices)
+        if not (estimates := self._conditions.estimates):
+            return np.abs(held.value)
+        # An alert falls one off delay after its value did.
+        before_s = self._conditions.now_s - self._rules.off_delay_s - 1
+        estimated = np.nan_to_num(estimates.allocated(before_s)[devices])
+        return np.where(np.isfinite(held.time_s), np.abs(held.value), estimated)
 
     def _facts(self, devices: Ints, types: Ints, levels: Codes) -> AlertFacts:
         conditions, failure, outage = self._conditions, self._scorer.failure, self._scorer.outage
@@ -268,7 +278,9 @@ class Alerts:
             cause[part] = np.argmax([terms[name] for name in hazards.CAUSE_NAMES], axis=0)
         probability *= self._scores.scored[devices]
         cause[types == OVERLOAD] = hazards.CAUSES.index(hazards.OVERLOAD)
-        read = loading.holds(now_s, devices)
+        known = loading.has_reading(devices)
+        if conditions.estimates:
+            known |= conditions.estimates.is_estimated[devices]
         return AlertFacts(
             network=self._network,
             time_s=now_s,
@@ -278,7 +290,7 @@ class Alerts:
             since_s=self._since_s[types, devices],
             risk=probability * outage.impact[devices],
             probability=probability,
-            load_ratio=np.where(read, loading.load_ratio[devices], np.nan),
+            load_ratio=np.where(known, stress.load_ratio[devices], np.nan),
             cause=cause,
             customers=outage.indicators.customers_interrupted[devices],
             critical_customers=outage.indicators.critical_customers_interrupted[devices],

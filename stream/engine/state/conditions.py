@@ -5,7 +5,7 @@ batching cannot change the state, and two saved states merge by applying one to 
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import assert_never
 
@@ -15,8 +15,8 @@ from riskcore.arrays import Ints
 from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
 from riskcore.network.sites import Sites
-from riskcore.times import HOUR_S
 from stream.engine.findings import Finding
+from stream.engine.state.estimates import Estimates
 from stream.engine.state.forecasts import ENDED_KEPT_S, ForecastState
 from stream.engine.state.loading import LoadingState
 from stream.engine.state.local_weather import LocalWeather
@@ -41,7 +41,7 @@ from stream.events.batch import (
     moved_back_s,
     redated,
 )
-from stream.settings import Events
+from stream.settings import ServiceSettings
 
 
 @dataclass
@@ -64,22 +64,25 @@ def _moved_back(events: Batch, from_s: float, to_s: float) -> Batch:
     moved = partial(moved_back_s, from_s=from_s, to_s=to_s)
     old = events.readings
     reports = [redated(report, float(moved(report.time_s))) for report in events.reports]
-    return Batch(Readings(old.device, moved(old.time_s), old.load_ratio), reports)
+    return Batch(replace(old, time_s=moved(old.time_s)), reports)
 
 
 class Conditions:
     """The loading, weather, works and switch states in force, and the events still to come."""
 
-    def __init__(self, network: Network, limits: Events) -> None:
-        self._network, self._limits = network, limits
+    def __init__(self, network: Network, settings: ServiceSettings) -> None:
+        self._network, self._settings = network, settings
         self.stress = Stress.calm(network)
         self._sites = Sites(network)
         self._start(-math.inf)
 
     def _start(self, now_s: float) -> None:
-        network, limits, stress = self._network, self._limits, self.stress
+        network, limits, stress = self._network, self._settings.events, self.stress
         self.now_s = now_s
-        self.loading = LoadingState(stress.load_ratio, limits.loading_hold_h * HOUR_S)
+        self.loading = LoadingState(stress.load_ratio, self._settings)
+        self.estimates: Estimates | None = None
+        if self._settings.loading.allocate:
+            self.estimates = Estimates(network, stress.load_ratio, self.loading)
         self.weather = LocalWeather(network, self._sites, limits, now_s)
         self._show_weather()
         self.works = WorksState(network, stress.works)
@@ -177,7 +180,11 @@ class Conditions:
     def findings(self) -> list[Finding]:
         parts = self.weather_gaps, self.forecasts, self.switching, self._orphans
         found = [finding for part in parts for finding in part.findings(self.now_s)]
-        return [*found, *self.works.findings()]
+        return [
+            *found,
+            *self.works.findings(),
+            *(self.estimates.findings() if self.estimates else ()),
+        ]
 
     def reports(self) -> list[Report]:
         """The reports that would rebuild this state, those still waiting included."""

@@ -1,56 +1,190 @@
-"""Each device's latest loading reading, and whether it still holds."""
+"""Each device's latest loading, and whether it still holds.
+
+A device's phases, and its kW and kvar, may come as separate events at separate times. So the
+latest value of each such part is kept, and the parts that hold are combined.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
-from stream.engine.state.hold import Observed
-from stream.events.batch import Readings
+from riskcore.arrays import Flags, Floats, Ints
+from riskcore.failure.model import ALL, Selection
+from riskcore.times import HOUR_S
+from stream.events.batch import ON_CHANGE, PHASE_PARTS, Part, Readings
+from stream.settings import ServiceSettings
 
 
-class LoadingState(Observed):
-    """Keeps `in_force` at each device's load ratio, or 0 without a reading that holds."""
+class Held(NamedTuple):
+    """Values in force at some moment. With none, they are 0, dated -inf, and last for ever."""
 
-    def __init__(self, in_force: Floats, hold_s: float) -> None:
-        super().__init__(len(in_force), hold_s)
-        self._in_force = in_force
-        self.load_ratio = np.zeros(len(in_force))
-        self.newest_s = -math.inf
-        self._oldest_held_s = math.inf  # never later than the oldest reading in force
+    value: Floats
+    time_s: Floats
+    until_s: Floats  # when it changes if nothing more comes
 
-    @property
-    def next_expiry_s(self) -> float:
-        return self.expiry_s(self._oldest_held_s)
+    def or_newer(self, other: "Held") -> "Held":
+        """The later of the two, and the greater of two for one instant."""
+        is_greater = np.abs(other.value) > np.abs(self.value)
+        wins = (other.time_s > self.time_s) | ((other.time_s == self.time_s) & is_greater)
+        return self.joined(other, np.where(wins, other.value, self.value))
 
-    def apply(self, readings: Readings, now_s: float) -> Ints:
-        """Keeps the latest reading, and the higher of two for one instant. Returns the devices."""
+    def joined(self, other: "Held", value: Floats) -> "Held":
+        times_s = np.maximum(self.time_s, other.time_s), np.minimum(self.until_s, other.until_s)
+        return Held(value, *times_s)
+
+
+class _Latest:
+    """One part's last value for each device."""
+
+    def __init__(self, size: int) -> None:
+        self.time_s, self.value = np.full(size, -np.inf), np.zeros(size)
+
+    def apply(self, readings: Readings) -> None:
         device, time_s = readings.device, readings.time_s
-        self.newest_s = float(time_s.max(initial=self.newest_s))
         before_s = self.time_s[device]
         np.maximum.at(self.time_s, device, time_s)
         latest = time_s == self.time_s[device]
-        self.load_ratio[device[time_s > before_s]] = 0.0
+        self.value[device[time_s > before_s]] = -np.inf
         if not latest.all():
             readings = readings[latest]
-            device, time_s = readings.device, readings.time_s
-        np.maximum.at(self.load_ratio, device, readings.load_ratio)
-        holds = self.would_hold(time_s, now_s)
-        self._in_force[device] = self.load_ratio[device] * holds
-        self._oldest_held_s = float(time_s.min(where=holds, initial=self._oldest_held_s))
+        np.maximum.at(self.value, readings.device, readings.load_ratio)
+
+
+class LoadingState:
+    """Keeps `in_force` at each metered device's load ratio, or 0 once its reading has expired."""
+
+    def __init__(self, in_force: Floats, settings: ServiceSettings) -> None:
+        self._in_force, self._power_factor = in_force, settings.loading.power_factor
+        self.max_load_ratio = settings.events.max_load_ratio
+        self.hold_s = settings.events.loading_hold_h * HOUR_S
+        self._on_change_hold_s = max(settings.events.on_change_hold_h * HOUR_S, self.hold_s)
+        self._parts: dict[int, _Latest] = {Part.WHOLE: _Latest(len(in_force))}
+        self._until_s = np.full(len(in_force), np.inf)
+        self._first_until_s = math.inf  # never later than the least of those
+        self.newest_s = -math.inf
+        self.revision = 0
+
+    @property
+    def next_expiry_s(self) -> float:
+        return math.nextafter(self._first_until_s, math.inf)
+
+    @property
+    def longest_hold_s(self) -> float:
+        """Of the kinds of reading that have come."""
+        return self._on_change_hold_s if max(self._parts) >= ON_CHANGE else self.hold_s
+
+    @property
+    def time_s(self) -> Floats:
+        """Of each device's last reading, even an expired one; -inf with none."""
+        return self._parts[0].time_s if len(self._parts) == 1 else self.at(-math.inf).time_s
+
+    def expiry_s(self, read_s: float) -> float:
+        return math.nextafter(read_s + self.longest_hold_s, math.inf)
+
+    def would_hold(self, readings: Readings, at_s: float) -> Flags:
+        hold_s = np.where(readings.part & ON_CHANGE, self._on_change_hold_s, self.hold_s)
+        held: Flags = readings.time_s + hold_s >= at_s
+        return held
+
+    def has_reading(self, which: Selection = ALL) -> Flags:
+        has: Flags = np.isfinite(self._until_s[which])
+        return has
+
+    def apply(self, readings: Readings, now_s: float) -> Ints:
+        """Keeps the latest reading, and the higher of two for one instant. Returns the devices."""
+        self.newest_s = float(readings.time_s.max(initial=self.newest_s))
+        parts = np.unique(readings.part).tolist() if readings.part.any() else [0]
+        for part in parts:
+            if part not in self._parts:
+                self._parts[part] = _Latest(len(self._in_force))
+            self._parts[part].apply(readings[readings.part == part] if parts[1:] else readings)
+        self._refresh(readings.device, now_s)
         return readings.device
 
     def expire(self, now_s: float) -> Ints:
-        """Returns the devices whose reading has just stopped holding."""
+        """Returns the devices of which a reading has just stopped holding."""
         if now_s < self.next_expiry_s:
             return np.empty(0, dtype=np.int64)
-        holds = self.holds(now_s)
-        expired = np.flatnonzero(~holds & (self._in_force > 0))
-        self._in_force[expired] = 0.0
-        self._oldest_held_s = float(self.time_s.min(where=holds, initial=math.inf))
+        expired = np.flatnonzero(self._until_s < now_s)
+        self._refresh(expired, now_s)
+        self._first_until_s = float(self._until_s.min(initial=math.inf))
         return expired
 
+    def _refresh(self, devices: Ints, now_s: float) -> None:
+        held = self.at(now_s, devices)
+        self._in_force[devices], self._until_s[devices] = np.abs(held.value), held.until_s
+        self._first_until_s = float(held.until_s.min(initial=self._first_until_s))
+        self.revision += bool(len(devices))
+
+    def at(self, at_s: Floats | float, which: Selection = ALL) -> Held:
+        """The load ratios from the last readings that have not expired by that time.
+
+        One is negative if its kW is. Of a whole reading, phases and power, the latest counts.
+        """
+        held = self._held(Part.WHOLE, at_s, which)
+        if len(self._parts) == 1:
+            return held
+        phases, *others = (self._held(part, at_s, which) for part in PHASE_PARTS)
+        for phase in others:
+            phases = phases.joined(phase, np.maximum(phases.value, phase.value))
+        return held.or_newer(phases).or_newer(self._power(at_s, which))
+
+    def _power(self, at_s: Floats | float, which: Selection) -> Held:
+        parts = Part.ACTIVE, Part.REACTIVE, Part.POWER_FACTOR
+        active, reactive, factor = (self._held(part, at_s, which) for part in parts)
+        power_factor = np.where(factor.value > 0, factor.value, self._power_factor)
+        apparent = np.where(
+            np.isfinite(reactive.time_s) & (reactive.time_s >= factor.time_s),
+            np.hypot(active.value, reactive.value),
+            np.abs(active.value) / power_factor,
+        )
+        # Parts from different moments can combine to more than any one reading may be.
+        apparent = np.minimum(apparent, self.max_load_ratio)
+        has_kw = np.isfinite(active.time_s)
+        until_s = np.minimum(active.until_s, np.minimum(reactive.until_s, factor.until_s))
+        value = np.copysign(apparent * has_kw, active.value)
+        return Held(value, active.time_s, np.where(has_kw, until_s, np.inf))
+
+    def _held(self, part: int, at_s: Floats | float, which: Selection) -> Held:
+        held = None
+        for code in (part, part | ON_CHANGE):
+            if latest := self._parts.get(code):
+                time_s = latest.time_s[which]
+                until_s = time_s + (
+                    self._steady_hold_s(time_s, which) if code > part else self.hold_s
+                )
+                found = Held(latest.value[which], time_s, until_s)
+                if not (holds := (until_s >= at_s) & (time_s > -np.inf)).all():
+                    nothing = 0.0, -np.inf, np.inf
+                    found = Held(*map(np.where, [holds] * 3, found, nothing))
+                held = held.or_newer(found) if held else found
+        if held is None:
+            count = len(self._until_s[which])
+            return Held(np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf))
+        return held
+
+    def _steady_hold_s(self, time_s: Floats, which: Selection) -> Floats | float:
+        """Once a feed of changes reports bad quality, its silence no longer vouches for a value."""
+        if not (bad := self._parts.get(Part.BAD_QUALITY | ON_CHANGE)):
+            return self._on_change_hold_s
+        return np.where(bad.time_s[which] >= time_s, self.hold_s, self._on_change_hold_s)
+
+    def is_steady(self, devices: Ints) -> Flags:
+        """Whether each device's reading comes from a feed that would have sent any change."""
+        if max(self._parts) < ON_CHANGE:
+            return np.zeros(len(devices), dtype=np.bool_)
+        read_s = self.at(-math.inf, devices).time_s
+        return np.isfinite(self.at(np.nextafter(read_s + self.hold_s, np.inf), devices).time_s)
+
     def contents(self, devices: Ints | None = None) -> Readings:
-        """These devices' last readings, dated -inf if none. By default, all that there are."""
-        devices = np.flatnonzero(np.isfinite(self.time_s)) if devices is None else devices
-        return Readings(devices, self.time_s[devices], self.load_ratio[devices])
+        """All last readings; or first a whole one, even of -inf, for each of these devices."""
+        found = []
+        for part, latest in self._parts.items():
+            if devices is None:
+                rows = np.flatnonzero(np.isfinite(latest.time_s))
+            else:
+                rows = devices[np.isfinite(latest.time_s[devices])] if part else devices
+            parts = np.full(len(rows), part, dtype=np.int8)
+            found.append(Readings(rows, latest.time_s[rows], latest.value[rows], parts))
+        return Readings.join(found)

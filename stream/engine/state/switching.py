@@ -3,20 +3,26 @@
 import math
 from bisect import bisect_left
 
+import numpy as np
 from msgspec.structs import replace
 
+from riskcore.arrays import Floats, Ints
 from riskcore.network.kinds import STATE_NAMES, State
 from riskcore.network.model import Network
 from riskcore.times import DAY_S
 from stream.engine.findings import Finding, named
 from stream.events.batch import Switching
 
-# Control systems repeat states. The first report of a closing is always kept. Repeats matter only
-# if an opening arrives late and falls among them, so the devices share a fixed number of those.
+# Control systems repeat states. The first report of a change is always kept. Repeats matter only
+# if the opposite arrives late and falls among them, so the devices share a fixed number of those.
 REPEATS_SHARED = 2048
 _LEAST_KEPT = 6
 # A device may have been removed on purpose, so its warning ends after this long.
 ORPHAN_WARNING_S = DAY_S
+
+
+def _is_closed(report: Switching) -> bool:
+    return report.state == State.CLOSED
 
 
 class SwitchingState:
@@ -24,9 +30,10 @@ class SwitchingState:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        # By device, oldest first: the latest report of not being closed, and closings after it.
+        # By device, oldest first: the last report before it last opened or closed, and all since.
         self._reports: dict[str, list[Switching]] = {}
         self._ties: set[str] = set()
+        self.revision = 0  # grows when the time of a device's last change does
         # The devices that the network lacks, and since when; inf until the clock next moves.
         self._missing_s: dict[str, float] = {}
 
@@ -36,10 +43,20 @@ class SwitchingState:
         report = Switching(report.time_s, report.device, report.state)
         reports = self._reports.setdefault(report.device, [])
         at = bisect_left(reports, report)
-        is_outdated = at == 0 and bool(reports) and reports[0].state != State.CLOSED
+        is_outdated = (
+            at == 0 and bool(reports) and _is_closed(reports[0]) != _is_closed(reports[-1])
+        )
         if is_outdated or reports[at : at + 1] == [report]:
             return False
-        reports[at if report.state == State.CLOSED else 0 : at] = [report]
+        before_s = self._changed_at_s(report.device) if reports else -math.inf
+        reports.insert(at, report)
+        # All but the first were alike, so only the new one or the one before it can differ.
+        is_closed = _is_closed(reports[-1])
+        if _is_closed(report) != is_closed:
+            del reports[:at]
+        elif at and _is_closed(reports[at - 1]) != is_closed:
+            del reports[: at - 1]
+        self.revision += self._changed_at_s(report.device) != before_s
         half = max(REPEATS_SHARED // len(self._reports), _LEAST_KEPT) // 2
         del reports[half:-half]
         return True
@@ -60,12 +77,20 @@ class SwitchingState:
     def state(self, device: str) -> int:
         return self._reports[device][-1].state
 
-    def closed_at_s(self, device: str, normally_open: bool) -> float:
+    def closed_at_s(self, device: str) -> float:
         """-inf for a device that is not closed, or that is not known ever to have been open."""
+        return self._changed_at_s(device) if _is_closed(self._reports[device][-1]) else -math.inf
+
+    def changes(self) -> tuple[Ints, Floats]:
+        """The network's devices that have been switched, and when each last opened or closed."""
+        names = [name for name in self._reports if name not in self._missing_s]
+        return self._network.rows_of(names), np.array(list(map(self._changed_at_s, names)))
+
+    def _changed_at_s(self, device: str) -> float:
         reports = self._reports[device]
-        if reports[0].state != State.CLOSED:
-            return reports[1].time_s if len(reports) > 1 else -math.inf
-        return reports[0].time_s if normally_open else -math.inf
+        if _is_closed(reports[0]) != _is_closed(reports[-1]):
+            return reports[1].time_s
+        return reports[0].time_s if _is_closed(reports[0]) == (device in self._ties) else -math.inf
 
     def contents(self) -> list[Switching]:
         return [

@@ -1,7 +1,8 @@
 """A state file's events, as the messages that would have the same effect."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import assert_never
@@ -9,15 +10,20 @@ from typing import assert_never
 import msgspec
 import numpy as np
 
+from riskcore.arrays import Floats
 from riskcore.errors import Problem
 from riskcore.network.kinds import STATE_NAMES
 from riskcore.network.model import Network
+from riskcore.network.ratings import ratings_of
 from riskcore.times import format_time
 from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
 from stream.events.batch import (
+    ON_CHANGE,
+    PHASE_PARTS,
     Forecast,
     OrphanedReading,
     Outage,
+    Part,
     StationWeather,
     Strike,
     Switching,
@@ -30,6 +36,7 @@ from stream.events.batch import (
 )
 from stream.events.files.chunks import RawChunk
 from stream.events.files.state_file import StoredEvents, reading, unpack
+from stream.events.schemas import PHASES, POWER_FIELDS
 
 _CHUNK_MESSAGES = 4096
 
@@ -39,7 +46,7 @@ Event = dict[str, object]
 def state_chunks(path: Path, network: Network) -> Iterator[RawChunk]:
     """The state that the dropped events left, and then every event that is kept."""
     with reading(path) as database:
-        origin, done = str(path), 0
+        origin, done, rated_kva = str(path), 0, cache(lambda: ratings_of(network).kva)
         steps = database.execute("SELECT last_event, from_s, to_s FROM clock_steps ORDER BY id")
         steps_back = steps.fetchall()
         for (saved_s,) in database.execute("SELECT saved_s FROM snapshots WHERE is_base"):
@@ -54,7 +61,12 @@ def state_chunks(path: Path, network: Network) -> Iterator[RawChunk]:
             database.execute("SELECT id, data FROM events ORDER BY id"),
         )
         events = chain.from_iterable(
-            _events(unpack(data, StoredEvents), network, [s[1:] for s in steps_back if s[0] >= at])
+            _events(
+                unpack(data, StoredEvents),
+                network,
+                rated_kva,
+                [s[1:] for s in steps_back if s[0] >= at],
+            )
             for at, data in records
         )
         while messages := list(map(msgspec.json.encode, islice(events, _CHUNK_MESSAGES))):
@@ -63,15 +75,24 @@ def state_chunks(path: Path, network: Network) -> Iterator[RawChunk]:
 
 
 def _events(
-    stored: StoredEvents, network: Network, steps_back: Sequence[tuple[float, float]]
+    stored: StoredEvents,
+    network: Network,
+    rated_kva: Callable[[], Floats],
+    steps_back: Sequence[tuple[float, float]],
 ) -> Iterator[Event]:
-    readings = stored.readings(network)
+    readings = stored.columns(network)
     times_s = np.append(readings.time_s, [report.time_s for report in stored.reports])
     for from_s, to_s in steps_back:
         times_s = moved_back_s(times_s, from_s, to_s)
-    columns = stored.devices, times_s.tolist(), readings.load_ratio.tolist()
-    for device, time_s, ratio in zip(*columns, strict=False):
-        yield {"type": "loading", "time": time_s, "device": device, "load_ratio": ratio}
+    parts = readings.part.tolist()
+    is_power = np.isin(readings.part % ON_CHANGE, (Part.ACTIVE, Part.REACTIVE))
+    values = readings.load_ratio
+    if is_power.any():
+        values = np.where(is_power, values * np.nan_to_num(rated_kva()[readings.device]), values)
+    for device, time_s, value, part in zip(
+        stored.devices, times_s.tolist(), values.tolist(), parts, strict=False
+    ):
+        yield {"type": "loading", "time": time_s, "device": device, **_reading(part, value)}
     for report, time_s in zip(stored.reports, times_s[len(readings) :].tolist(), strict=True):
         if isinstance(report, OrphanedReading):
             reading = {"device": report.device, "load_ratio": report.load_ratio}
@@ -81,6 +102,16 @@ def _events(
         fields = _fields(redated(report, time_s))
         given = {name: value for name, value in fields.items() if value is not None}
         yield {"type": event_type_of(report), "time": time_s, **given}
+
+
+def _reading(code: int, value: float) -> Event:
+    part, fields = Part(code % ON_CHANGE), {"on_change": True} if code & ON_CHANGE else {}
+    if part == Part.BAD_QUALITY:
+        return {"quality": "bad", **fields}
+    if part in PHASE_PARTS:
+        return {"load_ratio": value, "phase": PHASES[PHASE_PARTS.index(part)], **fields}
+    name = POWER_FIELDS[part - Part.ACTIVE] if part else "load_ratio"
+    return {name: value, **fields}
 
 
 def _fields(

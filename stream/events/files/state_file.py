@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import TypeVar
 
 import msgspec
-import numpy as np
+from msgspec.structs import replace
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
-from stream.events.batch import Batch, OrphanedReading, Readings, Report
+from stream.events.batch import Batch, Report
+from stream.events.stored import StoredReadings
 
 SQLITE_MAGIC = b"SQLite format 3\0"
 APPLICATION_ID = b"GRSK"
@@ -36,40 +37,27 @@ MIGRATIONS = (
     -- State that does not follow from the events.
     CREATE TABLE latest (name TEXT PRIMARY KEY, data BLOB);
     """,
+    # In version 2, blobs may hold parts of readings and weather by place.
+    "",
 )
 VERSION = len(MIGRATIONS)
 
 _NOT_DAMAGE = tuple(f"SQLITE_{name}" for name in ("BUSY", "CANTOPEN", "FULL", "IOERR", "READONLY"))
-_FLOAT = np.dtype("<f8")
 T = TypeVar("T")
 
 
-class StoredEvents(msgspec.Struct):
-    """A batch by device id. The readings' columns are little-endian doubles."""
+class StoredEvents(StoredReadings):
+    """A batch by device id."""
 
-    devices: list[str]
-    times_s: bytes
-    load_ratios: bytes
-    reports: list[Report]
+    reports: list[Report] = []  # noqa: RUF012 (msgspec copies it)
 
     @classmethod
-    def of(cls, batch: Batch, network: Network) -> "StoredEvents":
-        readings = batch.readings
-        columns = (c.astype(_FLOAT).tobytes() for c in (readings.time_s, readings.load_ratio))
-        return cls(network.ids_of(readings.device), next(columns), next(columns), batch.reports)
-
-    def readings(self, network: Network) -> Readings:
-        """A device that the network does not have is row -1."""
-        columns = (np.frombuffer(column, _FLOAT) for column in (self.times_s, self.load_ratios))
-        return Readings(network.rows_of(self.devices), *columns)
+    def of_batch(cls, batch: Batch, network: Network) -> "StoredEvents":
+        return replace(cls.of(batch.readings, network), reports=batch.reports)
 
     def batch(self, network: Network) -> Batch:
         """The reading of a device that the network does not have becomes a report."""
-        readings, reports = self.readings(network), list(self.reports)
-        for item in np.flatnonzero(readings.device < 0).tolist():
-            time_s, ratio = float(readings.time_s[item]), float(readings.load_ratio[item])
-            reports.append(OrphanedReading(time_s, self.devices[item], ratio))
-        return Batch(readings[readings.device >= 0], reports)
+        return Batch(self.resolve(network)[0], [*self.reports, *self.missing(network)])
 
 
 def pack(record: msgspec.Struct) -> bytes:

@@ -97,6 +97,14 @@ BAD = [
     (reading(load_ratio=True), "bad_field", "number"),
     (reading(load_ratio=10**400), "bad_field", "load_ratio"),
     (reading(load_ratio=None), "bad_field", "give device with"),
+    (reading(quality="Bad_CommFailure"), "bad_quality", "is not used"),
+    (reading(Quality="uncertain"), "bad_quality", "'uncertain'"),
+    (event("switching", device="TIE", state="closed", quality=False), "bad_quality", "False"),
+    (event("loading", device="T13", active_kw=-9000), "implausible_load", "18"),
+    (event("loading", device="L11", active_kw=90), "no_rating", "voltage_kv"),
+    (event("loading", device="T13", active_kw=90, phase="A"), "bad_field", "all phases"),
+    (event("loading", device="T13", active_kw=90, reactive_kvars=9), "unknown_field", "kvar"),
+    (event("weather", station="KJFK", wind_ms=3), "bad_field", "lon and lat"),
     (reading(load_ratio=120), "implausible_load", "120% as 1.2"),
     (reading(time=TIME_S * 1000), "bad_time", "milliseconds"),
     (reading(time=True), "bad_time", "ISO 8601"),
@@ -168,6 +176,14 @@ common = {
     "time": st.sampled_from([TIME, TIME_S - 0.5, int(TIME_S), "2025-07-15", "soon", TIME_S + 9]),
 }
 singles = {"load_ratio": amounts, "current_a": amounts, "apparent_kva": amounts}
+singles |= {
+    "active_kw": st.integers(-3000, 3000),
+    "reactive_kvar": st.integers(-3000, 3000),
+    "power_factor": st.floats(-1.2, 1.2),
+    "phase": st.sampled_from(["A", "C", "L2", "ABC"]),
+    "on_change": st.booleans(),
+    "quality": st.sampled_from(["good", "bad", 0]),
+}
 lists = {"load_ratios": pair, "currents_a": pair, "apparent_kvas": pair}
 sound = st.fixed_dictionaries(common | {"device": ids}, optional=singles) | st.fixed_dictionaries(
     common | {"devices": st.lists(ids, min_size=2, max_size=2)}, optional=lists
@@ -190,6 +206,7 @@ def test_the_fast_path_equals_the_schema(network, messages, topic):
         patch.setattr(LoadingReader, "read", lambda _, given, *rest: ([], range(len(given))))
         slow = Decoder(network).decode(messages, topic, TIME_S)
     assert readings_of(network, fast) == readings_of(network, slow)
+    assert sorted(fast.readings.part) == sorted(slow.readings.part)
     assert fast.rejections == slow.rejections
 
 

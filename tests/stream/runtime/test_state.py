@@ -201,7 +201,7 @@ def test_a_wrong_step_back_is_undone(path, set_wall, stop):
         service = go_to(BACK_S + 5, stop == "between", service)
         service = go_to(30, stop == "over the correction", service)
         post(service, switching(-60, "R22", "closed"))
-        feed(clean, *events)
+        feed(clean, *events, switching(-60, "R22", "closed"))
         assert alerts_of(service) == raised != {}
         assert known(service.view) == known(clean.view)
         assert known(go_to(30, True).view) == known(clean.view)
