@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stream.engine.findings import Finding
 from stream.feeds.client import Client, PollError
-from stream.feeds.selection import Selected, Selector
+from stream.feeds.selection import Selector
 from stream.feeds.sources import Reply, Source
 
 log = logging.getLogger(__name__)
@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 FAILURES_FOR_A_FINDING = 3
 _FIRST_BACK_OFF_S, _LONGEST_BACK_OFF_S = 120.0, 600.0
 _JITTER = 0.2
+_REPORT_IT = "Report this, with the log."
 _DELIVERY_TIMEOUT_S, _DELIVERY_RETRY_S = 60.0, 5.0
 
 Deliver = Callable[[list[bytes]], Awaitable[object]]
@@ -75,43 +76,45 @@ class Poller:
         return now_s >= self._poll_at_s or (bool(self._waiting) and now_s >= self._deliver_at_s)
 
     async def run(self, deliver: Deliver) -> None:
-        if self._clocks.steady() >= self._poll_at_s:
-            await self._poll()
-        now_s = self._clocks.wall()
-        self._waiting = {event: end_s for event, end_s in self._waiting.items() if end_s > now_s}
+        try:
+            if self._clocks.steady() >= self._poll_at_s:
+                await self._poll()
+        except Exception as error:
+            log.exception("The %s poller crashed", self.source.title)
+            crash = PollError(f"the poller crashed ({type(error).__name__})", _REPORT_IT)
+            self._schedule([crash], is_setback=True)
+            self.polling.note(crash, self._clocks.wall())
+        self._waiting = _still_of_use(self._waiting, self._clocks.wall())
         if self._waiting:
             await self._deliver(deliver)
 
     async def _poll(self) -> None:
         source, selector = self.source, self._selector
+        if not self.polls:
+            about = source.title, source.host, source.interval_s, source.credit
+            log.info("Polling %s at %s every %g s.%s", *about)
         self.polls += 1
         # In case this poll is cancelled.
         self._poll_at_s = self._allowed_at_s = self._clocks.steady() + source.least_interval_s
         self.client.contact = source.feed.contact or ""
         replies: list[Reply] = []
         errors: list[PollError] = []
-        selected, has_crashed = Selected({}, [], []), False
-        try:
-            async for reply in source.replies(self.client, self._clocks.wall()):
-                if isinstance(reply, Reply):
-                    replies.append(reply)
-                else:
-                    errors.append(reply)
-                    if reply.wait_s:
-                        break
-            selected = await asyncio.to_thread(selector.select, replies, self._clocks.wall())
-        except Exception as error:
-            log.exception("The %s poller crashed", source.title)
-            reason = f"the poller crashed ({type(error).__name__})"
-            errors.append(PollError(reason, "Report this, with the log."))
-            has_crashed = True
-        self._schedule(errors, is_setback=has_crashed or bool(errors and not replies))
+        async for reply in source.replies(self.client, self._clocks.wall()):
+            if isinstance(reply, Reply):
+                replies.append(reply)
+            else:
+                errors.append(reply)
+                if reply.wait_s:
+                    break
+        selected = await asyncio.to_thread(selector.select, replies, self._clocks.wall())
+        self._schedule(errors, is_setback=bool(errors and not replies))
         errors += selected.errors
         if errors and not self.polling.failures:
             log.info("Polling %s at %s failed: %s", source.title, source.host, errors[0])
         self.polling.note(errors[0] if errors else None, self._clocks.wall())
         self._rejections = selected.rejections
-        self._keep(selected.messages)
+        self._waiting |= {e: end_s for e, end_s in selected.messages.items() if e not in self._seen}
+        self._seen = _still_of_use(self._seen, self._clocks.wall()) | selected.messages
         if source is not self.source:  # reloaded meanwhile
             self._poll_at_s, self._seen = self._allowed_at_s, {}
 
@@ -126,14 +129,6 @@ class Poller:
         self._allowed_at_s = now_s + least_s
         jitter = random.uniform(1, 1 + _JITTER) if errors else 1
         self._poll_at_s = now_s + max(wait_s, least_s) * jitter
-
-    def _keep(self, messages: dict[bytes, float]) -> None:
-        now_s = self._clocks.wall()
-        self._waiting |= {
-            event: end_s for event, end_s in messages.items() if event not in self._seen
-        }
-        self._seen = {event: end_s for event, end_s in self._seen.items() if end_s > now_s}
-        self._seen |= messages
 
     async def _deliver(self, deliver: Deliver) -> None:
         messages = list(self._waiting)
@@ -165,3 +160,7 @@ class Poller:
             message = f"Part of a reply of {feed} was rejected: {self._rejections[0].rstrip('.')}."
             findings.append(Finding("rejected_reports", message, "The rest is used.", subject))
         return findings
+
+
+def _still_of_use(events: dict[bytes, float], now_s: float) -> dict[bytes, float]:
+    return {event: end_s for event, end_s in events.items() if end_s > now_s}

@@ -15,10 +15,11 @@ from stream.settings import Feed, PollName
 
 # METAR gives at most 400 rows, and takes 100 requests a minute.
 MOST_ROWS = 400
-MOST_QUERIES = 40
+MOST_REQUESTS = 60
 # With the least interval, this makes at most 7,200 of Open-Meteo's 10,000 calls a day.
 MOST_POINTS = 25
 _WANTED_SPACING_KM = 25.0
+_SMALLEST_BOX_DEGREES = 0.2
 
 Query = Box | tuple[str, ...]
 
@@ -34,6 +35,7 @@ class Source:
     """The requests that one feed makes of its service."""
 
     title: ClassVar[str]
+    credit: ClassVar[str] = ""
     event_type: ClassVar[str] = "forecast"
     domain: ClassVar[str]
     default_url: ClassVar[str | None]
@@ -88,6 +90,7 @@ class Metar(Source):
 
     async def replies(self, client: Client, now_s: float) -> AsyncIterator[Reply | PollError]:
         waiting = deque(self._queries)
+        planned = len(waiting)
         while waiting:
             query = waiting.popleft()
             try:
@@ -98,19 +101,20 @@ class Metar(Source):
             if rows is not None and rows != []:
                 yield Reply(rows)
             if isinstance(rows, list) and len(rows) >= MOST_ROWS:
-                if len(self._queries) < MOST_QUERIES and (halves := self._halves(query)):
+                if planned + 2 <= MOST_REQUESTS and (halves := self._halves(query)):
                     self._queries.remove(query)
                     self._queries += halves
                     waiting += halves
+                    planned += len(halves)
                 else:
                     mend = "List the stations that matter in the feed's stations."
                     yield PollError("there are too many stations, so some are left out", mend)
 
     def _halves(self, query: Query) -> list[Query]:
         if isinstance(query, Box):
-            halves: list[Query] = [half for half in query.halves() if self.area.touches(half)]
-            # Dropping a half costs no query, so only the size ends this.
-            return halves if max(query.north - query.south, query.east - query.west) > 0.2 else []
+            if max(query.north - query.south, query.east - query.west) < _SMALLEST_BOX_DEGREES:
+                return []
+            return [half for half in query.halves() if self.area.touches(half)]
         return [query[::2], query[1::2]] if len(query) > 1 else []
 
 
@@ -183,6 +187,7 @@ class OpenMeteo(_AtPoints):
     """Hourly forecasts for anywhere, from a host that the user names."""
 
     title = "Open-Meteo"
+    credit = " Weather data by Open-Meteo.com, under CC BY 4.0."
     domain = "open-meteo.com"
     default_url = None
     path = "/v1/forecast"

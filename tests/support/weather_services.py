@@ -14,6 +14,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlsplit
 
+from riskcore import build_network
+from stream.settings import ServiceSettings
+
 RECORDED = {
     "/api/data/metar": "awc-metar.json",
     "/points/": "nws-points.json",
@@ -42,6 +45,21 @@ def metar(station, lon, lat, time_s=None, **fields):
     """A row of a METAR reply; wspd and wgst are in knots. By default it is a minute old."""
     time_s = int(time.time() - 60 if time_s is None else time_s)
     return {"icaoId": station, "obsTime": time_s, "lat": lat, "lon": lon, "wspd": 5} | fields
+
+
+def network_at(places, columns=("lon", "lat"), **settings):
+    """One short overhead line, L0, L1 and so on, with its own source, at each place."""
+    devices, loads, sources, nodes = [], [], [], []
+    for n, place in enumerate(places):
+        ends = {"from_node": f"a{n}", "to_node": f"b{n}"}
+        devices.append({"id": f"L{n}", "kind": "overhead", "length_km": 1, **ends})
+        loads.append({"id": f"P{n}", "node": f"b{n}", "customers": 10, "average_kw": 50})
+        sources.append({"id": f"S{n}", "node": f"a{n}"})
+        if columns:
+            nodes += [
+                {"id": end, **dict(zip(columns, place, strict=True))} for end in ends.values()
+            ]
+    return build_network(devices, loads, sources, nodes or None, ServiceSettings(**settings))
 
 
 class WeatherServices(ThreadingHTTPServer):
@@ -172,6 +190,11 @@ class _Handler(BaseHTTPRequestHandler):
                 self.send_header(name, str(value))
             self.end_headers()
             self.wfile.write(body)
+
+    def do_CONNECT(self):
+        """As a proxy that opens no tunnel."""
+        self.server.requests.append(Request(self.path, {}, dict(self.headers)))
+        self.send_error(407)
 
     def log_message(self, *_):
         pass
