@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Floats
-from riskcore.network.geometry import METRES_PER_DEGREE
 from riskcore.network.model import Network
+from riskcore.network.sites import EARTH_RADIUS_M, is_located
 
-_KM_PER_DEGREE = METRES_PER_DEGREE / 1000
+_KM_PER_DEGREE = math.radians(EARTH_RADIUS_M) / 1000
 _TURNS = (0, -360, 360)
 
 Point = tuple[float, float]  # longitude and latitude
@@ -33,12 +33,12 @@ class Box(NamedTuple):
 
 
 class Area:
-    """The places of a network's devices, and all that lies within `range_km` of one."""
+    """The middles of a network's devices, and all that lies within `range_km` of one."""
 
     def __init__(self, network: Network, range_km: float) -> None:
-        nodes, ends = network.nodes, (network.devices.from_node, network.devices.to_node)
-        one, other = (_directions(nodes.x[end], nodes.y[end]) for end in ends)
-        middles = np.nan_to_num(one) + np.nan_to_num(other)
+        nodes, devices = network.nodes, network.devices
+        of_nodes = np.where(is_located(nodes)[:, None], _directions(nodes.x, nodes.y), 0.0)
+        middles = of_nodes[devices.from_node] + of_nodes[devices.to_node]
         lengths = np.linalg.norm(middles, axis=1, keepdims=True)
         is_placed = (lengths[:, 0] > 0) & nodes.geographic
         self._places = middles[is_placed] / lengths[is_placed]

@@ -1,12 +1,12 @@
 """Which of a service's reports are worth delivering."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import msgspec
 
 from riskcore.network.model import Network
-from riskcore.times import DAY_S, HOUR_S, format_time, parse_time
+from riskcore.times import DAY_S, HOUR_S, LATEST_UNIX_S, format_time
 from stream.engine.findings import named
 from stream.events.files.mapper import Mapper
 from stream.feeds.area import Point
@@ -18,13 +18,15 @@ from stream.settings import service_settings
 _USEFUL_SHARE_OF_HOLD = 0.95
 _AHEAD_S = 300.0
 
+_Time = Annotated[float, msgspec.Meta(ge=0, lt=LATEST_UNIX_S)]
+
 
 class _Event(msgspec.Struct):
     """The fields that say when and where an event counts."""
 
     type: str
-    time: float | str
-    end: float | str | None = None
+    time: _Time
+    end: _Time = 0.0
     station: str | None = None
     lon: float | None = None
     lat: float | None = None
@@ -43,7 +45,7 @@ class Selector:
 
     def __init__(self, network: Network, source: Source) -> None:
         settings = service_settings(network.settings)
-        self._source, self._timezone = source, settings.timezone
+        self._source = source
         self._mapper = Mapper(network, source.feed.poll, None)
         self._hold_s = settings.events.weather_hold_h * HOUR_S * _USEFUL_SHARE_OF_HOLD
         self._uses_event_clock = settings.server.clock == "event"
@@ -55,12 +57,15 @@ class Selector:
         for reply in replies:
             mapped = self._mapper.map([reply.document], issued_s=reply.issued_s)
             reasons = [rejection.reason for rejection in mapped.rejections]
-            events = {
-                message: event
-                for message in mapped.messages
-                if (event := msgspec.json.decode(message, type=_Event)).type
-                == self._source.event_type
-            }
+            events = {}
+            for message in mapped.messages:
+                try:
+                    event = msgspec.json.decode(message, type=_Event)
+                except msgspec.ValidationError as error:
+                    reasons.append(str(error))
+                    continue
+                if event.type == self._source.event_type:
+                    events[message] = event
             if not events:
                 reason = f"its reply holds no {self._source.event_type}"
                 selected.errors.append(PollError(": ".join([reason, *reasons])))
@@ -75,8 +80,8 @@ class Selector:
         return selected
 
     def _add_forecasts(self, selected: Selected, events: dict[bytes, _Event], now_s: float) -> None:
-        ends_s = {message: self._seconds(event.end) for message, event in events.items()}
-        issued_s = max(self._seconds(event.time) for event in events.values())
+        ends_s = {message: event.end for message, event in events.items()}
+        issued_s = max(event.time for event in events.values())
         if issued_s < now_s - DAY_S or max(ends_s.values()) <= now_s:
             reason = f"its forecast, issued at {format_time(issued_s)}, is out of date"
             selected.errors.append(PollError(reason))
@@ -89,7 +94,7 @@ class Selector:
     ) -> None:
         stations = self._source.feed.stations
         times_s = {
-            message: self._seconds(event.time)
+            message: event.time
             for message, event in events.items()
             if stations or self._reaches_a_device(event)
         }
@@ -130,6 +135,3 @@ class Selector:
         if (point := (event.lon, event.lat)) not in self._is_near:
             self._is_near[point] = self._source.area.reaches(point)
         return self._is_near[point]
-
-    def _seconds(self, time: float | str | None) -> float:
-        return -math.inf if time is None else parse_time(time, self._timezone)

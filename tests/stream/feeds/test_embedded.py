@@ -42,7 +42,7 @@ def codes(get):
 
 
 def probability(get):
-    return get("api/v1/risk")["rows"][0]["probability"]
+    return get("api/v1/risk")[0]["probability"]
 
 
 def test_a_polled_storm_raises_the_risk_follows_a_reload_and_is_stored(tmp_path, services):
@@ -53,7 +53,7 @@ def test_a_polled_storm_raises_the_risk_follows_a_reload_and_is_stored(tmp_path,
     now_s = time.time()
     services.metars = [metar("NEAR", 7.8, 48.4, now_s - s) for s in (600, 5 * 3600)]
     with server(tmp_path, "--poll", "metar", "--state", state) as (process, get):
-        process.wait_for(lambda: "weather_unknown" not in codes(get))
+        process.wait_for(lambda: 'polled_events_total{feed="metar"} 1.0' in get("metrics"))
         assert not codes(get) & {"expired_events", "feed_down", "weather_out_of_range"}
         calm = probability(get)
         services.metars.append(metar("NEAR", 7.8, 48.4, wspd=40, wgst=65))

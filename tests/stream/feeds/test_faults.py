@@ -66,8 +66,9 @@ def test_a_feed_that_has_never_worked_is_a_finding_at_once(rig):
     assert "cannot be reached" in rig.down
 
 
-def test_a_bad_value_is_a_finding_and_costs_no_other_station(rig, services):
-    services.metars.append(metar("WILD", 7.9, 48.4, wspd="windy"))
+@pytest.mark.parametrize("time_s", ["noon", None, 1e11, 1e15])
+def test_a_bad_row_is_a_finding_and_costs_no_other_station(rig, services, time_s):
+    services.metars.append(metar("WILD", 7.9, 48.4, obsTime=time_s))
     rig.start("metar")
     assert "NEAR" in {event["station"] for event in rig.poll()}
     assert [finding.code for finding in rig.pollers.findings()] == ["rejected_reports"]

@@ -71,6 +71,7 @@ def test_metar_looks_across_the_antimeridian(rig, services, at):
     st.floats(-6, 6),
 )
 def test_every_point_in_range_is_in_a_box(at, east, north):
+    at = [place if any(place) else (1, 1) for place in at]  # 0, 0 stands for "unknown"
     point = (at[0][0] + east + 180) % 360 - 180, min(max(at[0][1] + north, -90), 90)
     distance_km = min(haversine_km(point, place) for place in at)
     network = network_at(at)
@@ -203,6 +204,11 @@ def test_a_grid_cell_that_has_gone_is_looked_up_again(rig, services):
     services.answers.clear()
     assert rig.poll(1800)
     assert len(services.asked("/points")) == 2
+
+
+def test_a_node_at_zero_zero_is_not_a_place(rig):
+    rig.start("open-meteo", at=[(7.8, 48.4), (0, 0)])
+    assert places(rig.poll()) == {(7.8, 48.4)}
 
 
 def test_a_reload_keeps_the_forecast_points(rig):
