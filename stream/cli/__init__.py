@@ -13,6 +13,7 @@ from riskcore.saving import NamedOutput
 from stream.cli import (
     advice,
     check,
+    connect,
     dashboards,
     demo,
     impact,
@@ -47,6 +48,7 @@ app.command()(check.check)
 app.command()(impact.impact)
 app.command()(with_source(replay.replay))
 app.command()(serve.serve)
+app.command()(connect.connect)
 app.command()(publish.publish)
 app.command()(topics.topics)
 app.command()(with_source(advice.outlook))
