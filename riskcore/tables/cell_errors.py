@@ -6,6 +6,7 @@ from riskcore.wording import quoted
 NOT_CALCULATED = "#NOT CALCULATED!"
 MERGED = "#MERGED!"
 YEAR_OR_DATE = "#YEAR OR DATE!"
+DIFFERENT = "#DIFFERENT!"  # in columns that share a heading
 
 _EXCEL_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!")
 NO_VALUE = {
@@ -17,6 +18,7 @@ NO_VALUE = {
         "The cell is merged with others, so its own value is unknown",
         "Unmerge them and fill in each",
     ),
+    DIFFERENT: ("The columns with this heading differ here", "Keep one, or rename the others"),
     YEAR_OR_DATE: (
         "The cell shows a date in 1905 or 1906, as a year typed into a date cell does",
         "Format it as Text and type it again",

@@ -14,7 +14,14 @@ from riskcore.errors import InputError, Problem
 from riskcore.settings import Settings, TableSettings
 from riskcore.tables.cell_errors import MERGED
 from riskcore.tables.decoding import LONGEST_LINE, text_lines
-from riskcore.tables.layout import ROWS_SEARCHED, find_delimiter, find_header
+from riskcore.tables.layout import (
+    ROWS_SEARCHED,
+    Ranks,
+    Rows,
+    find_delimiter,
+    find_header,
+    split_rows,
+)
 from riskcore.tables.vocabulary import header_of, names_table, squashed
 from riskcore.tables.workbook import WORKBOOK_MAGIC, Workbook
 from riskcore.wording import listed, quoted
@@ -50,6 +57,7 @@ class Cells:
     # By column, a workbook's numbers and dates that may have been typed as other text.
     not_text: Mapping[int, Collection[str]] = field(default_factory=dict)
     origin: TableFormat = field(default_factory=TableFormat)
+    above: Rows = ()  # titles and the like, above the header
 
 
 def read_cells(
@@ -61,18 +69,20 @@ def read_cells(
     expected: Collection[str] = (),
     sheet: str | None = None,
     table: str = "",
+    ranks: Ranks | None = None,
 ) -> Iterator[Cells]:
     """A CSV file or a sheet, in one or more chunks. `on_progress` gets the bytes read so far.
 
-    The row with most of the `expected` names or headings is the header. Without `sheet`, a
-    workbook gives the sheet named for `table`, or else its only one with such a header.
+    Of the rows that `ranks` puts first, the one with most of the `expected` names or headings is
+    the header. Without `sheet`, a workbook gives the sheet named for `table`, or else its only one
+    with such a header.
     """
     options = settings.tables if isinstance(settings, Settings) else settings or TableSettings()
     if isinstance(path, Workbook):
         name = _find_sheet(path, sheet, table, expected)
-        yield from _sheet_cells(path, name, chunk_rows, options, expected)
+        yield from _sheet_cells(path, name, chunk_rows, options, expected, ranks)
         return
-    read = partial(read_cells, settings=options, expected=expected)
+    read = partial(read_cells, settings=options, expected=expected, ranks=ranks)
     try:
         with path.open("rb") as stored:
             start = stored.peek(4)
@@ -86,7 +96,7 @@ def read_cells(
             origin = TableFormat(
                 options, read_again=partial(read, path) if stored.seekable() else None
             )
-            for cells in _text_cells(lines, str(path), chunk_rows, origin, expected):
+            for cells in _text_cells(lines, str(path), chunk_rows, origin, expected, ranks):
                 if on_progress and origin.read_again:
                     on_progress(path.stat().st_size if stored.closed else stored.tell())
                 yield cells
@@ -131,7 +141,12 @@ def _start(
 
 
 def _text_cells(
-    text: Iterator[str], file: str, chunk_rows: int, origin: TableFormat, expected: Collection[str]
+    text: Iterator[str],
+    file: str,
+    chunk_rows: int,
+    origin: TableFormat,
+    expected: Collection[str],
+    ranks: Ranks | None,
 ) -> Iterator[Cells]:
     first: list[str] = []
     filled = size = 0
@@ -140,7 +155,7 @@ def _text_cells(
         filled, size = filled + bool(line.strip()), size + len(line)
         if filled >= ROWS_SEARCHED or size > LONGEST_LINE or len(first) > 100 * ROWS_SEARCHED:
             break
-    delimiter, above = find_delimiter(first, expected)
+    delimiter, above = find_delimiter(first, expected, ranks)
     reader = csv.reader(
         chain(first[above:], text), delimiter=delimiter, strict=True, skipinitialspace=True
     )
@@ -157,6 +172,7 @@ def _text_cells(
     try:
         origin = replace(origin, delimiter=delimiter)
         start = _start(file, next(reader, []), above + 1, origin, expected)
+        start = replace(start, above=split_rows(first[:above], delimiter)[0])
         last_line, width = above + reader.line_num, len(start.header)
         chunk_rows = min(chunk_rows, _CHUNK_CELLS // width)
         named = max(place for place, heading in enumerate(start.headings, 1) if heading)
@@ -216,7 +232,12 @@ def _find_sheet(book: Workbook, sheet: str | None, table: str, expected: Collect
 
 
 def _sheet_cells(
-    book: Workbook, name: str, chunk_rows: int, options: TableSettings, expected: Collection[str]
+    book: Workbook,
+    name: str,
+    chunk_rows: int,
+    options: TableSettings,
+    expected: Collection[str],
+    ranks: Ranks | None,
 ) -> Iterator[Cells]:
     sheet, file = book.sheet(name), f"{book.path}, sheet {name}"
     lines = [line for line, row in enumerate(sheet.rows, 1) if "".join(row).strip()]
@@ -227,7 +248,7 @@ def _sheet_cells(
     for row in rows:
         row += [""] * (width - len(row))
     tops = [["" if text == MERGED else text for text in row] for row in rows[:ROWS_SEARCHED]]
-    top, _ = find_header(tops, expected)
+    top, _ = find_header(tops, expected, ranks)
 
     def chunks() -> Iterator[Cells]:
         for first in range(top + 1, max(len(rows), top + 2), chunk_rows):
@@ -236,7 +257,11 @@ def _sheet_cells(
             yield replace(start, columns=columns, lines=lines[first : first + chunk_rows])
 
     origin = TableFormat(options, "", book.counts_from_1904, chunks)
-    start = replace(_start(file, rows[top], lines[top], origin, expected), not_text=sheet.not_text)
+    start = replace(
+        _start(file, rows[top], lines[top], origin, expected),
+        not_text=sheet.not_text,
+        above=tops[:top],
+    )
     if hidden := [str(line) for line in sheet.hidden_lines if line > lines[top]]:
         message = f"Hidden rows are read like the others: {listed(hidden)}"
         start.warnings.append(Problem(message, "Delete those that should not count", file))

@@ -20,7 +20,7 @@ from riskcore.wording import quoted, suggestion
 
 LONGEST_TEXT = 200
 # What people type for "none" in a cell that is not text.
-_DASHES = frozenset(("-", "--", "\u2013", "\u2014"))
+DASHES = frozenset(("-", "--", "\u2013", "\u2014"))
 _MOST_REMEMBERED = 50_000
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufeff]")
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\u200b\u2060")
@@ -62,7 +62,7 @@ class Column(ABC):
         errors: _Errors = {}
         for cell in set(cells).difference(values):
             try:
-                if (text := cell.strip()) and (self.dtype is object or text not in _DASHES):
+                if (text := cell.strip()) and (self.dtype is object or text not in DASHES):
                     values[cell] = self.parse(text)
                 elif self.required:
                     raise CellError("The cell is empty", "Fill it in")

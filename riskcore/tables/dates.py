@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 from riskcore.tables.cell_errors import AmbiguityError, CellError
@@ -27,6 +27,14 @@ _CLOCK = re.compile(
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _HALF_DAY_H = {"am": 0, "上午": 0, "pm": 12, "下午": 12}
+
+
+class RepeatedTimeError(AmbiguityError):
+    """A local time that is either `first_s` or `repeat_s` later, as clocks go back."""
+
+    def __init__(self, message: str, mend: str, first_s: float, repeat_s: float) -> None:
+        super().__init__(message, mend)
+        self.first_s, self.repeat_s = first_s, repeat_s
 
 
 def readings(text: str, counts_from_1904: bool = False) -> dict[str, datetime]:
@@ -100,11 +108,11 @@ def _at(day: datetime, clock: re.Match[str]) -> datetime:
     return moment.replace(tzinfo=UTC) if clock["utc"] else moment
 
 
-def unix_seconds(moment: datetime, timezone: str, text: str) -> float:
+def unix_seconds(moment: datetime, timezone: str | tzinfo, text: str) -> float:
     """A time with no offset is local to `timezone`. `text` is its cell, for messages."""
     if moment.tzinfo:
         return moment.timestamp()
-    zone = ZoneInfo(timezone)
+    zone = ZoneInfo(timezone) if isinstance(timezone, str) else timezone
     day, clock = moment.date(), moment.time()
     earlier = datetime.combine(day, clock, zone).timestamp()
     # Some zones change their clocks at midnight, and a date alone must still be read.
@@ -118,5 +126,6 @@ def unix_seconds(moment: datetime, timezone: str, text: str) -> float:
         "saving, set timezone to a fixed one, such as Etc/GMT-1 for UTC+1"
     )
     if earlier < later:
-        raise AmbiguityError(f"{quoted(text)} occurs twice in {timezone}, as clocks go back", mend)
+        message = f"{quoted(text)} occurs twice in {timezone}, as clocks go back"
+        raise RepeatedTimeError(message, mend, earlier, later - earlier)
     raise CellError(f"{quoted(text)} does not exist in {timezone}, as clocks go forward", mend)

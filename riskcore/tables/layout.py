@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from statistics import median_low
 
@@ -15,9 +15,12 @@ _COLUMNS_SEARCHED = 2000
 _STATED = re.compile(r'"?sep=([^\w"\r\n])"?[,;\s]*', re.IGNORECASE)
 
 Rows = Sequence[Sequence[str]]
+Ranks = Callable[[Rows], Sequence[int]]  # how much each row is like a header; 0 for not at all
 
 
-def find_delimiter(lines: Sequence[str], expected: Collection[str]) -> tuple[str, int]:
+def find_delimiter(
+    lines: Sequence[str], expected: Collection[str], ranks: Ranks | None = None
+) -> tuple[str, int]:
     """The delimiter, and how many of the lines stand above the header."""
     stated = _STATED.fullmatch(lines[0]) if lines else None
     skipped = 1 if stated else 0
@@ -25,15 +28,15 @@ def find_delimiter(lines: Sequence[str], expected: Collection[str]) -> tuple[str
     for delimiter in stated[1] if stated else _DELIMITERS:
         if options and not any(delimiter in line for line in lines):
             continue
-        rows, starts = _split(lines[skipped:], delimiter)
-        row, matches = find_header(rows, expected)
+        rows, starts = split_rows(lines[skipped:], delimiter)
+        row, matches = find_header(rows, expected, ranks)
         widths = Counter(len(cells) for cells in rows if len(cells) > 1)
         width, agreeing = widths.most_common(1)[0] if widths else (0, 0)
         options.append(((matches, agreeing, width), delimiter, skipped + starts[row]))
     return max(options, key=lambda option: option[0])[1:]
 
 
-def _split(lines: Sequence[str], delimiter: str) -> tuple[Rows, list[int]]:
+def split_rows(lines: Sequence[str], delimiter: str) -> tuple[Rows, list[int]]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows, starts = [], [0]
     with suppress(csv.Error):  # it is reported when the whole file is read
@@ -43,7 +46,9 @@ def _split(lines: Sequence[str], delimiter: str) -> tuple[Rows, list[int]]:
     return rows, starts
 
 
-def find_header(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
+def find_header(
+    rows: Rows, expected: Collection[str], ranks: Ranks | None = None
+) -> tuple[int, int]:
     """The header's place among the rows, and how many expected columns it names."""
     filled = [sum(1 for cell in row if cell.strip()) for row in rows]
     if not any(filled):
@@ -54,9 +59,10 @@ def find_header(rows: Rows, expected: Collection[str]) -> tuple[int, int]:
             len({known.get(squashed(cell[:200])) for cell in row[:_COLUMNS_SEARCHED]} - {None})
             for row in rows
         ]
-        best = max(range(len(rows)), key=lambda row: (matches[row], filled[row]))
-        if matches[best]:
-            return best, matches[best]
+        rank = ranks(rows) if ranks else [0] * len(rows)
+        best = max(range(len(rows)), key=lambda row: (rank[row], matches[row], filled[row]))
+        if rank[best] or matches[best]:
+            return best, matches[best] + bool(rank[best])
     # A title is narrower than the rows of data. A header may lack the name of an index.
     counts = [count for count in filled if count]
     usual = median_low(counts[len(counts) // 2 :])

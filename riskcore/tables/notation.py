@@ -43,6 +43,10 @@ class Notation:
         self._origin = self._first.origin
         self._numbers, self._dates = list(numbers), list(dates)
 
+    @property
+    def counts_from_1904(self) -> bool:
+        return self._origin.counts_from_1904
+
     def number(self, text: str) -> float:
         """A finite number."""
         try:

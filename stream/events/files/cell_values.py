@@ -1,9 +1,11 @@
 """A table's cells as the values of events' fields."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import tzinfo
+from typing import Any
 
 from riskcore.errors import InputError, Problem
 from riskcore.tables.cell_errors import (
@@ -13,20 +15,19 @@ from riskcore.tables.cell_errors import (
     converted_name_error,
 )
 from riskcore.tables.cells import Cells
-from riskcore.tables.dates import unix_seconds
+from riskcore.tables.columns import DASHES
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
-from riskcore.wording import quoted
-from stream.events.files.fields import FIELDS, FieldType, choice_of
+from stream.events.files.clock import Clock, UnclearOrderError
+from stream.events.files.fields import FIELDS, SIDE_FIELDS, FieldType, choice_of
 from stream.events.files.layout import FieldColumns
 from stream.events.files.mapping import TableMapping
+from stream.events.files.units import RAIN_DEPTH, UNITS, factor_of
 
-# Longer ones are milliseconds or finer, which the decoder refuses by name.
-_UNIX_TIME = re.compile(r"(\d{9,11}|\d{13}|\d{16,19})([.,]\d+)?")
-_CLOCK = re.compile(r"([上下]午 ?)?\d\d?[:时].*|\d{0,4}")
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\d.,]{1,12})")
+_CLOCK = re.compile(r"([上下]午 ?)?\d\d?[:时\uff1a].*|\d{0,4}")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _LIST_SEPARATOR = re.compile("[;\uff1b、]")
-_PERCENT = ("%", "\uff05")
 
 
 class _AmbiguousTableError(CellError):
@@ -36,40 +37,54 @@ class _AmbiguousTableError(CellError):
 class CellReader:
     """Converts cells to values. An empty cell gives None, and an invalid one its CellError."""
 
-    def __init__(
-        self, notation: Notation, mapping: TableMapping, timezone: str, in_workbook: bool = False
-    ) -> None:
-        self._notation, self._mapping = notation, mapping
-        self._timezone, self._in_workbook = timezone, in_workbook
+    def __init__(self, notation: Notation, mapping: TableMapping, clock: Clock) -> None:
+        self._notation, self._clock = notation, clock
         self._missing = {"", *(text.strip().casefold() for text in mapping.missing)}
         self._missing_numbers = set()
         for text in mapping.missing:
             with suppress(ValueError):
                 self._missing_numbers.add(float(text))
 
-    def column(self, cells: Cells, name: str, source: FieldColumns) -> list[object]:
-        texts = _texts(cells, source)
+    def column(
+        self,
+        cells: Cells,
+        name: str,
+        source: FieldColumns,
+        zones: Sequence[tzinfo | CellError | None] | None = None,
+    ) -> list[object]:
+        """`zones` has the time zone that the table states for each row, outside this column."""
+        texts = texts_of(cells, source)
         replacements = source.conversion.replacements
-        converted = (
-            cells.not_text.get(source.columns[0], ()) if FIELDS[name] == FieldType.TEXT else ()
-        )
-        values: dict[str, object] = {}
-        for cell in dict.fromkeys(texts):
+        is_name = FIELDS[name] == FieldType.TEXT and name not in SIDE_FIELDS
+        converted = cells.not_text.get(source.columns[0], ()) if is_name else ()
+
+        def read(cell: str, zone: tzinfo | CellError | None = None) -> object:
             text = cell.strip()
             try:
                 given = replacements.get(text.casefold(), text)
                 if cell in converted and given is text:
                     raise converted_name_error(text)
-                values[cell] = self.value(name, given, source)
-            except _AmbiguousTableError as error:
+                return self.value(name, given, source, zone)
+            except (_AmbiguousTableError, UnclearOrderError) as error:
+                if source.is_side:
+                    return error.with_traceback(None)
                 message, mend = error.message, error.mend
                 line, heading = cells.lines[texts.index(cell)], cells.headings[source.columns[0]]
                 raise InputError(Problem(message, mend, row=line, field=heading)) from None
             except CellError as error:
-                values[cell] = error.with_traceback(None)
-        return list(map(values.__getitem__, texts))
+                return error.with_traceback(None)
 
-    def value(self, name: str, given: str | float, source: FieldColumns) -> object:
+        if zones is None:
+            return _each(read, texts)
+        return _each(lambda pair: read(*pair), list(zip(texts, zones, strict=True)))
+
+    def value(
+        self,
+        name: str,
+        given: str | float,
+        source: FieldColumns,
+        zone: tzinfo | CellError | None = None,
+    ) -> object:
         kind = FIELDS[name]
         if not isinstance(given, str):
             if kind == FieldType.FLAG:
@@ -77,12 +92,12 @@ class CellReader:
             if kind == FieldType.NUMBER:
                 return _scaled(given, source.factor)
             given = str(given)
-        if given.casefold() in self._missing:
+        if given.casefold() in self._missing or (given in DASHES and name != "id"):
             return None
         check_has_value(given)
         match kind:
             case FieldType.TIME:
-                return self._time_s(name, given, source)
+                return self._clock.time_s(name, given, zone)
             case FieldType.NUMBER:
                 return self._number(name, given, source)
             case FieldType.NUMBERS:
@@ -97,11 +112,9 @@ class CellReader:
         return given
 
     def _number(self, name: str, text: str, source: FieldColumns) -> float | None:
-        if text.casefold() in self._missing:
+        if text.casefold() in self._missing or text in DASHES:
             return None
-        factor = source.factor
-        if text.endswith(_PERCENT) and name.startswith("load_ratio"):
-            text, factor = text[:-1].strip(), 0.01
+        text, factor = _without_unit(name, text, source)
         try:
             number = self._notation.number(text)
         except AmbiguityError as error:
@@ -110,34 +123,27 @@ class CellReader:
             return None
         return _scaled(abs(number) if source.conversion.absolute else number, factor)
 
-    def _time_s(self, name: str, text: str, source: FieldColumns) -> float:
-        if pattern := self._mapping.time_format:
-            moment = self._formatted(text, pattern)
-        elif _UNIX_TIME.fullmatch(text):
-            return float(text.replace(",", "."))
-        elif name == "time" and text.isdecimal() and len(text) <= 4:
-            raise CellError(f"{quoted(text)} is not a time", "Write it like 2025-07-15 14:00")
-        else:
-            try:
-                moment = self._notation.moment(text)
-            except AmbiguityError as error:
-                mend = f"{error.mend}, or time_format in a mapping"
-                raise _AmbiguousTableError(error.message, mend) from None
-        if not 1974 <= moment.year < 5000:
-            raise CellError(f"{quoted(text)} is outside the years 1974 to 5000", "Correct it")
-        timezone = "UTC" if source.utc else self._mapping.timezone or self._timezone
-        return unix_seconds(moment, timezone, text)
 
-    def _formatted(self, text: str, pattern: str) -> datetime:
-        with suppress(ValueError):
-            return datetime.strptime(text, pattern)  # noqa: DTZ007 (the zone comes later)
-        if self._in_workbook:  # a date cell reads as ISO 8601, however it is shown
-            with suppress(ValueError):
-                return datetime.fromisoformat(text)
-        raise CellError(f"{quoted(text)} does not fit {quoted(pattern)}", "Check time_format")
+def _each(read: Callable[[Any], object], cells: Sequence[Hashable]) -> list[object]:
+    values = {cell: read(cell) for cell in dict.fromkeys(cells)}
+    return list(map(values.__getitem__, cells))
 
 
-def _texts(cells: Cells, source: FieldColumns) -> Sequence[str]:
+def _without_unit(name: str, text: str, source: FieldColumns) -> tuple[str, float]:
+    """A cell's number and its factor. A unit in the cell wins over the column's."""
+    if not text[-1].isdigit() and (found := _WITH_UNIT.fullmatch(text.replace("\xa0", " "))):
+        is_depth = getattr(source.conversion, "period_min", None)
+        units = UNITS.get("load_ratio" if name == "power_factor" else name, {})
+        unit = unicodedata.normalize("NFKC", found[2]).strip()
+        # A sign beside the unit, as in 25+, is a remark that must not vanish.
+        if re.fullmatch(r"[\w/]+|%", unit) and (
+            factor := factor_of(unit, RAIN_DEPTH if is_depth else units)
+        ):
+            return found[1], factor
+    return text, source.factor
+
+
+def texts_of(cells: Cells, source: FieldColumns) -> Sequence[str]:
     columns = [cells.columns[at] for at in source.columns]
     if source.date is not None:
         return [

@@ -4,8 +4,10 @@ from collections.abc import Collection
 from enum import Enum, auto
 from typing import Any
 
+from riskcore.hazards import CAUSE_NAMES
+from riskcore.tables.zones import split_zone
 from stream.events.files.units import bare
-from stream.events.schemas import SCHEMAS
+from stream.events.schemas import POWER_FIELDS, SCHEMAS
 
 
 class FieldType(Enum):
@@ -31,9 +33,9 @@ def _field_type(schema: dict[str, Any]) -> FieldType:
     forms = _forms(schema)
     if "array" in forms:
         return FieldType.NUMBERS if "number" in _forms(forms["array"]["items"]) else FieldType.TEXTS
-    if "boolean" in forms:
+    if "boolean" in forms and "string" not in forms:
         return FieldType.FLAG
-    if "number" in forms or "integer" in forms:
+    if "boolean" not in forms and ("number" in forms or "integer" in forms):
         return FieldType.TIME if "string" in forms else FieldType.NUMBER
     return (
         FieldType.CHOICE if {"enum", "const"} & forms.get("string", {}).keys() else FieldType.TEXT
@@ -74,6 +76,12 @@ NAMES = _by_spelling(
     radius_m="半径",
     state="状态 开关状态",
     cause="原因 故障原因 停电原因",
+    station="station_id stations_id 站号 站点 气象站",
+    phase="相别",
+    quality="质量 品质 数据质量",
+    active_kw="kW 有功 有功功率",
+    reactive_kvar="kvar 无功 无功功率",
+    power_factor="pf cos_phi power_factor% pf% 功率因数 功率因数%",
 ) | {bare(name): name for name in FIELDS}
 
 # Headings that mean a field only with a unit after them.
@@ -81,6 +89,8 @@ QUANTITIES = _by_spelling(
     load_ratio="load loading utilisation utilization 负载 负荷",
     current_a="current",
     apparent_kva="apparent apparent_power",
+    active_kw="active active_power real_power power p",
+    reactive_kvar="reactive reactive_power q",
     wind_ms="wind winds wind_speed wind_spd mean_wind 风力",
     gust_ms="gust gusts gust_speed wind_gust wind_gusts wind_gust_speed",
     rain_mm_h="rain rainfall rain_rate precip precipitation 雨量 降雨 降雨量 降水 降水量",
@@ -88,6 +98,13 @@ QUANTITIES = _by_spelling(
 )
 
 DATE_NAMES = ("date", "日期")
+# These give the time only if no other column does.
+_OTHER_TIME_NAMES = _by_spelling(
+    time="zeit uhrzeit zeitstempel zeitpunkt mess_datum local_time time_local", date="datum"
+) | dict.fromkeys(DATE_NAMES, "date")
+
+# Exports use these headings for other things too, so such a column never refuses a table.
+SIDE_FIELDS = frozenset(("station", "phase", "quality", "on_change", *POWER_FIELDS))
 
 _CHOICES = {
     "type": _by_spelling(
@@ -113,19 +130,35 @@ _CHOICES = {
     ),
 }
 
+CAUSES = (*CAUSE_NAMES, "unknown")
+
 # Exports of any type may carry these.
 _COMMON_FIELDS = {"time", "type", "id", "device", "devices", "zone", "lon", "lat", "x", "y"}
+_SPECIFIC_FIELDS = FIELDS.keys() - _COMMON_FIELDS - SIDE_FIELDS
 
 
 def choice_of(field: str, text: str) -> str:
     return _CHOICES.get(field, {}).get(bare(text), text.lower())
 
 
+def time_field_of(heading: str) -> str | None:
+    """The field of times, or "date", that a heading names beside any zone."""
+    rest, zone = split_zone(heading)
+    for name in (bare(heading), bare(rest), bare(rest).removesuffix("in")):
+        meant = NAMES.get(name) or _OTHER_TIME_NAMES.get(name)
+        if meant == "date" or FIELDS.get(meant or "") == FieldType.TIME:
+            return meant
+    is_zone_alone = not bare(rest) and bare(zone) in ("utc", "gmt", "北京时间", "世界时")
+    return "time" if is_zone_alone else None
+
+
 def inferred_type(names: Collection[str]) -> str | None:
     """The first event type that has all the fields in `names`, apart from the common ones."""
-    specific = (FIELDS.keys() - _COMMON_FIELDS).intersection(names)
+    specific = _SPECIFIC_FIELDS.intersection(names)
     if not specific:
-        return "construction" if "id" in names and "devices" in names else None
+        if "id" in names and "devices" in names:
+            return "construction"
+        return "loading" if any(name in names for name in POWER_FIELDS) else None
     found = next((name for name, s in SCHEMAS.items() if specific <= s.model_fields.keys()), None)
     # A forecast has the fields of both loading and weather. Only its period tells it from a mix.
     return None if found == "forecast" and specific.isdisjoint(("start", "end")) else found

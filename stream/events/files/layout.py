@@ -6,24 +6,25 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from riskcore.errors import InputError, Problem
+from riskcore.tables.zones import is_zone_heading, split_zone
 from riskcore.wording import quoted, suggestion
 from stream.events.files.fields import (
-    DATE_NAMES,
     FIELDS,
     NAMES,
     QUANTITIES,
+    SIDE_FIELDS,
     FieldType,
     inferred_type,
+    time_field_of,
 )
 from stream.events.files.mapping import ColumnMapping, Conversion, TableMapping, Wide
 from stream.events.files.units import RAIN_DEPTH, UNITS, bare, factor_of, stated_unit, unit_names
-from stream.events.schemas import FRAME_FIELDS, SCHEMAS, SINGLE_FIELDS
+from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.events.validation import listed
 
 _USE_A_MAPPING = "give --mapping a file"
 _LOADS = {*SINGLE_FIELDS, *FRAME_FIELDS}
 _BRACKETED = re.compile(r"\s*[(\[\uff08【].*")
-_UTC = re.compile(r"[\W_]+(utc|gmt|z)\W*$", re.IGNORECASE)
 _TIME_WORDS = re.compile("time|hour|clock|zeit|heure|hora|时")
 _OTHER_UNITS = ("bft", "beaufort", "级", "ma", *map(bare, RAIN_DEPTH))
 _SPELLINGS = QUANTITIES | NAMES
@@ -37,8 +38,9 @@ class FieldColumns:
     columns: list[int]
     factor: float = 1.0
     conversion: Conversion = field(default_factory=Conversion)
-    utc: bool = False
+    zone: str = ""  # the time zone that the heading names
     date: int | None = None  # the column that goes with times that hold no date
+    is_side: bool = False  # the table may mean something else by this heading
 
 
 class NoTimeError(InputError):
@@ -54,7 +56,11 @@ class Layout:
         mapping: TableMapping,
         devices: Collection[str],
         zones: Collection[str],
+        units: Sequence[str] = (),
     ) -> None:
+        self._units = [unit[:_LONGEST_HEADING].strip("()[] ") for unit in units] or [""] * len(
+            headings
+        )
         self._headings = [heading.strip()[:_LONGEST_HEADING] for heading in headings]
         self._bare = [bare(heading) for heading in self._headings]
         self._mapping = mapping
@@ -68,15 +74,30 @@ class Layout:
         self.notes: list[str] = []
         self.left_out: list[Problem] = []
         self.reset: int | None = None
+        self.twins: dict[int, list[int]] = {}  # the later columns that repeat a used heading
 
         self.keep = [(self._find(name), texts) for name, texts in mapping.keep.items()]
         # A column that picks rows may give a field as well.
         self._free.update(
-            at for at, _ in self.keep if at >= 0 and self._bare[at] in NAMES.keys() - ignored
+            at
+            for at, _ in self.keep
+            if at >= 0
+            and self._bare[at] in NAMES.keys() - ignored
+            and NAMES[self._bare[at]] != "quality"
         )
         for name, source in mapping.columns.items():
             self._map(name, source)
-        self._recognise(devices if mapping.wide else ())
+        # The columns that give each row's time zone; an offset says more than a name.
+        self.zone_columns = sorted(
+            (
+                at
+                for at in self._free
+                if is_zone_heading(name := self._headings[at]) and name not in devices
+            ),
+            key=lambda at: ("offset" not in self._bare[at], "abbr" in self._bare[at], at),
+        )
+        self._free.difference_update(self.zone_columns)
+        self._recognise({*devices, *zones, *mapping.wide.ids} if mapping.wide else ())
         if mapping.wide:
             self._map_wide(mapping.wide, zones if self.wide_key == "zone" else devices)
         elif not mapping.columns:
@@ -87,7 +108,7 @@ class Layout:
                 "time" not in self.names or -1 in self.fields.get("time", FieldColumns([])).columns
             )
             raise (NoTimeError if lacks_time else InputError)(self._problems)
-        if self.extras and "zone" in self.fields:
+        if self.extras and ("zone" in self.fields or inferred_type(self.names) == "weather"):
             # A measurement under an unknown heading would otherwise be read as calm weather.
             self.notes.append(f"Ignored the columns {listed(list(self.extras))}")
 
@@ -105,7 +126,7 @@ class Layout:
         """The columns that show how the table writes its numbers, and its dates."""
         numbers, dates = list(self.wide), []
         for name, source in self.fields.items():
-            if FIELDS[name] in (FieldType.NUMBER, FieldType.NUMBERS):
+            if FIELDS[name] in (FieldType.NUMBER, FieldType.NUMBERS) and not source.is_side:
                 numbers += source.columns
             elif FIELDS[name] == FieldType.TIME:
                 dates += source.columns if source.date is None else [source.date, *source.columns]
@@ -115,7 +136,7 @@ class Layout:
         found = [at for at, name in enumerate(self._headings) if name == heading.strip()]
         found = found or [at for at, name in enumerate(self._bare) if name == bare(heading)]
         if len(found) > 1:
-            self._reject("The column appears more than once", "Keep one", heading)
+            self.twins[found[0]] = found[1:]
         elif not found:
             mend = f"{suggestion(heading, self._headings)}The header has {listed(self._headings)}"
             self._reject(f"The mapping's column {quoted(heading)} is missing", mend)
@@ -128,7 +149,7 @@ class Layout:
         factor: float | None = 1.0
         if name in UNITS and columns[0] >= 0:
             units = RAIN_DEPTH if source.period_min else UNITS[name]
-            stated = stated_unit(heading, units)
+            stated = stated_unit(self._with_unit(columns[-1]), units) or stated_unit(heading, units)
             if unit := source.unit or stated:
                 factor = factor_of(unit, units)
                 if stated and units[stated] != factor:
@@ -138,59 +159,108 @@ class Layout:
                 self._reject(f"The unit of {quoted(heading)} is not known", mend)
         if source.reset:
             self.reset = self._find(source.reset)
-        self.fields[name] = FieldColumns(columns, factor or 1.0, source, bool(_UTC.search(heading)))
+        zone = self._zone(*columns) if FIELDS[name] == FieldType.TIME else ""
+        factor = self._share_factor(name, columns[0]) or factor or 1.0
+        self.fields[name] = FieldColumns(columns, factor, source, zone)
+
+    def _with_unit(self, at: int) -> str:
+        """A heading together with what a row of units says under it."""
+        unit = self._units[at]
+        return f"{self._headings[at]} ({unit})" if bare(unit) else self._headings[at]
+
+    def _share_factor(self, name: str, at: int) -> float | None:
+        return 0.01 if name == "power_factor" and "%" in bare(self._with_unit(at)) else None
+
+    def _zone(self, *columns: int) -> str:
+        texts = [text for at in columns[::-1] for text in (self._headings[at], self._units[at])]
+        return next((zone for text in texts if (zone := split_zone(text)[1])), "")
 
     def _recognise(self, ids: Collection[str]) -> None:
         found: dict[str, list[tuple[int, str | None]]] = {}
-        date = None
         for at in sorted(self._free):
-            if self._headings[at] in ids:
-                continue
-            if self._bare[at] in DATE_NAMES:
-                date = at
-                self._free.remove(at)
-            elif meaning := self._meaning(self._headings[at]):
+            if self._headings[at] not in ids and (meaning := self._column_meaning(at)):
                 found.setdefault(meaning[0], []).append((at, meaning[1]))
+        dates = [at for at, _ in found.pop("date", [])]
+        self._free.difference_update(dates)
+        has_load = not _LOADS.isdisjoint([*found, *self.names])
         for name, options in found.items():
-            self._free.difference_update(at for at, _ in options)
-            if name in self.names:
+            if self._mapping.wide and name in SIDE_FIELDS - {"quality", "on_change"}:
                 continue
-            own = [option for option in options if self._bare[option[0]] == bare(name)]
-            (at, unit), *others = own or options
-            heading = self._headings[at]
-            if others:
-                mend = f"Keep one of {listed([heading, self._headings[others[0][0]]])}"
-                self._reject("The column appears more than once", mend, name)
-            factor = UNITS[name][unit] if unit else 1.0
-            if name in UNITS and not own and (unit is None or factor != 1):
-                unit = unit or next(iter(UNITS[name]))
-                self.notes.append(f"Read {quoted(heading)} as {name}, taking its unit to be {unit}")
-            self.fields[name] = FieldColumns([at], factor, utc=bool(_UTC.search(heading)))
-        if date is not None and "time" not in self.names:
+            self._free.difference_update(at for at, _ in options)
+            if name not in self.names:
+                is_side = name in SIDE_FIELDS and (has_load or name not in POWER_FIELDS)
+                is_side |= (
+                    name in POWER_FIELDS and inferred_type([*found, *self.names]) != "loading"
+                )
+                self._take(name, options, is_side)
+        if dates and "time" not in self.names:
             if any(_TIME_WORDS.search(self._bare[at]) for at in self._free):
                 return  # its times of day are under a heading that we do not know
-            self.fields["time"] = FieldColumns([date])
-        elif (time := self.fields.get("time")) and len(time.columns) == 1:
-            self.fields["time"] = replace(time, date=date)
+            self.fields["time"] = FieldColumns([dates[-1]], zone=self._zone(dates[-1]))
+        elif dates and (time := self.fields.get("time")) and len(time.columns) == 1:
+            date = max(dates, key=lambda at: (self._zone(at) == time.zone, at))
+            self.fields["time"] = replace(time, date=date, zone=time.zone or self._zone(date))
+
+    def _take(self, name: str, options: list[tuple[int, str | None]], is_side: bool) -> None:
+        def rank(option: tuple[int, str | None]) -> int:
+            at = option[0]
+            if self._bare[at] == bare(name):
+                return 0
+            if FIELDS[name] != FieldType.TIME:
+                return 1
+            rest, zone = split_zone(self._headings[at])
+            is_usual = bare(rest) in NAMES and zone.upper() in ("", "UTC", "GMT", "Z")
+            return (
+                (1 if self._headings[at].startswith(rest[:-1]) else 2)
+                if is_usual
+                else 4 - bool(zone)
+            )
+
+        best = min(map(rank, options))
+        (at, unit), *others = [option for option in options if rank(option) == best]
+        heading = self._headings[at]
+        if twins := [o for o, its in others if self._bare[o] == self._bare[at] and its == unit]:
+            self.twins[at] = twins
+        if len(twins) < len(others) and not is_side:
+            mend = f"Keep one of {listed([heading, self._headings[others[0][0]]])}"
+            self._reject("The column appears more than once", mend, name)
+        factor = self._share_factor(name, at) or (UNITS[name][unit] if unit else 1.0)
+        if name in UNITS and not is_side and (factor != 1 or (best and unit is None)):
+            unit = unit or next(iter(UNITS[name]))
+            self.notes.append(f"Read {quoted(heading)} as {name}, taking its unit to be {unit}")
+        zone = self._zone(at) if FIELDS[name] == FieldType.TIME else ""
+        self.fields[name] = FieldColumns([at], factor, zone=zone, is_side=is_side)
+
+    def _column_meaning(self, at: int) -> tuple[str, str | None] | None:
+        heading, unit = self._headings[at], self._units[at]
+        if meant := time_field_of(heading):
+            return meant, None
+        doubts = len(self._doubts)
+        meaning = self._meaning(self._with_unit(at))
+        if meaning or not bare(unit) or (bare(unit) in _OTHER_UNITS and self._doubts[doubts:]):
+            return meaning
+        del self._doubts[doubts:]
+        meaning = self._meaning(heading)
+        if meaning and meaning[0] in UNITS and not meaning[1]:
+            self.notes.append(f"Ignored the unit {quoted(unit)} under {quoted(heading)}")
+        return meaning
 
     def _meaning(self, heading: str) -> tuple[str, str | None] | None:
         """The field that a heading surely names, and the unit that it states."""
         name = bare(heading)
         if name in NAMES:
             return NAMES[name], None
-        if (meant := NAMES.get(bare(_UTC.sub("", heading)))) and FIELDS[meant] == FieldType.TIME:
-            return meant, None
         doubt = None
         for cut in range(1, min(len(name), 24) + 1):
             meant, rest = _SPELLINGS.get(name[:cut], ""), name[cut:].replace("per", "", 1)
             if meant not in UNITS:
                 continue
             # "Load (A)" and "Load (MVA)" are loads too, though not ratios.
-            for candidate in SINGLE_FIELDS if meant == "load_ratio" else (meant,):
+            for candidate in (*SINGLE_FIELDS, "active_kw") if meant == "load_ratio" else (meant,):
                 for unit in UNITS[candidate]:
                     if bare(unit) in (name[cut:], rest) and not _is_phase(heading, unit):
                         return candidate, unit
-            if len(meant) > 1 and (
+            if meant not in SIDE_FIELDS and (
                 rest in _OTHER_UNITS or name[:cut] == bare(_BRACKETED.sub("", heading))
             ):
                 doubt = meant
@@ -200,18 +270,21 @@ class Layout:
 
     def _map_wide(self, wide: Wide, known: Collection[str]) -> None:
         pattern = re.compile("(.+)".join(map(re.escape, wide.heading.split("{}"))), re.IGNORECASE)
-        unknown, taken = [], set()
+        unknown: list[str] = []
+        taken: dict[str, int] = {}
         for at in sorted(self._free):
             heading = self._headings[at]
             match = pattern.fullmatch(heading)
             written = match[1].strip() if match else ""
             if not (name := wide.ids.get(heading) or wide.ids.get(written, written)):
                 continue
-            if name in taken:
+            if name in taken and heading == self._headings[taken[name]]:
+                self.twins.setdefault(taken[name], []).append(at)
+            elif name in taken:
                 self._reject(f"{quoted(name)} has more than one column", "Keep one", heading)
             elif name in known:
                 self.wide[at] = name
-                taken.add(name)
+                taken[name] = at
             else:
                 unknown.append(heading)
         if unknown:
@@ -243,13 +316,14 @@ class Layout:
             self._reject(
                 f"The unit of {quoted(heading)} is not known, or not a unit of {name}", mend
             )
-        if names.isdisjoint(("device", "devices", "zone", "id")):
+        has_point = names >= {"lon", "lat"} or names >= {"x", "y"}
+        if names.isdisjoint(("device", "devices", "zone", "id")) and not has_point:
             if any(heading in devices for heading in self._headings):
                 mend = f"Say what they hold: {_USE_A_MAPPING} with a [wide] section"
                 self._reject("The table has a column for each device", mend)
             elif not self._problems:
                 mend = f"Add one, or {_USE_A_MAPPING} that names the column or gives a constant"
-                self._reject("There is no device, zone or id column", mend)
+                self._reject("There is no device, zone or id column, and no lon and lat", mend)
 
     def _reject(self, message: str, mend: str, name: str = "") -> None:
         self._problems.append(Problem(message, mend, field=name))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from riskcore.wording import quoted
 from stream.events.files.chunks import RawChunk
 from stream.events.files.csv_rows import RowReader
 from stream.events.files.fields import DATE_NAMES, FIELDS, NAMES
+from stream.events.files.header import header_ranks
 from stream.events.files.layout import NoTimeError
 from stream.events.files.mapping import TableMapping
 
@@ -68,10 +70,10 @@ def table_chunks(
             settings=network.settings,
             expected=[*FIELDS, *NAMES, *DATE_NAMES, *mapped, *mapping.keep],
             sheet=sheet or mapping.sheet,
+            ranks=partial(header_ranks, mapping),
         )
         first = next(chunks)
         reader = RowReader(first, mapping, network)
-        notes = [*first.warnings, *map(Problem, reader.layout.notes)]
         every: Iterable[Cells] = chain([first], chunks)
         if reader.layout.reset is not None:
             every = [_whole(first, chunks)]
@@ -80,9 +82,8 @@ def table_chunks(
             messages, lines, rejected = reader.read(cells)
             found = found or bool(messages or rejected)
             rejected = [(code, replace(problem, file=origin)) for code, problem in rejected]
-            notes = [replace(note, file=origin) for note in notes]
+            notes = [replace(note, file=origin) for note in reader.new_notes()]
             yield RawChunk(messages, None, origin, lines, rejected, notes)
-            notes = []
         if mapping.keep and first.lines and not found:
             raise InputError(Problem("No row has the values under keep", "Check the mapping"))
     except InputError as error:

@@ -124,7 +124,7 @@ def test_loads_in_other_units(read, heading, cell):
     ("rows", "words"),
     [
         (f"time,device,load\n{T},T13,2", "unit of 'load'"),
-        (f"time,device,Load (MW)\n{T},T13,2", "unit of 'Load \\(MW"),
+        (f"time,device,Load (MWh)\n{T},T13,2", "unit of 'Load \\(MWh"),
         (f"time,zone,rain_mm_h,wind_ms (Bft)\n{T},north,0,9", "unit of 'wind_ms"),
         (f"time,zone,wind_ms,precip_mm\n{T},north,0,9", "unit of 'precip_mm"),
         (f"time,zone,wind_ms,降雨量\n{T},north,0,9", "unit of '降雨量"),

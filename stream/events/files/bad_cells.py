@@ -1,0 +1,66 @@
+"""What a bad cell costs: only its own field, if the rest is still a whole and safe event."""
+
+from collections.abc import Collection
+from typing import Any
+
+from riskcore.tables.cell_errors import CellError
+from riskcore.weather import WEATHER_FIELDS
+from riskcore.wording import quoted
+from stream.events.files.fields import CAUSES
+from stream.events.schemas import FRAME_FIELDS, POINT_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
+
+_LOADS = (*SINGLE_FIELDS, *FRAME_FIELDS)
+_READINGS = (*_LOADS, *POWER_FIELDS)
+
+
+def check_ranges(columns: dict[str, list[Any]]) -> None:
+    """Mark the values for which the decoder would reject a row that has more to give."""
+    readings = [name for name in (*SINGLE_FIELDS, *POWER_FIELDS) if name in columns]
+    for name in readings if len(readings) > 1 else ():
+        for row, value in enumerate(columns[name]):
+            if not isinstance(value, float):
+                continue
+            if name in SINGLE_FIELDS and value < 0:
+                mend = "Write 0 or more, or set absolute in a mapping"
+                columns[name][row] = CellError(f"{value:g} is negative", mend)
+            elif name == "power_factor" and abs(value) > 1:
+                mend = "Write -1 to 1, or end the heading in (%)"
+                columns[name][row] = CellError(f"{value:g} is not a power factor", mend)
+    for row, cause in enumerate(columns.get("cause", ())):
+        is_outage = "type" not in columns or columns["type"][row] == "outage"
+        if is_outage and isinstance(cause, str) and cause not in CAUSES:
+            mend = f"Write one of {', '.join(CAUSES)}"
+            columns["cause"][row] = CellError(f"{quoted(cause)} is not a cause", mend)
+
+
+def drop_side_cells(columns: dict[str, list[Any]], side: Collection[str]) -> None:
+    """Silently empty the cells of `side` columns that a row does not need or cannot use."""
+    complete = [columns[name] for name in (*_LOADS, "state", "cause", "zone") if name in columns]
+    for name in side:
+        values = columns[name]
+        for row, value in enumerate(values if name != "quality" else ()):
+            is_power = name in POWER_FIELDS
+            if not (is_power or isinstance(value, CellError)):
+                continue
+            needed = (other[row] is None or isinstance(other[row], CellError) for other in complete)
+            if not all(needed):
+                values[row] = None
+
+
+def is_whole(event_type: str, good: Collection[str], bad: str) -> bool:
+    """Whether the `good` fields make a safe event without the field `bad`."""
+    if event_type not in SCHEMAS or bad == "type":
+        return False
+    if bad not in SCHEMAS[event_type].model_fields:
+        # A bad period may have been what made the row a forecast.
+        return "type" in good or bad not in ("start", "end")
+    match event_type:
+        case "weather" if bad in WEATHER_FIELDS:
+            return any(name in good for name in WEATHER_FIELDS)
+        case "weather" if bad in (*POINT_FIELDS, "station"):
+            return "zone" in good
+        case "forecast" if bad in POINT_FIELDS:
+            return "zone" in good
+        case "loading" if bad in (*_READINGS, "on_change"):
+            return any(name in good for name in (*_LOADS, "active_kw"))
+    return (event_type, bad) == ("outage", "cause")
