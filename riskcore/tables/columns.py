@@ -29,7 +29,7 @@ _MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _CONVERTED = re.compile(rf"\d(?:[.,]\d+)?E\+\d\d|\d\d?-{_MONTH}|\d\d?月\d\d?日")
 _DAY_AND_MONTH = re.compile(f"-{_MONTH}")
 # The two ways to keep a spreadsheet from reading text as a number or a formula.
-_GUARDED = re.compile(r"""="([^"]+)"|'([-=+@].*)""")
+GUARDED = re.compile(r"""="([^"]+)"|'([-=+@].*)""")
 _Errors = dict[str, CellError]  # by the text of the cell
 
 
@@ -97,7 +97,7 @@ class Text(Column):
         check_has_value(text)
         if _CONVERTED.fullmatch(text):
             raise converted_name_error(text)
-        if guarded := _GUARDED.fullmatch(text):
+        if guarded := GUARDED.fullmatch(text):
             text = guarded[1] or guarded[2]
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).strip()
         if self.required and not text:

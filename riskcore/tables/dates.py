@@ -45,13 +45,16 @@ def readings(text: str, counts_from_1904: bool = False) -> dict[str, datetime]:
     if len(text) > 60:
         return {}
     text = _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFKC", text).lower().split()))
+    epoch = datetime.fromisoformat("1904-01-01" if counts_from_1904 else "1899-12-30")
     if _SERIAL.fullmatch(text):
-        epoch = datetime.fromisoformat("1904-01-01" if counts_from_1904 else "1899-12-30")
         return {PLAIN: epoch + timedelta(seconds=round(86400 * float(text.replace(",", "."))))}
     if re.fullmatch(r"\d{12}(\d\d)?", text):
         text = f"{text[:8]} {text[8:10]}:{text[10:]}"
     clock = _CLOCK.fullmatch(text)
     found = {}
+    if clock and len(clock["date"]) == 5 and clock["date"].isdecimal():
+        with suppress(ValueError):
+            return {PLAIN: _at(epoch + timedelta(days=int(clock["date"])), clock)}
     for order, parts in _days(clock["date"] if clock else text).items():
         with suppress(ValueError, OverflowError):
             day = datetime(*parts)  # noqa: DTZ001 (the zone comes later)

@@ -83,7 +83,15 @@ _ZONE_HEADING = re.compile(rf"\W*{_KEY}(?:{_KEY_UNIT})?\W*", re.IGNORECASE)
 _KEY_AND_VALUE = re.compile(
     rf"(?<![a-z])({_KEY}(?:{_KEY_UNIT})?)(?![a-z])(?: is)?[\s:=,;\"]*([^,;\"]*)", re.IGNORECASE
 )
-_OF_TIMES = re.compile("time|hour|zeit|heure|hora|时", re.IGNORECASE)
+# In a title, an abbreviation counts only in brackets or straight after a word for time.
+_TOLD = re.compile(
+    r"(?:(?i:(?:\btime|\bhours|zeit|heure|hora|时间)\w*(?:\W+(?:are|is|in|given|shown|sind|en))*)\W+"
+    r"|[(\[](?!WEST|WET|CAT|EAT|ART|[A-Z]T\b))([A-Z]{2,4})(?! ?\w)"
+)
+_WINDOWS_NAME = re.compile(r"\((?:UTC|GMT)[-+\d:]*\) *([^,(]+)")
+_CITY = re.compile(
+    rf"(?:[(\[]|(?:{_AREAS})[_ ])([a-z_ ]{{4,}}?)(?: time)?(?:[)\]]|$)", re.IGNORECASE
+)
 _OF_ALL_TIMES = re.compile(r"\b(times|timestamps|zeiten)\b", re.IGNORECASE)
 _A_CLOCK = re.compile(r"(?<![\d+-])\d\d?:\d\d")
 
@@ -105,6 +113,14 @@ def split_zone(text: str, surely: bool = False) -> tuple[str, str]:
     return text, ""
 
 
+def zone_of_heading(heading: str) -> str:
+    """The zone that a heading of times names, also by its city alone; or ""."""
+    if name := split_zone(heading)[1]:
+        return name
+    cities = (city.lower().replace(" ", "_") for city in _CITY.findall(heading))
+    return next(filter(None, (_iana_names().get(f"/{city}") for city in cities)), "")
+
+
 def is_zone_heading(heading: str) -> bool:
     return bool(_ZONE_HEADING.fullmatch(heading[:60]))
 
@@ -113,6 +129,11 @@ def zone_name(heading: str, value: str) -> str:
     """The zone that a value gives under a heading such as `timezone` or `utc_offset_seconds`."""
     value = unicodedata.normalize("NFKC", value).strip().replace("\u2212", "-")
     if not re.fullmatch(r"[+-]?\d{1,5}([.,]\d+)?", value):
+        # Windows shows the winter offset before the places: (UTC+01:00) Amsterdam, Berlin.
+        if (place := _WINDOWS_NAME.match(value)) and (
+            name := zone_of_heading(f"({place[1].strip()})")
+        ):
+            return name
         return split_zone(value)[1] or value
     count, unit = float(value.replace(",", ".")), squashed(heading)
     if re.search("(sec(ond)?s?|offsets)$", unit) or (abs(count) >= 1800 and not count % 900):
@@ -143,11 +164,11 @@ def zones_above(rows: Sequence[Sequence[str]]) -> tuple[list[str], str]:
             keyed += [(key, value) for key, value in after if value.strip()]
             if keys and below and not any(value.strip() for _, value in after):
                 keyed += [(row[at], below[0][at]) for at in keys]
-        elif name := split_zone(line, surely=not _OF_TIMES.search(line))[1]:
+        elif name := split_zone(line, surely=True)[1] or _abbreviation(line):
             # "Exported 2025-07-16 08:00 UTC" says nothing about the rows.
             if _A_CLOCK.search(line.replace(name, "")) and not _OF_ALL_TIMES.search(line):
                 mentioned = name
-            elif name.isupper() or len(name) > 4 or name.upper() in ("UTC", "GMT", "北京时间"):
+            else:
                 told.append(name)
     # Open-Meteo applies one offset to all its times, though it also names the zone.
     for word in ("offset", "(zone|tz|name|id|时区)$", ""):
@@ -197,10 +218,17 @@ def is_utc(zone: tzinfo) -> bool:
     return offsets_of(zone) == offsets_of(UTC)
 
 
+def _abbreviation(line: str) -> str:
+    return next((name for name in _TOLD.findall(line) if _SHORT.fullmatch(name)), "")
+
+
 def _usual_name(name: str) -> str:
     return _OTHER_NAMES.get("世界时" if "世界时" in name else squashed(name), name)
 
 
 @cache
 def _iana_names() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones()}
+    """Each zone by its name in lower case, and by its city, as in /berlin."""
+    names = sorted(available_timezones())
+    cities = {"/" + name.rpartition("/")[2].lower(): name for name in names if "/" in name}
+    return cities | {name.lower(): name for name in names}

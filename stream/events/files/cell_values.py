@@ -15,7 +15,7 @@ from riskcore.tables.cell_errors import (
     converted_name_error,
 )
 from riskcore.tables.cells import Cells
-from riskcore.tables.columns import DASHES
+from riskcore.tables.columns import DASHES, GUARDED
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
 from stream.events.files.clock import Clock, UnclearOrderError
@@ -60,6 +60,8 @@ class CellReader:
 
         def read(cell: str, zone: tzinfo | CellError | None = None) -> object:
             text = cell.strip()
+            if guarded := GUARDED.fullmatch(text):
+                text = guarded[1] or guarded[2]
             try:
                 given = replacements.get(text.casefold(), text)
                 if cell in converted and given is text:

@@ -89,6 +89,9 @@ class RowReader:
     def read(self, cells: Cells) -> tuple[list[bytes], list[int], list[RejectedRow]]:
         """The messages, the line of each, and what made no message."""
         self._rejected += [("bad_row", problem) for problem in cells.problems]
+        if self._times.has_zone_above and cells.headings[0] in cells.columns[0]:
+            message = "The header is repeated, and the time zone above the first is used throughout"
+            self._note(Problem(message, "If the parts are in other zones, give each its own file"))
         cells = self._prepared(cells)
         messages, lines = [], []
         for line, fields in self._events(cells):

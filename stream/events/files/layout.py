@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from riskcore.errors import InputError, Problem
-from riskcore.tables.zones import is_zone_heading, split_zone
+from riskcore.tables.zones import is_zone_heading, split_zone, zone_of_heading
 from riskcore.wording import quoted, suggestion
 from stream.events.files.fields import (
     FIELDS,
@@ -173,7 +173,7 @@ class Layout:
 
     def _zone(self, *columns: int) -> str:
         texts = [text for at in columns[::-1] for text in (self._headings[at], self._units[at])]
-        return next((zone for text in texts if (zone := split_zone(text)[1])), "")
+        return next((zone for text in texts if (zone := zone_of_heading(text))), "")
 
     def _recognise(self, ids: Collection[str]) -> None:
         found: dict[str, list[tuple[int, str | None]]] = {}
@@ -285,6 +285,10 @@ class Layout:
             elif name in known:
                 self.wide[at] = name
                 taken[name] = at
+                units = UNITS.get(wide.field, {})
+                stated = factor_of(self._units[at], units)
+                if stated and stated != factor_of(wide.unit or "", units):
+                    self.notes.append(f"Read {quoted(heading)} in {wide.unit}, as the mapping says")
             else:
                 unknown.append(heading)
         if unknown:

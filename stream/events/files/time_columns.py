@@ -43,6 +43,7 @@ class TimeColumns:
             clock.survey(name, texts_of(first, source))
             if not source.zone:
                 self._general[name] = self._zone_above(first) or self._zone_beside(first, name)
+        self.has_zone_above = bool(self._general and zones_above(first.above)[0])
         self._by_order: dict[str, dict[int, float]] = {}
 
     def column(self, cells: Cells, name: str) -> list[object]:

@@ -112,7 +112,7 @@ def test_csv_holds_every_type(tmp_path, intake, name):
         ("e.jsonl.gz", gzip.compress(LINE)[:-9], "cut short"),
         ("e.jsonl", b"hello\nworld", "no usable event"),
         ("e.csv", b"when,device,load_ratio\n1,T13,1", "time: The required column"),
-        ("e.csv", b"time,device,device\n1,T13,T11", "more than once"),
+        ("e.csv", b"time,device,device\n1752588000,T13,T11", "heading differ"),
         ("e.csv", b"time,zone,wind_ms,gust\n1752588000,north,3,30", "write gust_ms"),
     ],
     ids=range(5),
