@@ -115,6 +115,13 @@ function(config)
       'Worker {{ $labels.instance }} is down',
       'Prometheus cannot scrape it.',
     ),
+    // Other copies may take over. If none does, the workers' finding feed_down says so.
+    alert(
+      'GridriskConnectDown', 'warning',
+      fill('label_replace(up{%(connectSelector)s} == 0, "job", "$1", "job", "(.+)-connect")'),
+      'Connect {{ $labels.instance }} is down',
+      'Prometheus cannot scrape it. Unless another copy runs, its feeds have stopped.',
+    ),
     alert(
       'GridriskWorkersAbsent', 'critical', fill('absent(gridrisk_ready{%(s)s})'),
       'No worker is reporting',

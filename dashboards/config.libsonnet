@@ -7,6 +7,8 @@
     job: 'gridrisk',
     // The series that the rules watch. For several networks: 'job=~"north|south"'.
     selector: 'job=' + std.escapeStringJson(self.job),
+    // The copies of `gridrisk connect`. Name their job after the network's, with this ending.
+    connectSelector: 'job=' + std.escapeStringJson(self.job + '-connect'),
 
     // Where an alert's links lead.
     grafanaUrl: 'http://127.0.0.1:3000',

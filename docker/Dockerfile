@@ -20,7 +20,7 @@ ENV PATH=/opt/gridrisk/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/var/cache/gridrisk
 USER 10001:10001
-EXPOSE 6066
+EXPOSE 6066 6067
 HEALTHCHECK --interval=10s --timeout=5s --start-period=120s \
     CMD ["python", "-c", "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:6066/healthz', timeout=4)"]
 ENTRYPOINT ["gridrisk"]

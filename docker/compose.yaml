@@ -68,6 +68,31 @@ services:
     # It serves nothing. It exits when a send fails, and is restarted.
     healthcheck: {disable: true}
 
+  # Turns the messages on the topic `telegraf` into events. It polls no weather service unless
+  # you add, for example, `--poll, metar`.
+  connect:
+    <<: *gridrisk
+    command: [connect, demo, --kafka, "kafka:19092", --host, 0.0.0.0, --port, "6067",
+              --from, telegraf, --mapping, telegraf, --tags, /scada/tags.csv]
+    ports: ["127.0.0.1:6067:6067"]
+    volumes: ["./scada:/scada:ro", "cache:/var/cache/gridrisk"]
+    stop_grace_period: 30s
+    depends_on:
+      kafka: {condition: service_healthy}
+    healthcheck:
+      <<: *check
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:6067/healthz', timeout=4)"]
+
+  # Stands in for a SCADA system behind Telegraf.
+  scada:
+    <<: *gridrisk
+    entrypoint: [python, /scada/send.py]
+    command: ["kafka:19092", telegraf]
+    volumes: ["./scada:/scada:ro"]
+    depends_on:
+      kafka: {condition: service_healthy}
+    healthcheck: {disable: true}
+
   # Writes the dashboards and rules, then exits.
   mixin:
     <<: *gridrisk

@@ -16,3 +16,7 @@ scrape_configs:
   - job_name: gridrisk
     static_configs:
       - targets: ["worker:6066"]
+  # A job of its own, because the rules take every target of the network's job for a worker.
+  - job_name: gridrisk-connect
+    static_configs:
+      - targets: ["connect:6067"]

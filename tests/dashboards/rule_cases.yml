@@ -207,6 +207,23 @@ cases:
     firing: ['WorkerDown severity="critical",instance="b"']
     banner: Live
 
+  a copy of connect is down, and another serves its feeds:
+    series:
+      up{job="gridrisk-connect",instance="c"}: 0
+      up{job="gridrisk-connect",instance="d"}: 1
+      up{job="kafka-connect",instance="e"}: 0
+    firing: ['ConnectDown severity="warning",instance="c"']
+    banner: Live
+
+  the only copy of connect is down:
+    series:
+      up{job="gridrisk-connect",instance="c"}: 0
+      findings{code="feed_down",severity="warning"}: 1
+    firing:
+      - ConnectDown severity="warning",instance="c"
+      - Finding severity="warning",code="feed_down"
+    banner: RISK MAY BE WRONG
+
   nothing is scraped:
     without: .
     firing: ['WorkersAbsent severity="critical"']

@@ -20,6 +20,7 @@ def test_overrides_reach_the_rules_and_the_dashboards(tmp_path):
     tool("promtool", "check", "rules", *tmp_path.glob("*.yml"))
     groups = yaml.safe_load((tmp_path / "gridrisk-alerts.yml").read_text())["groups"]
     rules = {rule["alert"]: rule["expr"] for group in groups for rule in group["rules"]}
+    assert f"job={json.dumps(f'{job}-connect')}" in rules.pop("GridriskConnectDown")
     assert all(f"job={json.dumps(job)}" in expr for expr in rules.values())
     assert rules["GridriskFeedStale"].endswith('type="weather"}) > 120)')
     assert "loading" not in rules["GridriskFeedStale"] + rules["GridriskFeedSilent"]

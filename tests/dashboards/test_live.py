@@ -31,7 +31,9 @@ def awkward_town(folder):
 
 
 def shipped(name):
-    return yaml.safe_load((ROOT / "config" / name / f"{name}.yml").read_text())
+    config = yaml.safe_load((ROOT / "config" / name / f"{name}.yml").read_text())
+    del config.get("scrape_configs", [])[1:]  # only the workers run here
+    return config
 
 
 def targets(*servers):

@@ -14,14 +14,16 @@ import yaml
 from stream.cli import app
 from stream.metrics.dashboards import build
 from tests.support.grafana import SCHEMA_SOURCE
-from tests.support.processes import ROOT, free_port
+from tests.support.kafka import findings
+from tests.support.processes import ROOT, Process, free_port, running_gridrisk
 from tests.support.prometheus import tool, write_yaml
-from tests.support.workers import embedded
+from tests.support.workers import LONG_SESSION, Api, Cluster, embedded, eventually
 
 DOCKER, CONFIG = ROOT / "docker", ROOT / "config"
 DOCKERFILE = (DOCKER / "Dockerfile").read_text()
 COMPOSE = yaml.safe_load((DOCKER / "compose.yaml").read_text())
 SERVICES = COMPOSE["services"]
+COMMANDS = [name for name, each in SERVICES.items() if "build" in each and "entrypoint" not in each]
 ROUTING = CONFIG / "alertmanager" / "alertmanager.yml"
 
 
@@ -81,7 +83,7 @@ def test_the_copied_files_are_enough_to_build_the_package(tmp_path):
         assert "stream/jsonnet/mixin.libsonnet" in wheel.namelist()
 
 
-@pytest.mark.parametrize("name", [name for name in SERVICES if "build" in SERVICES[name]])
+@pytest.mark.parametrize("name", COMMANDS)
 def test_the_command_line_accepts_a_services_command(name):
     words = [re.sub(r"\$\{\w+:-(.*)\}", r"\1", word) for word in SERVICES[name]["command"]]
     command = typer.main.get_command(app).commands[words[0]]
@@ -98,6 +100,45 @@ def test_the_images_health_check_tells_a_worker_from_none(tmp_path):
     assert run(sys.executable, "-c", code.replace("6066", str(free_port()))).returncode == 1
 
 
+def test_the_stacks_scada_reaches_a_worker_through_connect(broker, tmp_path):
+    port = free_port()
+    with Cluster(broker, "demo", tmp_path, env=LONG_SESSION) as cluster:
+        topic = f"{cluster.prefix}-telegraf"
+
+        def here(words):
+            text = "\n".join(words).replace("kafka:19092", broker.address)
+            text = text.replace("0.0.0.0", "127.0.0.1").replace("6067", str(port))
+            text = text.replace("--from\ntelegraf", f"--from\n{topic}")
+            return text.replace("/scada/", f"{DOCKER}/scada/").split("\n")
+
+        scada, connect = SERVICES["scada"], SERVICES["connect"]
+        assert scada["command"][1] == connect["command"][connect["command"].index("--from") + 1]
+        assert "--poll" not in connect["command"]
+        check = sys.executable, *here(connect["healthcheck"]["test"][2:])
+        assert run(*check).returncode == 1
+        sending = [sys.executable, *here([*scada["entrypoint"][1:], scada["command"][0], topic])]
+        sender = Process(sending, tmp_path / "scada.log")
+        cluster.callback(sender.stop)
+        sender.wait_for(lambda: "Sending" in sender.log, 60, "the topic")
+        command = *here(connect["command"]), "--topic-prefix", cluster.prefix
+        cluster.enter_context(running_gridrisk(*command, log=tmp_path / "connect.log"))
+        worker = cluster.start().wait_ready()
+
+        def is_loaded():
+            ratios = {row["device"]: row["load_ratio"] for row in worker.rows()}
+            # From 150 to 250 A, on breakers of 630 A.
+            assert 0.23 < ratios["MARKET"] < 0.4
+            assert 0.23 < ratios["NORTHSIDE"] < 0.4
+
+        eventually(is_loaded, 60)
+        assert run(*check).returncode == 0
+        assert not findings(worker, "feed_down") + findings(worker, "rejected_events")
+        # The dashboards offer each job that has one of these, and add up the workers' series.
+        names = re.findall(rb"^gridrisk_\w+", Api(port).request("/metrics")[2], re.MULTILINE)
+        assert b"gridrisk_connect_ready" in names
+        assert not {b"gridrisk_ready", b"gridrisk_network_risk"} & set(names)
+
+
 def test_the_configs_are_valid_and_name_what_the_stack_has():
     def load(path):
         return yaml.safe_load((CONFIG / path).read_text())
@@ -108,8 +149,11 @@ def test_the_configs_are_valid_and_name_what_the_stack_has():
     tool("amtool", "check-config", ROUTING)
     tool("promtool", "check", "config", "--syntax-only", CONFIG / "prometheus" / "prometheus.yml")
     prometheus = load("prometheus/prometheus.yml")
-    [job], [alerting] = prometheus["scrape_configs"], prometheus["alerting"]["alertmanagers"]
-    assert job["static_configs"] == [{"targets": [address("worker")]}]
+    [alerting] = prometheus["alerting"]["alertmanagers"]
+    assert {job["job_name"]: job["static_configs"] for job in prometheus["scrape_configs"]} == {
+        "gridrisk": [{"targets": [address("worker")]}],
+        "gridrisk-connect": [{"targets": [address("connect")]}],
+    }
     assert alerting["static_configs"] == [{"targets": [address("alertmanager")]}]
     [source] = load("grafana/datasources/prometheus.yml")["datasources"]
     assert source["url"] == f"http://{address('prometheus')}"
@@ -135,6 +179,7 @@ def test_the_dashboards_are_validated_for_the_stacks_grafana():
         ("alertname=GridriskFeederRisk severity=critical feeder=F1", "control-room"),
         ("alertname=GridriskUnlistedFeeders severity=warning", "control-room"),
         ("alertname=GridriskWorkerDown severity=critical", "control-room,operations"),
+        ("alertname=GridriskConnectDown severity=warning", "operations"),
         ("alertname=GridriskConsumerLag severity=warning", "operations"),
     ],
 )
