@@ -6,11 +6,18 @@ The topic is optional. A worker that does not find it, or may not see it, says n
 import asyncio
 import time
 
+from aiokafka import AIOKafkaConsumer
 from aiokafka.admin import AIOKafkaAdminClient
 
 from stream.engine.findings import Finding
-from stream.kafka.connection import BROKER_ERRORS, describe, open_admin, open_consumer
-from stream.kafka.feed_status import DOWN_AFTER_S, FeedStatuses
+from stream.kafka.connection import (
+    BROKER_ERRORS,
+    REQUEST_TIMEOUT_S,
+    describe,
+    open_admin,
+    open_consumer,
+)
+from stream.kafka.feed_status import FeedStatuses
 from stream.kafka.reading import read_to_end
 from stream.kafka.topic_admin import check_settings, describe_topics
 from stream.kafka.topics import FEEDS, Topics
@@ -42,17 +49,18 @@ class FeedWatch:
                 await asyncio.sleep(self._check_s)
 
     async def _follow(self, admin: AIOKafkaAdminClient) -> None:
-        """Returns once the topic is missing, or is no longer the same."""
+        """Returns once the topic is missing or is no longer the same, or reading has stalled."""
         topics = await self._find(admin)
         partitions, statuses = topics.partitions(FEEDS), FeedStatuses()
         self._is_unread = bool(partitions)
         if not partitions:
             self._statuses = statuses
             self._log.replace("feeds topic", [])
-            return self._show()
+            self._show()
+            return
         async with open_consumer(self._settings, fetch_max_wait_ms=500) as consumer:
             consumer.assign(partitions)
-            async with asyncio.timeout(DOWN_AFTER_S):
+            async with asyncio.timeout(REQUEST_TIMEOUT_S):
                 ends = await consumer.end_offsets(partitions)
             async for _, records in read_to_end(consumer, partitions, stops=ends):
                 for record in records:
@@ -60,19 +68,25 @@ class FeedWatch:
             consumer.resume(*partitions)
             for partition, end in ends.items():
                 consumer.seek(partition, end)
-            self._statuses, self._is_unread, settings_due_s = statuses, False, 0.0
-            while True:
-                self._show()
-                if time.monotonic() >= settings_due_s:
-                    found = await check_settings(admin, topics)
-                    self._log.replace("feeds topic", (f for f in found if f.severity == "warning"))
-                    settings_due_s = time.monotonic() + self._settings.stall_timeout_s / 2
-                await asyncio.sleep(self._check_s / 4)
-                if await self._find(admin) != topics:
-                    return None
-                for records in (await consumer.getmany(timeout_ms=500)).values():
-                    for record in records:
-                        statuses.take(record.key or b"", record.value, time.monotonic(), True)
+            self._statuses, self._is_unread = statuses, False
+            # A consumer can stall without an error. By now it must have reached the earlier ends.
+            while all([await consumer.position(part) >= end for part, end in ends.items()]):
+                async with asyncio.timeout(REQUEST_TIMEOUT_S):
+                    ends = await consumer.end_offsets(partitions)
+                found = await check_settings(admin, topics)
+                self._log.replace("feeds topic", (f for f in found if f.severity == "warning"))
+                until_s = time.monotonic() + self._settings.stall_timeout_s / 2
+                while time.monotonic() < until_s:
+                    await self._read_news(consumer)
+                    if await self._find(admin) != topics:
+                        return
+
+    async def _read_news(self, consumer: AIOKafkaConsumer) -> None:
+        self._show()
+        await asyncio.sleep(self._check_s / 4)
+        for records in (await consumer.getmany(timeout_ms=500)).values():
+            for record in records:
+                self._statuses.take(record.key or b"", record.value, time.monotonic(), is_news=True)
 
     async def _find(self, admin: AIOKafkaAdminClient) -> Topics:
         return await describe_topics(admin, self._settings.topic_prefix, [FEEDS])
