@@ -114,7 +114,11 @@ def acl_rows(settings: Kafka, feeds: Sequence[Feed] = ()) -> list[AclRow]:
             "DescribeConfigs": checked,
         },
         "sender": {"Write": EVENT_TYPES},
-        "connect": {"Read": (CONNECT_GROUP,), "Write": CONNECT_TOPICS, "Describe": (FORWARDED,)},
+        "connect": {
+            "Read": (FEEDS, CONNECT_GROUP),  # the copies subscribe to FEEDS to choose who polls
+            "Write": CONNECT_TOPICS,
+            "Describe": (FORWARDED,),
+        },
     }
     own = [
         AclRow(

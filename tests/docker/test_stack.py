@@ -125,10 +125,9 @@ def test_the_stacks_scada_reaches_a_worker_through_connect(broker, tmp_path):
         worker = cluster.start().wait_ready()
 
         def is_loaded():
-            ratios = {row["device"]: row["load_ratio"] for row in worker.rows()}
-            # From 150 to 250 A, on breakers of 630 A.
-            assert 0.23 < ratios["MARKET"] < 0.4
-            assert 0.23 < ratios["NORTHSIDE"] < 0.4
+            for device in ("MARKET", "NORTHSIDE"):  # from 150 to 250 A, on breakers of 630 A
+                shown = worker.get(f"/api/v1/devices/{device}")
+                assert 0.23 < shown["conditions"]["loading"]["load_ratio"] < 0.4
 
         eventually(is_loaded, 60)
         assert run(*check).returncode == 0

@@ -12,15 +12,17 @@ from confluent_kafka.admin import (
     ResourcePatternType,
 )
 
+from stream.connect.groups import Election, group_name
 from stream.events.batch import Rejection
 from stream.kafka.feed_status import heartbeat, rejected, retirement
 from stream.kafka.history import read_topics
 from stream.kafka.topic_admin import ensure_connect_topics, ensure_topics
 from stream.kafka.topic_needs import acl_rows
-from stream.kafka.topics import FEEDS
+from stream.kafka.topics import FEEDS, WORKER_TOPICS
 from stream.settings import Feed, Kafka, ServiceSettings
 from tests.support.kafka import findings, kafka_env, unsigned_token
-from tests.support.processes import run_gridrisk, wait_until
+from tests.support.monitors import switching
+from tests.support.processes import run_gridrisk, running_gridrisk, wait_until
 from tests.support.registry import enveloped, framed
 from tests.support.workers import LONG_SESSION, Cluster, assert_same_rows, eventually, replayed
 
@@ -30,6 +32,31 @@ AT = "2025-07-15T14:21:00Z"
 
 def settings_of(cluster):
     return Kafka(brokers=cluster.broker.address, topic_prefix=cluster.prefix)
+
+
+def allow(admin, user, acls):
+    bindings = [
+        AclBinding(
+            *(
+                acl["resource_type"],
+                acl["resource"],
+                ResourcePatternType[acl["pattern_type"].upper()],
+            ),
+            f"User:{user}",
+            "*",
+            AclOperation[operation.upper().replace("CONF", "_CONF")],
+            AclPermissionType.ALLOW,
+        )
+        for acl in acls
+        for operation in acl["operations"]
+    ]
+    for done in admin.create_acls(bindings).values():
+        done.result(20)
+
+
+def login_as(user, folder):
+    (folder / user).write_text(unsigned_token(user))
+    return {"sasl_mechanism": "OAUTHBEARER", "oauth_token_file": str(folder / user)}
 
 
 def tell(cluster, messages):
@@ -87,27 +114,11 @@ def test_connects_findings_reach_every_worker_that_may_read_them(
         asyncio.run(ensure_topics(settings))
         topic = f"{cluster.prefix}.{FEEDS}"
 
-        def allow(user, acls):
-            bindings = [
-                AclBinding(
-                    *(acl["resource_type"], acl["resource"], ResourcePatternType.LITERAL),
-                    f"User:{user}",
-                    "*",
-                    AclOperation[operation.upper().replace("CONF", "_CONF")],
-                    AclPermissionType.ALLOW,
-                )
-                for acl in acls
-                for operation in acl["operations"]
-            ]
-            for done in admin.create_acls(bindings).values():
-                done.result(20)
-
         # This one has the ACLs of a release without connect.
         readers = [acl for acl in acl_rows(settings) if acl["role"] == "read-only"]
         [added] = [acl for acl in readers if acl["resource"] == topic]
-        allow("earlier", [acl for acl in readers if acl is not added])
-        (tmp_path / "token").write_text(unsigned_token("earlier"))
-        login = kafka_env(sasl_mechanism="OAUTHBEARER", oauth_token_file=tmp_path / "token")
+        allow(admin, "earlier", [acl for acl in readers if acl is not added])
+        login = kafka_env(**login_as("earlier", tmp_path))
         earlier = cluster.start("--read-only", "--kafka", broker.sasl_address, env=login)
         worker = cluster.start().wait_ready()
         earlier.wait_ready()
@@ -127,9 +138,9 @@ def test_connects_findings_reach_every_worker_that_may_read_them(
         shown = earlier.get("/api/v1/status")["findings"]
         assert [each for each in shown if each["code"] != "weather_not_reported"] == []
 
-        allow("earlier", [added | {"operations": ["DescribeConfigs", "Describe"]}])
+        allow(admin, "earlier", [added | {"operations": ["DescribeConfigs", "Describe"]}])
         wait_until(lambda: "cannot be read" in findings(earlier, "feed_down"))
-        allow("earlier", [added])
+        allow(admin, "earlier", [added])
         wait_until(lambda: findings(earlier, "feed_down") == findings(worker, "feed_down"))
         assert findings(earlier, "rejected_switching")
 
@@ -142,11 +153,32 @@ def test_connects_findings_reach_every_worker_that_may_read_them(
         assert worker.process.stop(10) == 0
 
 
-def test_connect_is_allowed_its_sources_and_its_groups():
-    feeds = Feed(topic="scada"), Feed(topic="scada", mapping="telegraf"), Feed(poll="metar")
-    reads = [
-        (acl["resource_type"], acl["resource"], acl["pattern_type"])
-        for acl in acl_rows(Kafka(), feeds)
-        if acl["role"] == "connect" and "Read" in acl["operations"]
-    ]
-    assert reads == [("group", "gridrisk.connect", "prefixed"), ("topic", "scada", "literal")]
+def test_the_printed_acls_are_enough_for_connect(admin, broker, two_feeders, tmp_path):
+    with Cluster(broker, two_feeders, tmp_path) as cluster:
+        settings, login = settings_of(cluster), login_as("connect", tmp_path)
+        source = f"{cluster.prefix}.scada"
+        asyncio.run(ensure_topics(settings, (*WORKER_TOPICS, FEEDS, "scada")))
+        acls = acl_rows(settings, [Feed(topic=source), Feed(poll="metar")])
+        allow(admin, "connect", [acl for acl in acls if acl["role"] == "connect"])
+        event = switching(0, "K21", "open")
+        cluster.produce("scada", [enveloped(event), b"junk"])
+        flags = "--kafka", broker.sasl_address, "--topic-prefix", cluster.prefix, "--port", 0
+        command = "connect", two_feeders, "--from", source, *flags
+        log, env = tmp_path / "connect.log", kafka_env(**login)
+        connect = cluster.enter_context(running_gridrisk(*command, log=log, env=env))
+        connect.wait_for(lambda: cluster.messages("dead-letter") and cluster.messages(FEEDS), 60)
+        wait_until(lambda: cluster.messages("switching") == [("K21", event)])
+
+        async def fault_of_election():
+            limited = Kafka(brokers=broker.sasl_address, topic_prefix=cluster.prefix, **login)
+            election = Election(limited, group_name(cluster.prefix, Feed(poll="metar")))
+            running = asyncio.ensure_future(election.run(stop := asyncio.Event()))
+            await asyncio.to_thread(wait_until, lambda: election.is_leader or election.fault)
+            await asyncio.sleep(0.3)  # for its first fetch
+            stop.set()
+            await running
+            return election.fault
+
+        assert not asyncio.run(fault_of_election())
+        assert connect.stop(10) == 0
+        assert "failed" not in connect.log
