@@ -6,6 +6,7 @@ import pytest
 
 from riskcore import InputError
 from riskcore.network.importers.opendss_model import read_opendss
+from riskcore.network.kinds import Kind
 from tests.support.importing import device, kinds_of, ranking_of, saved
 
 HEAD = """
@@ -54,7 +55,8 @@ def test_public_feeders_are_conserved_and_score(master, ties, shared_data, tmp_p
     found_km = network.devices.length_km[network.rows_of(list(lengths))]
     assert found_km == pytest.approx(list(lengths.values()))
     kva = sum(transformer.kVA() for transformer in dss.Transformers)
-    assert np.nansum(network.devices.rating_kva) == pytest.approx(kva)
+    is_transformer = network.devices.kind == Kind.TRANSFORMER
+    assert np.nansum(network.devices.rating_kva[is_transformer]) == pytest.approx(kva)
     assert network.devices.normally_open.sum() == ties
     assert kinds_of(network)["breaker"] == 1
     assert not len(network.topology.loop_closers)

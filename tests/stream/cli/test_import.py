@@ -31,7 +31,13 @@ def test_import_writes_a_network_and_replaces_one_only_when_asked(tmp_path):
     result = json.loads(done.stdout)
     assert (result["devices"], result["customers"], result["average_kw"]) == (2, 4, 12)
     assert "assumed: Lengths with no unit are taken as kft" in done.stderr
-    assert {path.stem for path in out.iterdir()} == {"devices", "loads", "sources", "mine"}
+    assert {path.stem for path in out.iterdir()} == {
+        "devices",
+        "loads",
+        "sources",
+        "settings",
+        "mine",
+    }
     with pytest.raises(InputError, match="not a folder"):
         write_folder(model, {}, overwrite=True)
 

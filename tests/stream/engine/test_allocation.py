@@ -244,19 +244,15 @@ def test_against_opendss(tmp_path):
     (tmp_path / "m.dss").write_text("\n".join(script))
     saved(read_opendss(tmp_path / "m.dss", "km"), tmp_path / "network")
     service = service_of(tmp_path / "network", **ON)
-    meters = {"l1": 210.0}
-    feed(service, {"type": "loading", "time": NOON_S, "device": "l1", "current_a": 210}, at=0)
-    inner = min(
-        estimates(service.view).items(), key=lambda item: (item[0][0] != "l", abs(item[1] - 0.3))
-    )[0]
-    meters[inner] = 120.0
-    feed(service, {"type": "loading", "time": NOON_S, "device": inner, "current_a": 120}, at=0)
+    head = {"type": "loading", "time": NOON_S, "device": "l1", "current_a": 210}
+    feed(service, head, head | {"device": "l18", "current_a": 120}, at=0)
 
     engine = dss.NewContext()
     for line in [
         *script,
         "New EnergyMeter.head element=Line.l1 peakcurrent=[210 210 210]",
-        f"New Sensor.inner element=Line.{inner} kVbase=12.47 currents=[120 120 120]",
+        "New Sensor.inner element=Line.l18 kVbase=12.47",
+        "Edit Sensor.inner currents=[120 120 120]",
         *("Set NumAllocIterations=20", "Solve", "AllocateLoads", "Solve"),
     ]:
         engine.Text.Command(line)
@@ -268,6 +264,5 @@ def test_against_opendss(tmp_path):
             300 if is_line else device(service.view.network, name)["rating_kva"] / 12.47 / 3**0.5
         )
         errors.append(abs(ratio / (engine.CktElement.CurrentsMagAng()[0] / rated_a) - 1))
-    print(np.median(errors), max(errors))
     assert len(errors) == 58
-    assert max(errors) < 0.02
+    assert max(errors) < 0.01

@@ -45,7 +45,7 @@ def test_every_version_opens_whole(sample):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (msgspec.msgpack.encode({"version": 3}), "format version 3"),
+        (msgspec.msgpack.encode({"version": 99}), "format version 99"),
         (VERSION_1[:-9], "not a worker's"),
     ],
 )
