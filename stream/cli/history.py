@@ -43,6 +43,7 @@ class EventSource:
     kafka: common.KafkaOption = None
     topic_prefix: common.TopicPrefixOption = None
     mapping: common.MappingOption = None
+    tags: common.TagsOption = None
     strict: common.StrictOption = False
     model: common.ModelOption = None
     config: common.ConfigOption = None
@@ -62,13 +63,15 @@ class EventSource:
         from stream.events.files.reader import total_bytes
 
         paths = self.events or []
-        intake = Intake(monitor.network, reach_s=until_s, mapping=self.mapping)
+        intake = Intake(monitor.network, until_s, self.mapping, self.tags)
         with progress_bar("Reading", total_bytes(paths) or None) as advance:
             if paths or not monitor.settings.kafka.brokers:
                 decoded = intake.files(paths, advance)
             else:
                 from stream.kafka.history import read_topics
 
+                if self.mapping or self.tags:
+                    warn("--mapping and --tags apply to files. These topics hold events already.")
                 decoded = intake.topics(read_topics(monitor.settings, since_s or 0.0))
             yield from (batch for _, batch in decoded)
         report_skipped(intake, self.strict)

@@ -13,6 +13,7 @@ from stream.cli.common import (
     MappingOption,
     NetworkArgument,
     StrictOption,
+    TagsOption,
     TopicPrefixOption,
     load_network,
 )
@@ -26,6 +27,7 @@ def publish(
     kafka: KafkaOption = None,
     topic_prefix: TopicPrefixOption = None,
     mapping: MappingOption = None,
+    tags: TagsOption = None,
     strict: StrictOption = False,
     config: ConfigOption = None,
 ) -> None:
@@ -40,7 +42,7 @@ def publish(
     if not service_settings(network.settings).kafka.brokers:
         raise InputError(Problem("No broker is given", "Add --kafka HOST:PORT"))
 
-    intake = Intake(network, mapping=mapping)
+    intake = Intake(network, mapping=mapping, tags=tags)
     with progress_bar("Publishing", total_bytes(events)) as advance, temporary_file() as file:
         decoded = intake.files(events, advance)
         if strict:

@@ -19,7 +19,7 @@ from riskcore.tables.columns import DASHES, GUARDED
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
 from stream.events.files.clock import Clock, UnclearOrderError
-from stream.events.files.fields import FIELDS, SIDE_FIELDS, FieldType, choice_of
+from stream.events.files.fields import COLUMN_TYPES, SIDE_FIELDS, FieldType, choice_of
 from stream.events.files.layout import FieldColumns
 from stream.events.files.mapping import TableMapping
 from stream.events.files.units import RAIN_DEPTH, UNITS, factor_of
@@ -55,7 +55,7 @@ class CellReader:
         """`zones` has the time zone that the table states for each row, outside this column."""
         texts = texts_of(cells, source)
         replacements = source.conversion.replacements
-        is_name = FIELDS[name] == FieldType.TEXT and name not in SIDE_FIELDS
+        is_name = COLUMN_TYPES[name] == FieldType.TEXT and name not in SIDE_FIELDS
         converted = cells.not_text.get(source.columns[0], ()) if is_name else ()
 
         def read(cell: str, zone: tzinfo | CellError | None = None) -> object:
@@ -87,7 +87,7 @@ class CellReader:
         source: FieldColumns,
         zone: tzinfo | CellError | None = None,
     ) -> object:
-        kind = FIELDS[name]
+        kind = COLUMN_TYPES[name]
         if not isinstance(given, str):
             if kind == FieldType.FLAG:
                 return given

@@ -17,3 +17,4 @@ class RawChunk(NamedTuple):
     positions: Sequence[int]  # each message's line number or offset
     rejected_rows: Sequence[RejectedRow] = ()
     notes: Sequence[Problem] = ()  # what was assumed or ignored
+    ignored: int = 0  # values of tags that the table does not list

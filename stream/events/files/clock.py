@@ -24,6 +24,7 @@ from riskcore.wording import quoted
 from stream.events.files.mapping import TableMapping
 
 _COUNT = re.compile(r"(\d{9,19})(?:[.,](\d+))?")
+_SURELY_UNIX = re.compile(r"1[0-8]\d{8}(\d{3}){0,3}")  # what feeds send, so it is tried first
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\1\d{3}){2,5}")
 _EXPONENT = re.compile(r"[1-9](?:[.,](\d{1,20}))?[eE]\+?(0?[89]|1[0-8])")
 _CALENDAR = re.compile(r"(19[7-9]|20\d)\d{7}(\d\d|\d{4}|\d{7})?")
@@ -66,7 +67,7 @@ class Clock:
         dates = sum(_calendar(digits) is not None for digits in tens)
         # As Unix seconds these are after 2032, where a steady count soon passes hour 24.
         is_steady = len(tens) > 2 and len({int(b) - int(a) for a, b in pairwise(tens)}) == 1
-        if dates == len(tens) or (2 * dates > len(tens) and not is_steady):
+        if 0 < dates == len(tens) or (2 * dates > len(tens) and not is_steady):
             self._calendar_hours.add(name)
 
     def stated_zone(self, name: str) -> tzinfo:
@@ -101,6 +102,8 @@ class Clock:
 
     def time_s(self, name: str, cell: str, zone: tzinfo | CellError | None = None) -> float:
         """Unix seconds. `zone` is what the table states outside the cell. Raises CellError."""
+        if not self._pattern and _SURELY_UNIX.fullmatch(cell):
+            return unix_time_s(int(cell))
         text = _normal(cell)
         moment = self._formatted(cell, text) or self._counted(name, text) or self._usual(name, text)
         if isinstance(moment, float):

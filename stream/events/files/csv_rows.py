@@ -1,18 +1,15 @@
-"""Rows of a table as JSON messages, so that one decoder checks every event."""
+"""Rows of a table, or records of JSON, as events' fields. One decoder then checks them all."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
-
-import msgspec
+from itertools import compress
+from typing import Any, NamedTuple
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.tables.cell_errors import CellError
 from riskcore.tables.cells import Cells
 from riskcore.tables.notation import Notation
-from riskcore.tables.vocabulary import TRUTH
-from riskcore.times import MINUTE_S
 from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
 from stream.events.files.bad_cells import check_ranges, drop_side_cells, is_whole
@@ -28,19 +25,30 @@ from stream.events.files.header import (
     without_headers,
 )
 from stream.events.files.layout import FieldColumns, Layout
-from stream.events.files.mapping import ColumnMapping, TableMapping
-from stream.events.files.rain import counted_hours
+from stream.events.files.mapping import TableMapping
+from stream.events.files.quality_cells import QualityColumn, QualityError, first_faults
+from stream.events.files.rain import depths_to_rates
+from stream.events.files.tags import QUANTITIES
 from stream.events.files.time_columns import TimeColumns
 from stream.events.files.units import UNITS, factor_of
 from stream.events.quality import is_good
-from stream.events.schemas import FRAME_FIELDS, POINT_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
+from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.settings import service_settings
 
 _FRAME_DEVICES = 1000  # keeps a message under 1 MiB with the longest ids
 _FRAME_FIELD = dict(zip(SINGLE_FIELDS, FRAME_FIELDS, strict=True))
 _HIGHEST_PERCENT = 300
+_MEASURED = {*QUANTITIES, *FRAME_FIELDS}
 
 Fields = dict[str, object]
+
+
+class Read(NamedTuple):
+    """Some rows' events, each with its line, and what gave none."""
+
+    events: list[tuple[int, Fields]]
+    rejected: list[RejectedRow]
+    ignored: int  # values of tags that the table does not list
 
 
 class RowReader:
@@ -48,14 +56,13 @@ class RowReader:
 
     def __init__(self, first: Cells, mapping: TableMapping, network: Network) -> None:
         zones = network.devices.weather_zone.names
-        ids = {*network.device_index, *zones}
-        self._described = unit_rows(first, ids)
+        self._mapping = mapping
+        self._described = unit_rows(first, {*network.device_index, *zones}) if first.lines else []
         units = next(iter(self._described), [])
         try:
-            self.layout = Layout(first.headings, mapping, network.device_index, zones, units)
+            self.layout = self._new_layout(first, network, units)
         except InputError as error:
             raise type(error)(replace(p, row=first.header_line) for p in error.problems) from None
-        self._mapping = mapping
         self._notes: dict[Problem, bool] = {}  # and whether each has been given
         for note in (*first.warnings, *map(Problem, self.layout.notes)):
             self._note(note)
@@ -82,32 +89,30 @@ class RowReader:
         if self._type in ("weather", "switching") and has_power:
             self._type = None
         self._rejected: list[RejectedRow] = []
-        if self.layout.left_out:
-            self._rejected.append((f"unknown_{self.layout.wide_key}", self.layout.left_out[0]))
-        self._refuse_percent(first, service_settings(network.settings).events.max_load_ratio)
+        self._ignored = 0
+        left_out = self.layout.left_out
+        self.left_out = (f"unknown_{self.layout.wide_key}", left_out[0]) if left_out else None
+        self._judges = {
+            at: QualityColumn(first.headings[at], mapping.columns.get("quality"))
+            for at in self.layout.quality
+        }
+        self._highest_ratio = service_settings(network.settings).events.max_load_ratio
+        self.refuse_percent(first)
 
-    def read(self, cells: Cells) -> tuple[list[bytes], list[int], list[RejectedRow]]:
-        """The messages, the line of each, and what made no message."""
-        self._rejected += [("bad_row", problem) for problem in cells.problems]
+    def _new_layout(self, first: Cells, network: Network, units: Sequence[str]) -> Layout:
+        zones = network.devices.weather_zone.names
+        return Layout(first.headings, self._mapping, network.device_index, zones, units)
+
+    def read(self, cells: Cells) -> Read:
+        self._rejected, self._ignored = [("bad_row", problem) for problem in cells.problems], 0
         if self._times.has_zone_above and cells.headings[0] in cells.columns[0]:
             message = "The header is repeated, and the time zone above the first is used throughout"
             self._note(Problem(message, "If the parts are in other zones, give each its own file"))
-        cells = self._prepared(cells)
-        messages, lines = [], []
-        for line, fields in self._events(cells):
-            if "type" not in fields:
-                fields["type"] = self._type or inferred_type(fields)
-            if "quality" in fields and not self._doubts_quality:
-                self._check_quality(fields, line)
-            if self._lacks_measurement(fields):
-                mend = "Fill one in; 0 is calm"
-                self._rejected.append(("bad_field", Problem("No measurement", mend, row=line)))
-                continue
-            for event in [fields | {"zone": zone} for zone in self._zones] or [fields]:
-                messages.append(msgspec.json.encode(event))
-                lines.append(line)
-        rejected, self._rejected = self._rejected, []
-        return messages, lines, rejected
+        events = list(self._events(self._prepared(cells)))
+        for _, fields in events if self._mapping.on_change else ():
+            if fields["type"] == "loading":
+                fields["on_change"] = True
+        return Read(events, self._rejected, self._ignored)
 
     def new_notes(self) -> list[Problem]:
         """What was assumed or ignored since the last call. Each is given once."""
@@ -139,9 +144,9 @@ class RowReader:
                 raise InputError(problem) from None
         return constants
 
-    def _refuse_percent(self, first: Cells, highest_ratio: float) -> None:
+    def refuse_percent(self, first: Cells) -> None:
         """The decoder would refuse 85 as a ratio, but take the 2 beside it for 200%."""
-        source = self.layout.fields.get("load_ratio")
+        source, highest_ratio = self.layout.fields.get("load_ratio"), self._highest_ratio
         if source is None or source.factor != 1 or source.conversion.unit:
             return
         cells = self._cells.column(first, "load_ratio", source)
@@ -175,10 +180,13 @@ class RowReader:
             else self._cells.column(cells, name, source)
             for name, source in sources.items()
         }
-        if "rain_mm_h" in sources and isinstance(
-            rain := sources["rain_mm_h"].conversion, ColumnMapping
-        ):
-            self._depths_to_rates(cells, columns, rain)
+        if rain := self._mapping.columns.get("rain_mm_h"):
+            resets = None if self.layout.reset is None else cells.columns[self.layout.reset]
+            depths_to_rates(columns, resets, rain)
+        faults = self._faults(cells)
+        for row in compress(range(len(faults)), faults):
+            for name in columns.keys() & _MEASURED:
+                columns[name][row] = None
         check_ranges(columns)
         drop_side_cells(columns, [name for name, source in sources.items() if source.is_side])
         invalid = self._without_bad_cells(cells, columns)
@@ -187,15 +195,65 @@ class RowReader:
 
         spread = self._wide_columns(cells)
         for row, line in enumerate(cells.lines):
-            if row in invalid:
-                continue
             fields = {name: v for name, values in columns.items() if (v := values[row]) is not None}
             fields |= self._constants
-            if not spread:
-                yield line, fields
-                continue
-            for part in self._wide_parts(cells, row, spread):
-                yield line, fields | part
+            if fault := faults[row]:
+                given = [self.layout.wide[at] for at in spread if spread[at][row] is not None]
+                fields |= {"devices": given} if spread else {}
+                yield from self._withheld(line, self._typed(fields), fault)
+            elif row in invalid:
+                yield from self._notices(line, self._typed(fields))
+            elif not spread:
+                yield from self._finished(line, fields)
+            else:
+                for part in self._wide_parts(cells, row, spread):
+                    yield from self._finished(line, fields | part)
+                lost = [
+                    self.layout.wide[at] for at in spread if isinstance(spread[at][row], CellError)
+                ]
+                yield from self._notices(line, self._typed(fields | {"devices": lost}))
+
+    def _typed(self, fields: Fields) -> Fields:
+        if "type" not in fields:
+            fields["type"] = self._type or inferred_type(fields)
+        return fields
+
+    def _finished(self, line: int, fields: Fields) -> list[tuple[int, Fields]]:
+        self._typed(fields)
+        if "quality" in fields and not self._doubts_quality:
+            self._check_quality(fields, line)
+        if self._lacks_measurement(fields):
+            mend = "Fill one in; 0 is calm"
+            self._rejected.append(("bad_field", Problem("No measurement", mend, row=line)))
+            return []
+        return [(line, fields | {"zone": zone}) for zone in self._zones] or [(line, fields)]
+
+    def _faults(self, cells: Cells) -> list[CellError | None]:
+        """For each row, why its quality forbids using it."""
+        found = [judge.faults(cells.columns[at]) for at, judge in self._judges.items()]
+        return first_faults(*found) if len(found) > 1 else (found or [[None] * len(cells.lines)])[0]
+
+    def _notices(self, line: int, fields: Fields) -> list[tuple[int, Fields]]:
+        """A feed that sends only changes must withdraw the reading that is being held."""
+        if not (self._mapping.on_change and fields["type"] == "loading" and "time" in fields):
+            return []
+        notice = {name: fields[name] for name in ("type", "time", "phase") if name in fields}
+        devices: Any = fields.get("devices", [fields["device"]] if "device" in fields else [])
+        return [(line, notice | {"device": device, "quality": "bad"}) for device in devices]
+
+    def _withheld(
+        self, line: int, fields: Fields, error: CellError, tag: str = ""
+    ) -> list[tuple[int, Fields]]:
+        """Reports a value that is not used, unless the decoder will say as much of its notice."""
+        notices = self._notices(line, fields)
+        if not (notices and isinstance(error, QualityError) and error.is_clear):
+            message = error.message
+            if fields["type"] == "switching":
+                device = quoted(str(fields.get("device")))
+                message = f"The switching state of {device} is unknown. {message}"
+            code = "bad_quality" if isinstance(error, QualityError) else "bad_field"
+            self._rejected.append((code, Problem(message, error.mend, "", line, tag)))
+        return notices
 
     def _without_bad_cells(self, cells: Cells, columns: dict[str, list[Any]]) -> set[int]:
         """Empty and report the bad cells. Returns the rows that are of no use without them."""
@@ -217,30 +275,6 @@ class RowReader:
             if fatal:
                 invalid.add(row)
         return invalid
-
-    def _depths_to_rates(
-        self, cells: Cells, columns: dict[str, list[Any]], rain: ColumnMapping
-    ) -> None:
-        if not rain.period_min:
-            return
-        count, depths = len(cells.lines), columns["rain_mm_h"]
-        resets = [False] * count
-        if self.layout.reset is not None:
-            for row, text in enumerate(cells.columns[self.layout.reset]):
-                if (truth := TRUTH.get(text.strip().casefold() or "0")) is None:
-                    message = f"{rain.reset} is {quoted(text)}, neither true nor false"
-                    depths[row] = CellError(message, "Write 1 or 0")
-                resets[row] = bool(truth)
-        times_s = [t if isinstance(t, float) else None for t in columns.get("time", [None] * count)]
-        # Coordinates name a gauge only if nothing else does, as a station's may be revised.
-        naming = [name for name in ("zone", "station") if name in columns]
-        places = [columns[name] for name in naming or POINT_FIELDS if name in columns]
-        gauges = list(zip(*places, strict=True)) or [()] * count
-        hours = counted_hours(gauges, times_s, resets, rain.period_min * MINUTE_S)
-        columns["rain_mm_h"] = [
-            round(depth / counted_h, 9) if isinstance(depth, int | float) else depth
-            for depth, counted_h in zip(depths, hours, strict=True)
-        ]
 
     def _wide_columns(self, cells: Cells) -> dict[int, list[object]]:
         if not (wide := self._mapping.wide):
@@ -276,5 +310,5 @@ class RowReader:
     def _reject(self, cells: Cells, row: int, name: str, at: int, error: CellError) -> None:
         problem = Problem(error.message, error.mend, "", cells.lines[row], cells.headings[at])
         self._rejected.append(
-            ("bad_time" if FIELDS[name] == FieldType.TIME else "bad_field", problem)
+            ("bad_time" if FIELDS.get(name) == FieldType.TIME else "bad_field", problem)
         )

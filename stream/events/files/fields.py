@@ -47,6 +47,8 @@ FIELDS = {
     for schema in SCHEMAS.values()
     for name, shape in schema.model_json_schema()["properties"].items()
 }
+# With a tags table, two columns stand for the device and all its measurements.
+COLUMN_TYPES = FIELDS | {"tag": FieldType.TEXT, "value": FieldType.NUMBER}
 
 
 def _by_spelling(**spellings: str) -> dict[str, str]:

@@ -13,13 +13,14 @@ from stream.events.batch import Batch
 from stream.events.decoder import Decoder
 from stream.events.files.chunks import RawChunk
 from stream.events.files.reader import STDIN, origin_of, read_chunks
+from stream.events.files.stations import Reach
 from stream.settings import service_settings
 
 NAMED_PER_CODE = 10
 MOST_JUNK_LINES = 200_000  # before a file's first usable event
 # A well-formed JSON object is never junk: an export may start with many that are of no use here.
 _JUNK_LINE_CODES = ("bad_json", "not_object", "too_large")
-_JUNK_ROW_CODES = ("bad_row", "bad_time")
+_JUNK_ROW_CODES = ("bad_row", "bad_time", *_JUNK_LINE_CODES)
 
 Decoded = Iterator[tuple[RawChunk, Batch]]
 
@@ -28,18 +29,23 @@ class Intake:
     """Decodes files or topics of past events, and counts the events that it skips.
 
     Events up to the time `reach_s` are accepted even if they are far in the future.
-    `mapping` is a mapping file, which applies to CSV files and workbooks.
+    `mapping` is a file or a bundled name, and `tags` a tags table. They apply to files.
     """
 
     def __init__(
-        self, network: Network, reach_s: float | None = None, mapping: Path | None = None
+        self,
+        network: Network,
+        reach_s: float | None = None,
+        mapping: Path | None = None,
+        tags: Path | None = None,
     ) -> None:
         self._network = network
-        self._mapping = None
-        if mapping is not None:
-            from stream.events.files.mapping import read_mapping
+        self._mapper, self._mapping, self._tags = None, mapping, tags
+        if mapping or tags:
+            from stream.events.files.file_mapper import FileMapper
 
-            self._mapping = read_mapping(mapping)
+            self._mapper = FileMapper(network, mapping, tags)
+        self._reach = Reach(network)
         self._decoder = Decoder(network)
         self._max_future_s = service_settings(network.settings).events.max_future_h * HOUR_S
         self._reach_s = reach_s or 0.0
@@ -56,23 +62,35 @@ class Intake:
         for path in paths:
             if path != STDIN:
                 check_is_not_repeats(path)
-            messages_before, junk, usable = self.messages, 0, False
-            chunks = read_chunks(path, self._network, self._mapping, on_bytes)
+            messages_before, junk, usable, ignored = self.messages, 0, False, 0
+            chunks = read_chunks(path, self._network, self._mapper, on_bytes)
             for chunk, batch in self._decode(chunks, "line"):
                 usable = usable or bool(len(batch.readings) or batch.reports)
+                ignored += chunk.ignored
                 junk += sum(code in _JUNK_ROW_CODES for code, _ in chunk.rejected_rows)
                 junk += sum(each.code in _JUNK_LINE_CODES for each in batch.rejections)
                 if not usable and junk > MOST_JUNK_LINES:
                     reason = f"It has no usable event within the limit of {MOST_JUNK_LINES:,} lines"
                     raise self._unusable(path, reason)
                 yield chunk, batch
+            if ignored and self.messages == messages_before:
+                mend = f"List its tags in {self._tags}, spelt as in this file"
+                raise InputError(Problem("It has no tag of the tags table", mend, origin_of(path)))
+            if ignored:
+                message = f"Ignored {ignored:,} values of tags that {self._tags} does not list"
+                self.notes.append(Problem(message, file=origin_of(path)))
             if self.messages == messages_before:
                 self.empty_files.append(origin_of(path))
             elif not usable:
                 raise self._unusable(path, "It holds no usable event")
+        self.notes += self._reach.notes()
 
     def _unusable(self, path: Path, reason: str) -> InputError:
         mend = "Check that it is JSON Lines, CSV or xlsx, and that it is for this network"
+        if self._mapping:
+            mend += f", and that the mapping {self._mapping} fits it"
+        else:
+            mend += ". Another system's file needs --mapping"
         return InputError([*self.problems(), Problem(reason, mend, origin_of(path))])
 
     def topics(self, chunks: Iterable[RawChunk]) -> Decoded:
@@ -91,7 +109,8 @@ class Intake:
             latest_s = max(time.time() + self._max_future_s, self._reach_s)
             batch = self._decoder.decode(chunk.messages, chunk.event_type, latest_s)
             self.messages += len(chunk.messages) + len(chunk.rejected_rows)
-            self.notes += chunk.notes
+            self.notes += [note for note in chunk.notes if note not in self.notes[-NAMED_PER_CODE:]]
+            self._reach.check(batch)
             for code, problem in chunk.rejected_rows:
                 self._skip(code, problem)
             for position, code, reason in batch.rejections:

@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 from riskcore.errors import InputError, Problem
 from stream.events.validation import MAX_MESSAGE_BYTES
@@ -20,16 +21,18 @@ def head_text(head: bytes) -> str:
     return head.decode(json.detect_encoding(head), "replace")
 
 
-def json_blocks(head: bytes, blocks: Iterable[bytes], origin: str) -> Iterator[Block]:
-    """`blocks` are the file's bytes, which start with `head`."""
+def json_blocks(
+    head: bytes, blocks: Iterable[bytes], origin: str, most_bytes: int = MAX_MESSAGE_BYTES
+) -> Iterator[Block]:
+    """`blocks` are the file's bytes, which start with `head`. `most_bytes` is for one message."""
     encoding, start = json.detect_encoding(head), head_text(head)
     if _NOT_BY_LINE.match(start):
-        return _objects(codecs.iterdecode(blocks, encoding, "surrogateescape"), origin)
+        return _objects(codecs.iterdecode(blocks, encoding, "surrogateescape"), origin, most_bytes)
     if not encoding.startswith("utf-8"):
         texts = codecs.iterdecode(blocks, encoding)
         blocks = (text.encode() for text in texts)
     line_end = b"\r" if "\n" not in start and "}\r{" in start else b"\n"
-    return _lines(_without_endless_line(blocks, line_end, origin), line_end)
+    return _lines(_without_endless_line(blocks, line_end, origin), line_end, most_bytes)
 
 
 def _without_endless_line(blocks: Iterable[bytes], line_end: bytes, origin: str) -> Iterator[bytes]:
@@ -42,9 +45,9 @@ def _without_endless_line(blocks: Iterable[bytes], line_end: bytes, origin: str)
         yield block
 
 
-def _lines(blocks: Iterable[bytes], line_end: bytes) -> Iterator[Block]:
+def _lines(blocks: Iterable[bytes], line_end: bytes, most_bytes: int) -> Iterator[Block]:
     first_line = 1
-    for lines in _whole_lines(blocks, line_end):
+    for lines in _whole_lines(blocks, line_end, most_bytes):
         if first_line == 1:
             lines[0] = lines[0].removeprefix(codecs.BOM_UTF8)
         positions: Sequence[int] = range(first_line, first_line + len(lines))
@@ -56,12 +59,16 @@ def _lines(blocks: Iterable[bytes], line_end: bytes) -> Iterator[Block]:
             yield lines, positions
 
 
-def _whole_lines(blocks: Iterable[bytes], line_end: bytes) -> Iterator[list[bytes]]:
+def _whole_lines(
+    blocks: Iterable[bytes], line_end: bytes, most_bytes: int
+) -> Iterator[list[bytes]]:
     unfinished = b""
     for block in blocks:
         lines = block.split(line_end)
         # Of an endless line, keep just enough for the decoder to refuse it.
-        lines[0] = (unfinished + lines[0])[: MAX_MESSAGE_BYTES + 8]
+        if len(unfinished) < most_bytes + 8:
+            unfinished = (unfinished + lines[0])[: most_bytes + 8]
+        lines[0] = unfinished
         unfinished = lines.pop()
         if lines:
             yield lines
@@ -69,13 +76,17 @@ def _whole_lines(blocks: Iterable[bytes], line_end: bytes) -> Iterator[list[byte
         yield [unfinished]
 
 
-def _objects(texts: Iterable[str], origin: str) -> Iterator[Block]:
+def _objects(texts: Iterable[str], origin: str, most_bytes: int) -> Iterator[Block]:
     """Each event as it was written. Only the unfinished one stays in memory."""
     # Only an event's extent matters here; the decoder checks its numbers.
     decoder = json.JSONDecoder(parse_int=len, parse_float=len, strict=False)
     rest, line, open_arrays, reason = "", 1, 0, ""
-    for text in texts:
-        rest += text
+    tried = 0
+    for text in chain(texts, [None]):
+        rest += text or ""
+        # A long document is tried again only when it has doubled.
+        if text is not None and tried > MAX_MESSAGE_BYTES and len(rest) < 2 * tried:
+            continue
         messages, positions, done = [], [], 0
         while True:
             gap = _BETWEEN_EVENTS.match(rest, done)
@@ -96,12 +107,14 @@ def _objects(texts: Iterable[str], origin: str) -> Iterator[Block]:
             line += rest.count("\n", done, end)
             done = end
         rest = rest[done:]
+        tried = len(rest)
         if messages:
             yield messages, positions
-        if len(rest) > MAX_MESSAGE_BYTES:
+        if len(rest) > most_bytes:
             break
     if rest:
-        message = f"The event that starts here is not JSON ({reason}), or is over 1 MiB"
+        limit = f"{most_bytes >> 20} MiB"
+        message = f"The event that starts here is not JSON ({reason}), or is over {limit}"
         raise InputError(Problem(message, "Correct it, or export the file again", origin, line))
     if open_arrays > 0:
         raise InputError(Problem("The JSON array is cut short", "Export it again", origin, line))

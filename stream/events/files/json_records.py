@@ -35,25 +35,20 @@ def _records(
         if not steps:
             yield record
         elif steps[0] == KEY:
-            for key, member in item.items():
-                # Beside objects, a plain value is a field that they share, such as the time.
-                if isinstance(member, dict | list) or (around and len(steps) == 1):
-                    yield from _records(
-                        member, steps[1:], _without(record, item) | {KEY: key}, path
-                    )
+            # Plain values beside the objects, such as a time, are fields that they all share.
+            plain = {key: v for key, v in item.items() if not isinstance(v, dict | list)}
+            shared = around if around and len(steps) == 1 else around | plain
+            members = item if shared is around else {k: item[k] for k in item if k not in plain}
+            for key, member in members.items():
+                yield from _records(member, steps[1:], shared | {KEY: key}, path)
+            if not (members or around):
+                yield Rejected("bad_field", "it holds no objects; check records in the mapping")
+        elif found := next(_members(item, steps), None):
+            yield from _records(found[1], steps[found[0] :], record, path)
         else:
-            for taken, member in _members(item, steps):
-                yield from _records(member, steps[taken:], record, path)
-                break
-            else:
-                yield Rejected("bad_field", f"nothing is at {shown(path)}; check records")
-
-
-def _without(record: Record, item: Record) -> Record:
-    """Each member would otherwise carry all the others."""
-    if len(item) <= _MOST_STEPS:
-        return {key: v for key, v in record.items() if not isinstance(item.get(key), dict | list)}
-    return record.get(PARENT, {})  # type: ignore[no-any-return]
+            yield Rejected(
+                "bad_field", f"nothing is at {shown(path)}; check records in the mapping"
+            )
 
 
 def value_at(record: Record, path: str) -> object:

@@ -4,12 +4,13 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from riskcore.errors import InputError, Problem
 from riskcore.tables.zones import is_zone_heading, split_zone, zone_of_heading
 from riskcore.wording import quoted, suggestion
 from stream.events.files.fields import (
-    FIELDS,
+    COLUMN_TYPES,
     NAMES,
     QUANTITIES,
     SIDE_FIELDS,
@@ -74,6 +75,7 @@ class Layout:
         self.notes: list[str] = []
         self.left_out: list[Problem] = []
         self.reset: int | None = None
+        self.quality: list[int] = []  # a row counts only if all of these are clearly good
         self.twins: dict[int, list[int]] = {}  # the later columns that repeat a used heading
 
         self.keep = [(self._find(name), texts) for name, texts in mapping.keep.items()]
@@ -86,7 +88,10 @@ class Layout:
             and NAMES[self._bare[at]] != "quality"
         )
         for name, source in mapping.columns.items():
-            self._map(name, source)
+            if name == "quality":
+                self.quality = [self._find(heading) for heading in source.column]
+            else:
+                self._map(name, source)
         # The columns that give each row's time zone; an offset says more than a name.
         self.zone_columns = sorted(
             (
@@ -98,6 +103,8 @@ class Layout:
         )
         self._free.difference_update(self.zone_columns)
         self._recognise({*devices, *zones, *mapping.wide.ids} if mapping.wide else ())
+        if mapping.base and "quality" in self.fields:
+            self.quality = self.fields.pop("quality").columns
         if mapping.wide:
             self._map_wide(mapping.wide, zones if self.wide_key == "zone" else devices)
         elif not mapping.columns:
@@ -115,7 +122,19 @@ class Layout:
     @property
     def names(self) -> set[str]:
         wide = self._mapping.wide
-        return {*self.fields, *self._mapping.constants, *([wide.field] if wide else [])}
+        mapped = {*self._mapping.columns, *self._mapping.constants}
+        return {*self.fields, *mapped, *([wide.field] if wide else [])}
+
+    @cached_property
+    def used(self) -> set[int]:
+        """The columns whose cells matter."""
+        sources = self.fields.values()
+        return {
+            *(at for source in sources for at in (*source.columns, source.date) if at is not None),
+            *(at for at, _ in self.keep),
+            *(at for twins in self.twins.values() for at in twins),
+            *(*self.extras.values(), *self.wide, *self.quality, *self.zone_columns),
+        }
 
     @property
     def wide_key(self) -> str:
@@ -126,9 +145,9 @@ class Layout:
         """The columns that show how the table writes its numbers, and its dates."""
         numbers, dates = list(self.wide), []
         for name, source in self.fields.items():
-            if FIELDS[name] in (FieldType.NUMBER, FieldType.NUMBERS) and not source.is_side:
+            if COLUMN_TYPES[name] in (FieldType.NUMBER, FieldType.NUMBERS) and not source.is_side:
                 numbers += source.columns
-            elif FIELDS[name] == FieldType.TIME:
+            elif COLUMN_TYPES[name] == FieldType.TIME:
                 dates += source.columns if source.date is None else [source.date, *source.columns]
         return numbers, dates
 
@@ -154,12 +173,12 @@ class Layout:
                 factor = factor_of(unit, units)
                 if stated and units[stated] != factor:
                     self.notes.append(f"Read {quoted(heading)} in {unit}, as the mapping says")
-            elif NAMES.get(bare(heading)) != name:
+            elif name not in map(NAMES.get, (bare(heading), bare(heading.rpartition(".")[2]))):
                 mend = f"Add unit to columns.{name} in the mapping: one of {unit_names(units)}"
                 self._reject(f"The unit of {quoted(heading)} is not known", mend)
         if source.reset:
             self.reset = self._find(source.reset)
-        zone = self._zone(*columns) if FIELDS[name] == FieldType.TIME else ""
+        zone = self._zone(*columns) if COLUMN_TYPES[name] == FieldType.TIME else ""
         factor = self._share_factor(name, columns[0]) or factor or 1.0
         self.fields[name] = FieldColumns(columns, factor, source, zone)
 
@@ -206,7 +225,7 @@ class Layout:
             at = option[0]
             if self._bare[at] == bare(name):
                 return 0
-            if FIELDS[name] != FieldType.TIME:
+            if COLUMN_TYPES[name] != FieldType.TIME:
                 return 1
             rest, zone = split_zone(self._headings[at])
             is_usual = bare(rest) in NAMES and zone.upper() in ("", "UTC", "GMT", "Z")
@@ -228,7 +247,7 @@ class Layout:
         if name in UNITS and not is_side and (factor != 1 or (best and unit is None)):
             unit = unit or next(iter(UNITS[name]))
             self.notes.append(f"Read {quoted(heading)} as {name}, taking its unit to be {unit}")
-        zone = self._zone(at) if FIELDS[name] == FieldType.TIME else ""
+        zone = self._zone(at) if COLUMN_TYPES[name] == FieldType.TIME else ""
         self.fields[name] = FieldColumns([at], factor, zone=zone, is_side=is_side)
 
     def _column_meaning(self, at: int) -> tuple[str, str | None] | None:
@@ -326,7 +345,7 @@ class Layout:
                 mend = f"Say what they hold: {_USE_A_MAPPING} with a [wide] section"
                 self._reject("The table has a column for each device", mend)
             elif not self._problems:
-                mend = f"Add one, or {_USE_A_MAPPING} that names the column or gives a constant"
+                mend = f"Add one, give --tags, or {_USE_A_MAPPING} with the column or a constant"
                 self._reject("There is no device, zone or id column, and no lon and lat", mend)
 
     def _reject(self, message: str, mend: str, name: str = "") -> None:

@@ -1,22 +1,21 @@
-"""Other systems' JSON documents as gridrisk's events."""
+"""A topic's messages or a service's replies as gridrisk's events."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import msgspec
+from pydantic_core import to_json
 
+from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
-from riskcore.times import unix_time_s
 from stream.events.batch import Rejection
-from stream.events.files.bundled import metar, nws, open_meteo, telegraf
-from stream.events.files.bundled.records import Context
-from stream.events.files.json_records import Record, cell_of
-from stream.events.files.mapping import read_mapping
-from stream.events.files.tag_values import amount_of, state_of
+from stream.events.files.documents import DocumentReader, Events
+from stream.events.files.mapping import MappingFile, TableMapping, read_mapping
+from stream.events.files.stations import Stations
 from stream.events.files.tags import read_tags
-from stream.events.quality import is_good
-from stream.events.validation import Rejected
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -30,50 +29,64 @@ class Mapped:
 
 
 class Mapper:
-    """Maps a topic's messages or a service's replies. `mapping` is a file or a bundled name."""
+    """Maps parsed JSON documents. Raises InputError for a mapping or tags that cannot work.
+
+    `mapping` is a file or a bundled name. With neither it nor `tags`, documents are events already.
+    """
 
     def __init__(
         self, network: Network, mapping: str | Path | None = None, tags: Path | None = None
     ) -> None:
-        self._mapping = read_mapping(mapping) if mapping else None
-        self._tags = read_tags(tags, network) if tags else None
+        self._reader: DocumentReader | None = None
+        if mapping is None and tags is None:
+            return
+        chosen = _for_topic(read_mapping(mapping), str(mapping)) if mapping else TableMapping()
+        table = read_tags(Path(tags), network) if tags else None
+        self._reader = DocumentReader(network, chosen, table, Stations(network, in_files=False))
+        try:
+            chosen.check_tags(table is not None)
+            self._reader.check()
+        except InputError as error:
+            raise InputError(replace(p, file=str(mapping)) for p in error.problems) from None
 
     def map(self, documents: Sequence[object], issued_s: float | None = None) -> Mapped:
         """Never raises. `issued_s` dates forecasts that state no time of issue."""
-        base = self._mapping.base if self._mapping else None
-        if base is None:
-            return Mapped(list(map(msgspec.json.encode, documents)), list(range(len(documents))))
+        numbered = list(enumerate(documents))
+        is_apart = self._reader and self._reader.needs_all
         mapped, faults = Mapped(), dict[int, Rejection]()
-        for at, document in enumerate(documents):
-            found: Iterable[Record | Rejected]
-            if base == "telegraf":
-                found = self._tagged(document, mapped)
-            else:
-                read = {"metar": metar, "nws": nws, "open-meteo": open_meteo}[base].read
-                found = [record for _, record in read([(at, document)], Context(issued_s=issued_s))]
-            for record in found:
-                if isinstance(record, Rejected):
-                    faults.setdefault(at, Rejection(at, record.code, record.reason))
-                else:
-                    given = {name: value for name, value in record.items() if value is not None}
-                    mapped.messages.append(msgspec.json.encode(given))
-                    mapped.positions.append(at)
-        mapped.rejections = list(faults.values())
+        pending = [[one] for one in reversed(numbered)] if is_apart else [numbered]
+        while pending:
+            some = pending.pop()
+            try:
+                events = self._events(some, issued_s)
+            except Exception as error:  # one message must never stop a feed for good
+                if len(some) > 1:
+                    pending += [some[len(some) // 2 :], some[: len(some) // 2]]
+                    continue
+                log.debug("A message could not be mapped", exc_info=True)
+                reason = f"It cannot be mapped ({type(error).__name__})"
+                events = Events(rejected=[("bad_field", Problem(reason, row=some[0][0]))])
+            mapped.messages += events.messages
+            mapped.positions += events.lines
+            mapped.ignored += events.ignored
+            for code, problem in events.rejected:
+                at, reason = problem.row or 0, str(replace(problem, row=None)).rstrip(".")
+                faults.setdefault(at, Rejection(at, code, reason))
+        mapped.rejections = sorted(faults.values())
         return mapped
 
-    def _tagged(self, document: object, mapped: Mapped) -> Iterable[Record | Rejected]:
-        for record in telegraf.records_of(document, self._tags):
-            if isinstance(record, Rejected) or self._tags is None:
-                yield record
-            elif not (tag := self._tags.get(record["tag"])):
-                mapped.ignored += 1
-            elif not is_good(cell_of(record.get("quality", "good"))):
-                yield Rejected("bad_quality", "the quality is not good, so the value is not used")
-            else:
-                text = cell_of(record["value"])
-                try:
-                    is_state = tag.quantity == "state"
-                    value = state_of(tag, text) if is_state else amount_of(tag, float(text), False)
-                    yield {**tag.fields, "time": unix_time_s(record["time"]), tag.quantity: value}
-                except (TypeError, ValueError) as error:
-                    yield Rejected("bad_field", str(error))
+    def _events(self, documents: list[tuple[int, object]], issued_s: float | None) -> Events:
+        if self._reader:
+            return self._reader.read(documents, issued_s)
+        # NaN stays NaN. As null, it would pass for a field that was left out.
+        messages = [to_json(each, inf_nan_mode="constants") for _, each in documents]
+        return Events(messages, [at for at, _ in documents])
+
+
+def _for_topic(mapping: MappingFile, name: str) -> TableMapping:
+    if mapping.files:
+        problem = Problem("A topic's mapping takes no [[files]]", "Put its keys at the top", name)
+        raise InputError(problem)
+    if mapping.base in ("noaa-lcd", "noaa-isd"):
+        raise InputError(Problem(f"{mapping.base} reads files, not topics", "Use publish", name))
+    return mapping

@@ -18,15 +18,14 @@ from riskcore.errors import InputError, Problem, file_errors
 from riskcore.section import Section
 from riskcore.times import zone_of
 from riskcore.wording import quoted, suggestion
-from stream.events.files.fields import FIELDS, FieldType
+from stream.events.files.fields import COLUMN_TYPES, FIELDS, FieldType
 from stream.events.files.units import RAIN_DEPTH, UNITS, factor_of, unit_names
 from stream.events.quality import Scheme
 from stream.events.schemas import SCHEMAS
 
 MAX_MAPPING_BYTES = 1 << 24
 _SHARED_KEYS = ("timezone", "time_format", "missing", "on_change")
-# With a tags table, these two columns stand for the device and every measurement.
-TAG_COLUMNS = ("tag", "value")
+_TAG_COLUMNS = COLUMN_TYPES.keys() - FIELDS.keys()
 
 Bundled = Literal["metar", "nws", "open-meteo", "noaa-lcd", "noaa-isd", "telegraf"]
 BUNDLED: tuple[Bundled, ...] = get_args(Bundled)
@@ -118,7 +117,7 @@ class TableMapping(Section):
         if self.base and self.records:
             raise ValueError(f"{self.base} finds its own records; remove records or base")
         for name in named:
-            if name not in FIELDS and not (name in TAG_COLUMNS and name in self.columns):
+            if name not in FIELDS and not (name in _TAG_COLUMNS and name in self.columns):
                 hint = suggestion(name, FIELDS)
                 raise ValueError(f"{quoted(name)} is no field. {hint}Use {', '.join(FIELDS)}")
             if named.count(name) > 1:
@@ -133,6 +132,12 @@ class TableMapping(Section):
         if self.wide:
             _check_wide(self.wide)
         return self
+
+    def check_tags(self, has_tags: bool) -> None:
+        """Raises InputError for columns that mean nothing without a tags table."""
+        for name in () if has_tags else self.columns.keys() & _TAG_COLUMNS:
+            mend = "Give --tags, or map the device and its measurements"
+            raise InputError(Problem("This needs a tags table", mend, field=f"columns.{name}"))
 
     @cached_property
     def headings(self) -> list[str]:

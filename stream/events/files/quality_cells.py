@@ -24,6 +24,18 @@ def names_quality(heading: str) -> bool:
     return any(pattern.fullmatch(name) for pattern in (_QUALITY, _FAULT_FLAG, _GOOD_FLAG))
 
 
+class QualityError(CellError):
+    """A value that is not to be used. `is_clear` unless its quality was not understood."""
+
+    def __init__(self, message: str, mend: str, is_clear: bool = False) -> None:
+        super().__init__(message, mend)
+        self.is_clear = is_clear
+
+
+def first_faults(*columns: Sequence[CellError | None]) -> list[CellError | None]:
+    return [next(filter(None, faults), None) for faults in zip(*columns, strict=True)]
+
+
 class QualityColumn:
     """Judges the cells of one column."""
 
@@ -49,7 +61,8 @@ class QualityColumn:
             mend = (
                 "If that is good, say so with scheme or values under columns.quality in a mapping"
             )
-        return CellError(f"The quality is {quoted(text)}, so the value is not used", mend)
+        message = f"{self._heading} is {quoted(text)}, so the value is not used"
+        return QualityError(message, mend, good is not None)
 
     def _is_good(self, text: str) -> bool | None:
         word = text.casefold()

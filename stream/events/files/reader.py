@@ -16,13 +16,14 @@ from typing import TYPE_CHECKING, cast
 from riskcore.errors import InputError, Problem, file_errors
 from riskcore.network.model import Network
 from riskcore.tables.workbook import WORKBOOK_MAGIC
+from stream.events.envelopes import unwrap_events
 from stream.events.files.chunks import RawChunk
 from stream.events.files.json_files import head_text, json_blocks
 from stream.events.files.state_events import state_chunks
 from stream.events.files.state_file import SQLITE_MAGIC
 
 if TYPE_CHECKING:
-    from stream.events.files.mapping import MappingFile
+    from stream.events.files.file_mapper import FileMapper
 
 STDIN = Path("-")
 _BLOCK_BYTES = 1 << 18
@@ -52,7 +53,7 @@ def total_bytes(paths: Sequence[Path]) -> int | None:
 def read_chunks(
     path: Path,
     network: Network,
-    mapping: "MappingFile | None" = None,
+    mapper: "FileMapper | None" = None,
     on_bytes: Callable[[int], None] | None = None,
 ) -> Iterator[RawChunk]:
     """Read JSON, CSV, a workbook or a state file. `on_bytes` is told how much more is read."""
@@ -83,13 +84,20 @@ def read_chunks(
             is_workbook = head.startswith(WORKBOOK_MAGIC)
             if not is_workbook and _is_json(path.name, head_text(head)):
                 blocks = iter(partial(stream.read1, _BLOCK_BYTES), b"")
-                for messages, lines in json_blocks(head, blocks, origin):
-                    yield RawChunk(messages, None, origin, lines)
+                chunks = (
+                    mapper.json(path.name, origin, head, blocks)
+                    if mapper
+                    else (
+                        RawChunk(m, None, origin, at) for m, at in json_blocks(head, blocks, origin)
+                    )
+                )
+                for chunk in chunks:
+                    yield chunk._replace(messages=unwrap_events(chunk.messages)[0])
                     if raw.seekable():
                         reached(raw.tell())
                 return
 
-            from stream.events.files.table_files import table_chunks, workbook_chunks
+            from stream.events.files.file_mapper import FileMapper
 
             stored = path
             if path == STDIN or not raw.seekable() or (is_workbook and stream is not raw):
@@ -97,18 +105,10 @@ def read_chunks(
                 stored = Path(stack.enter_context(TemporaryDirectory())) / "events"
                 with file_errors(stored, "write"), stored.open("wb") as copy:
                     shutil.copyfileobj(stream, copy)
-            mappings = mapping.of_file(path.name) if mapping else []
-            if mapping and not mappings:
-                note = Problem("No entry of the mapping matches this file", file=origin)
-                yield RawChunk([], None, origin, [], notes=[note])
-            if is_workbook:
-                yield from workbook_chunks(stored, origin, network, mappings)
-                if raw.seekable():
-                    reached(raw.seek(0, io.SEEK_END))
-            else:
-                yield from table_chunks(
-                    stored, origin, network, next(iter(mappings), None), reached
-                )
+            mapper = mapper or FileMapper(network)
+            yield from mapper.table(path.name, origin, stored, is_workbook, reached)
+            if is_workbook and raw.seekable():
+                reached(raw.seek(0, io.SEEK_END))
     except (EOFError, zlib.error, gzip.BadGzipFile):
         mend = "Copy or compress it again"
         raise InputError(Problem("The gzip data is cut short or damaged", mend, origin)) from None

@@ -22,7 +22,7 @@ class Stations:
     def __init__(self, network: Network, in_files: bool) -> None:
         self._zones = sorted(network.devices.weather_zone.names)
         self._has_degrees = has_degrees(network)
-        self._in_files = in_files
+        self.in_files = in_files
         self._station_of: dict[tuple[str, str], str] = {}  # by event type and zone
         self.notes: list[Problem] = []
 
@@ -32,7 +32,7 @@ class Stations:
             return [event]
         station = str(event.get("station"))
         zones = [event["zone"]] if "zone" in event else self._zones
-        if self._in_files:
+        if self.in_files:
             self._claim(station, event, zones)
         elif not (is_picked and "zone" in event):
             reason = f"it or the network has no lon and lat; add nodes.csv, or {_PICK_ONE}"

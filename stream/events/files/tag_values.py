@@ -3,6 +3,7 @@
 from riskcore.tables.cell_errors import CellError
 from riskcore.tables.vocabulary import TRUTH
 from stream.events.files.fields import choice_of
+from stream.events.files.quality_cells import QualityError
 from stream.events.files.tags import Tag
 from stream.events.schemas import POWER_FIELDS
 from stream.events.validation import shown
@@ -25,7 +26,7 @@ def state_of(tag: Tag, text: str) -> str:
         mend += (
             ". If the tag is a single point, say under closed in the tags table which way it goes"
         )
-    raise CellError(
+    raise QualityError(
         f"The position {shown(text)} is neither open nor closed, so it is not used", mend
     )
 

@@ -32,6 +32,7 @@ _COLUMNS = (
 class Tag(NamedTuple):
     """What one tag's values are."""
 
+    name: str
     quantity: str
     scale: float
     closed: bool | None  # a single point's value when the device is closed
@@ -68,7 +69,9 @@ def read_tags(path: Path, network: Network) -> Tags:
         if row in phases:
             fields["phase"] = phases[row]
         closed = int(table["closed"][row])
-        tags[tag] = Tag(quantity, scales[row], None if closed < 0 else bool(closed % 2), fields)
+        tags[tag] = Tag(
+            tag, quantity, scales[row], None if closed < 0 else bool(closed % 2), fields
+        )
     return tags
 
 

@@ -11,11 +11,23 @@ from riskcore.tables.zones import split_zone, zone_name, zones_above
 from riskcore.wording import quoted
 from stream.events.files.cell_values import CellReader, texts_of
 from stream.events.files.clock import Clock
-from stream.events.files.fields import FIELDS, FieldType
+from stream.events.files.fields import COLUMN_TYPES, FieldType
 from stream.events.files.layout import Layout
 from stream.events.files.repeated_hour import times_by_order
 
-_SERIES_FIELDS = ("type", "device", "devices", "zone", "station", "phase", "lon", "lat", "x", "y")
+_SERIES_FIELDS = (
+    "type",
+    "device",
+    "devices",
+    "zone",
+    "station",
+    "phase",
+    "tag",
+    "lon",
+    "lat",
+    "x",
+    "y",
+)
 
 
 class TimeColumns:
@@ -35,7 +47,7 @@ class TimeColumns:
     ) -> None:
         self._layout, self._reader, self._clock = layout, reader, clock
         self._prepare, self._note = prepare, note
-        sources = {n: s for n, s in layout.fields.items() if FIELDS[n] == FieldType.TIME}
+        sources = {n: s for n, s in layout.fields.items() if COLUMN_TYPES[n] == FieldType.TIME}
         self._zone_at = next((at for at in layout.zone_columns if self._has_zones(first, at)), None)
         self._headed = {n: clock.stated_zone(s.zone) for n, s in sources.items() if s.zone}
         self._general: dict[str, tzinfo | None] = {}

@@ -53,14 +53,38 @@ def read(two_feeders, tmp_path):
     return read
 
 
-def manual(language):
+def test_the_manuals_mappings_are_valid(tmp_path):
     text = (ROOT / "docs/mapping.md").read_text(encoding="utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+    examples = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
+    assert examples
+    for example in examples:
+        (tmp_path / "m.toml").write_text(example, encoding="utf-8")
+        read_mapping(tmp_path / "m.toml")
 
 
-def test_the_manuals_examples(read):
-    long, wide = manual("csv")
-    first, rain, spread, several = manual("toml")
+def test_long_wide_and_several_files(read):
+    long = "Day;Clock;Tag;Loading;Quality\n15.07.2025;15:55;SUB1.TR13;125,0;Good\n"
+    first = """timezone = "Europe/Berlin"
+    time_format = "%d.%m.%Y %H:%M"
+    keep = { Quality = "Good" }
+    [columns]
+    time = ["Day", "Clock"]
+    device = { column = "Tag", values = { "SUB1.TR13" = "T13" } }
+    load_ratio = { column = "Loading", unit = "%" }"""
+    wide = "Time,T11 load,T12 load,Trafo 13 load,Total load\n2025-07-15 13:55,60,90,125,275"
+    spread = """ignore = ["Total load"]
+    wide = {field = "load_ratio", unit = "%", heading = "{} load", ids = {"Trafo 13" = "T13"}}"""
+    rain = 'columns.rain_mm_h = { column = "Rain", unit = "in", period_min = 15 }'
+    several = """timezone = "America/Chicago"
+    [[files]]
+    match = "scada*.csv"
+    wide = { field = "current_a", unit = "kA" }
+    [[files]]
+    match = "airport*"
+    timezone = "UTC"
+    missing = "M"
+    constants = { zone = "north" }
+    columns = { time = "valid", gust_ms = { column = "gust", unit = "kt" } }"""
     bad = "15.07.2025;15:56;SUB1.TR13;0,0;Bad\n"
     assert read(long + bad, first).loads == [(T - 300, "T13", 1.25)]
     found = read(wide, spread)

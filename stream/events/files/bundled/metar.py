@@ -5,6 +5,7 @@ from typing import Annotated
 
 import msgspec
 
+from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S
 from stream.events.files.bundled import records
 from stream.events.files.bundled.records import DEPTHS, SPEEDS, Context, Documents, Found, scaled
 from stream.events.files.json_records import Record
@@ -16,7 +17,7 @@ class _Report(msgspec.Struct, rename="camel"):
     """One METAR or SPECI. Its reportTime is rounded to the hour, so obsTime counts."""
 
     icao_id: str
-    obs_time: Annotated[float, msgspec.Meta(ge=0, le=1e11)]
+    obs_time: Annotated[float, msgspec.Meta(ge=EARLIEST_UNIX_S, lt=LATEST_UNIX_S)]
     lon: float | None = None
     lat: float | None = None
     wspd: object = None

@@ -121,7 +121,7 @@ def _reply(context: Context, document: object) -> Iterator[Record | Rejected]:
 
 def _place(geometry: _Point | _Polygon | None) -> Record:
     if geometry is None:
-        return {"station": "the forecast's cell"}
+        return {"station": "the forecast's cell", "lon": None, "lat": None}
     corners = (
         [geometry.coordinates] if isinstance(geometry, _Point) else geometry.coordinates[0][1:]
     )

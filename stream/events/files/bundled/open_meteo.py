@@ -108,7 +108,8 @@ def _time_s(given: object, offset_s: float) -> float:
             return unix_time_s(count)
         except ValueError as error:
             raise Rejected("bad_time", str(error)) from None
-    if len(moments := set(readings(str(given).strip()).values())) != 1:
+    moments = {each for each in readings(str(given).strip()).values() if each.year < 5000}
+    if len(moments) != 1:
         raise Rejected("bad_time", f"{shown(given)} is not clearly a time; use the file as it came")
     [moment] = moments
     return moment.timestamp() if moment.tzinfo else records.utc_s(moment) - offset_s

@@ -6,6 +6,7 @@ from typing import Any
 from stream.events.files.json_records import Record
 from stream.events.validation import Rejected
 
+NESTED = ("name", "tags", "fields")  # kept in each record for a mapping's paths
 _QUALITIES = ("Quality", "quality")
 _NOT_VALUES = frozenset((*_QUALITIES, "DataType"))
 
