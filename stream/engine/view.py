@@ -186,10 +186,7 @@ class View:
 
     def is_estimated(self, which: Selection = ALL) -> Flags:
         """Whether each device's load ratio is allocated from a meter above it."""
-        estimates = self._conditions.estimates
-        return (
-            estimates.is_estimated[which].copy() if estimates else np.zeros_like(self.owned[which])
-        )
+        return self._conditions.is_estimated(which)
 
     def meter_of(self, device: int) -> int | None:
         """The device from whose reading this one's loading is estimated."""

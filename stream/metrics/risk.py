@@ -140,9 +140,12 @@ def _devices(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Me
         ("critical_customers", "Critical customers", indicators.critical_customers_interrupted),
     ):
         yield scope.family(name, f"{meaning} whom its failure would interrupt.", column[devices])
-    read = np.flatnonzero(view.has_reading(devices))
+    read = np.flatnonzero(view.has_reading(devices) | view.is_estimated(devices))
     metered = _Scope("device", labels, [keys[item] for item in read], devices[read])
     yield metered.family("load_ratio", "Load over rating.", ratio)
+    if view.settings.loading.allocate:
+        meaning = "1 if the load ratio is an estimate, and 0 if it is a reading."
+        yield metered.family("load_estimated", meaning, view.is_estimated().astype(float))
 
 
 def _alerts(view: View) -> Iterator[Metric]:
@@ -158,8 +161,8 @@ def clock_metrics(view: View) -> Iterator[Metric]:
     """The metrics that change with time, or with an event that changes no risk."""
     yield from _weather(view)
     yield from _weather_by_place(view)
-    metered = int(np.count_nonzero(np.isfinite(view.reading_time_s)))
-    fresh = int(np.count_nonzero(view.has_reading()))
+    metered = int(np.count_nonzero(np.isfinite(view.reading_time_s) & view.owned))
+    fresh = int(np.count_nonzero(view.has_reading() & view.owned))
     states = [(("fresh",), fresh), (("expired",), metered - fresh)]
     yield gauges("metered_devices", "Devices by the state of their reading.", ("state",), states)
     feeds = view.feeds().items()

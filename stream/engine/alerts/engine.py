@@ -278,9 +278,8 @@ class Alerts:
             cause[part] = np.argmax([terms[name] for name in hazards.CAUSE_NAMES], axis=0)
         probability *= self._scores.scored[devices]
         cause[types == OVERLOAD] = hazards.CAUSES.index(hazards.OVERLOAD)
-        known = loading.has_reading(devices)
-        if conditions.estimates:
-            known |= conditions.estimates.is_estimated[devices]
+        estimated = conditions.is_estimated(devices)
+        known = loading.has_reading(devices) | estimated
         return AlertFacts(
             network=self._network,
             time_s=now_s,
@@ -291,6 +290,7 @@ class Alerts:
             risk=probability * outage.impact[devices],
             probability=probability,
             load_ratio=np.where(known, stress.load_ratio[devices], np.nan),
+            estimated=estimated,
             cause=cause,
             customers=outage.indicators.customers_interrupted[devices],
             critical_customers=outage.indicators.critical_customers_interrupted[devices],

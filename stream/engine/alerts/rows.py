@@ -46,6 +46,7 @@ class _Figures(_Identity):
     risk: float
     probability: float
     load_ratio: float | None
+    estimated: bool  # whether the load ratio is
     customers: int
     critical_customers: int
 
@@ -96,6 +97,7 @@ class AlertFacts:
     risk: Floats
     probability: Floats
     load_ratio: Floats  # NaN with no reading in force
+    estimated: Flags
     cause: Codes
     customers: Floats
     critical_customers: Floats
@@ -104,13 +106,14 @@ class AlertFacts:
         network, table = self.network, self.network.devices
         columns = (
             *(self.device, self.type, self.level, self.since_s, self.risk, self.probability),
-            *(self.load_ratio, self.cause, self.customers, self.critical_customers),
+            *(self.load_ratio, self.estimated, self.cause, self.customers, self.critical_customers),
         )
         for start in range(0, len(self.device), _BLOCK):
             block = zip(
                 *(column[start : start + _BLOCK].tolist() for column in columns), strict=True
             )
-            for device, type_, level, since_s, risk, chance, load, cause, hit, critical in block:
+            for device, type_, level, since_s, risk, chance, load, *rest in block:
+                estimated, cause, hit, critical = rest
                 yield {
                     **_identify(table.ids[device], type_, level, since_s, self.time_s),
                     "kind": KIND_NAMES[table.kind[device]],
@@ -118,6 +121,7 @@ class AlertFacts:
                     "risk": risk,
                     "probability": chance,
                     "load_ratio": None if math.isnan(load) else load,
+                    "estimated": estimated,
                     "cause": CAUSE_NAMES[cause],
                     "customers": int(hit),
                     "critical_customers": int(critical),
@@ -165,6 +169,7 @@ def clear_of_absent(device: str, type_: int, since_s: float, time_s: float) -> A
         kind=None,
         feeder=None,
         load_ratio=None,
+        estimated=False,
         cause=None,
         risk=0,
         probability=0,

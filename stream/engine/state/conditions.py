@@ -11,7 +11,8 @@ from typing import assert_never
 
 import numpy as np
 
-from riskcore.arrays import Ints
+from riskcore.arrays import Flags, Ints
+from riskcore.failure.model import Selection
 from riskcore.failure.stress import Stress
 from riskcore.network.model import Network
 from riskcore.network.sites import Sites
@@ -106,6 +107,11 @@ class Conditions:
     @property
     def has_changes(self) -> bool:
         return bool(self._changes) or self.weather.strikes.has_news
+
+    def is_estimated(self, which: Selection) -> Flags:
+        if self.estimates is None:
+            return np.zeros_like(self.stress.load_ratio[which], dtype=np.bool_)
+        return self.estimates.is_estimated[which].copy()
 
     def offer(self, batch: Batch, due_s: float = -math.inf) -> None:
         """Applies the events dated up to now, or up to `due_s` if that is later. The rest wait."""

@@ -36,7 +36,7 @@ function renderAlerts({ alerts = [], status, device, feeder, complete }) {
   const scope = feeder != null ? ["on ", name(feeder)] : warning + critical > 0 && `${count(critical)} critical, ${count(warning)} warning`;
   update(byId("alerts-note"), scope);
   const rows = alerts.map((alert) => {
-    const what = alert.type === "overload" ? `Overload${alert.load_ratio == null ? "" : ` ${percent(alert.load_ratio)}`}` : capital(alert.cause);
+    const what = alert.type === "overload" ? `Overload${alert.load_ratio == null ? "" : ` ${percent(alert.load_ratio)}${alert.estimated ? " (estimate)" : ""}`}` : capital(alert.cause);
     return row(
       alert.id,
       { device: alert.device },
