@@ -15,7 +15,7 @@ from riskcore.times import HOUR_S
 from stream.engine.findings import Finding
 from stream.kafka.formats import Snapshot
 from stream.kafka.progress import Offsets
-from stream.kafka.reading import offsets_since, read_to_end
+from stream.kafka.reading import decode_records, offsets_since, read_to_end
 from stream.kafka.topic_needs import KEPT_FOR_EVER
 from stream.kafka.topics import ALERTS, CLOCK, FORWARDED, LOADING, STATE, Topics
 from stream.runtime.service import Service
@@ -103,7 +103,7 @@ async def past_expired_readings(
     doubted = [source for source in skips if topics.name(source.topic) == LOADING]
     tails = {source: max(skips[source] - _TAIL_CHECKED, 0) for source in doubted}
     async for source, records in read_to_end(consumer, doubted, tails, dict(skips)):
-        batch = service.decode([record.value or b"" for record in records], LOADING)
+        batch = decode_records(service, records, LOADING)
         if service.view.is_current(batch.readings).any():
             skips.pop(source, None)
     if skips:
