@@ -109,9 +109,10 @@ def test_replies_that_stay_full_keep_to_the_request_limit_and_are_a_finding(rig,
 
 def test_a_named_station_that_is_silent_is_a_finding(rig, services):
     services.metars = [metar("NEAR", 7.83, 48.37), metar("ALSO", 7.8, 48.3)]
-    rig.start("metar", stations=["near", "TYPO"])
+    services.metars.append(metar("AGED", 7.8, 48.5, rig.now_s - 4 * 3600))
+    rig.start("metar", stations=["near", "TYPO", "AGED"])
     assert stations(rig.poll()) == {"NEAR"}
-    assert "no recent report of TYPO" in rig.down
+    assert "no recent report of AGED, TYPO" in rig.down
 
 
 def test_expired_and_future_observations_are_left_out(rig, services):
