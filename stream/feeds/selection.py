@@ -22,7 +22,7 @@ _Time = Annotated[float, msgspec.Meta(ge=0, lt=LATEST_UNIX_S)]
 
 
 class _Event(msgspec.Struct):
-    """The fields that say when and where an event counts."""
+    """The fields that say when, where and whether an event counts."""
 
     type: str
     time: _Time
@@ -30,6 +30,7 @@ class _Event(msgspec.Struct):
     station: str | None = None
     lon: float | None = None
     lat: float | None = None
+    wind_ms: object = None
 
 
 class Selected(NamedTuple):
@@ -118,6 +119,8 @@ class Selector:
         if silent and not selected.errors:
             reason = f"it has no recent report of {named(silent)}"
             selected.errors.append(PollError(reason, "Check the feed's stations."))
+        if all(events[message].wind_ms is None for message in selected.messages):
+            selected.errors.append(PollError("none of its stations reports wind"))
 
     def _no_station(self) -> PollError:
         if stations := self._source.feed.stations:

@@ -115,6 +115,13 @@ def test_a_named_station_that_is_silent_is_a_finding(rig, services):
     assert "no recent report of AGED, TYPO" in rig.down
 
 
+def test_stations_that_give_no_wind_are_a_finding(rig, services):
+    services.metars = [metar("NEAR", 7.8, 48.4, wspd=None, wxString="TS")]
+    rig.start("metar")
+    assert stations(rig.poll()) == {"NEAR"}
+    assert "reports wind" in rig.down
+
+
 def test_expired_and_future_observations_are_left_out(rig, services):
     ages_s = {"GOOD": 7000, "AGED": 11_000, "SOON": -3600}
     services.metars = [metar(name, 7.8, 48.4, rig.now_s - s) for name, s in ages_s.items()]
