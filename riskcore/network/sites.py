@@ -19,7 +19,7 @@ Point = tuple[float, ...]  # longitude and latitude, or else x and y in metres
 EARTH_RADIUS_M = 6_371_008.8
 # Distances that differ by less than this are equal: the difference is rounding.
 _TIE_M = 1e-6
-_TILE = 256
+_TILE, _SHORT_M = 256, 500.0
 
 
 class _Tiles(NamedTuple):
@@ -30,7 +30,8 @@ class _Tiles(NamedTuple):
     run: Floats
     middle: Floats
     centre: Floats  # by tile
-    radius_m: Floats
+    radius_m: Floats  # around the devices' middles
+    extent_m: Floats  # around the whole of each line
     place_of: Ints  # by device, in the flattened tiles; -1 with no position
 
 
@@ -64,7 +65,7 @@ class Sites:
         found = np.full(tiles.devices.shape, -1)
         for number, spot in enumerate(spots):
             near = np.flatnonzero(_apart(tiles.centre, spot) <= bound_m)
-            apart_m = _apart(tiles.middle[:, near], spot)
+            apart_m = _apart(tiles.middle.take(near, 1), spot)
             closer = apart_m < best_m[near] - _TIE_M
             best_m[near] = np.where(closer, apart_m, best_m[near])
             found[near] = np.where(closer, number, found[near])
@@ -83,26 +84,26 @@ class Sites:
         tiles, spot = self._tiles, self._spots([point])[0]
         apart_m = _apart(tiles.centre, spot)
         near = apart_m - tiles.radius_m <= (apart_m + tiles.radius_m).min(initial=math.inf)
-        chord_m = _apart(tiles.middle[:, near], spot).min(initial=math.inf)
+        chord_m = _apart(tiles.middle.take(near, 1), spot).min(initial=math.inf)
         return float(self._arc_m(chord_m)) if near.any() else math.inf
 
     def may_reach(self, points: Sequence[Point], range_m: float) -> list[bool]:
         """A quick test, which is False only for points that have no device in range."""
         tiles = self._tiles
-        reach_m = tiles.radius_m + self._chord_m(range_m)
+        reach_m = tiles.extent_m + self._chord_m(range_m)
         return [bool((_apart(tiles.centre, spot) <= reach_m).any()) for spot in self._spots(points)]
 
     def first_passed(self, points: Sequence[Point], range_m: float) -> tuple[Ints, Ints]:
         """The devices that pass within range of a point, and the first such point of each."""
         tiles, reach_m = self._tiles, self._chord_m(range_m) + _TIE_M
-        bound_m, taken = tiles.radius_m + reach_m, np.zeros(tiles.devices.shape, dtype=np.bool_)
+        bound_m, taken = tiles.extent_m + reach_m, np.zeros(tiles.devices.shape, dtype=np.bool_)
         devices = [np.empty(0, dtype=np.int64)]
         for spot in self._spots(points):
             near = np.flatnonzero(_apart(tiles.centre, spot) <= bound_m)
             if not len(near):
                 devices.append(devices[0])
                 continue
-            start, run = tiles.start[:, near], tiles.run[:, near]
+            start, run = tiles.start.take(near, 1), tiles.run.take(near, 1)
             along = _dot(spot[:, None, None] - start, run) / np.maximum(_dot(run, run), 1e-12)
             closest = self._on_ground(start + along.clip(0, 1) * run)
             hit = (_apart(closest, spot) <= reach_m) & ~taken[near]
@@ -120,7 +121,8 @@ class Sites:
             return np.stack([x, y, np.zeros_like(x)])
         lon, lat = np.radians(x), np.radians(y)
         unit = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-        return unit * EARTH_RADIUS_M
+        spots: Floats = unit * EARTH_RADIUS_M
+        return spots
 
     def _on_ground(self, spots: Floats) -> Floats:
         if not self.geographic:
@@ -143,18 +145,18 @@ class Sites:
     def _tiles(self) -> _Tiles:
         nodes, (one, other) = self._network.nodes, _ends(self._network)
         spots, located = self._in_space(nodes.x, nodes.y), np.flatnonzero(one >= 0)
-        order = located[_tile_order(spots[:, one[located]])] if len(located) else located
+        order = located[_tile_order(spots.take(one[located], 1), spots.take(other[located], 1))]
         width = min(_TILE, max(len(order), 1))
         devices = np.append(order, order[-1:].repeat(-len(order) % width)).reshape(-1, width)
-        start, end = spots[:, one[devices]], spots[:, other[devices]]
+        start, end = spots.take(one[devices], 1), spots.take(other[devices], 1)
         middle = self._on_ground((start + end) / 2)
         centre = (middle.min(axis=2) + middle.max(axis=2)) / 2
         out, half = middle - centre[..., None], middle - start
-        radius_m = (np.sqrt(_dot(out, out)) + np.sqrt(_dot(half, half))).max(axis=1) + _TIE_M
+        out_m = np.sqrt(_dot(out, out)) + _TIE_M
+        radii_m = out_m.max(axis=1), (out_m + np.sqrt(_dot(half, half))).max(axis=1)
         place_of = np.full(self._network.size, -1)
         place_of[order] = np.arange(len(order))
-        start, run, middle = map(np.ascontiguousarray, (start, end - start, middle))
-        return _Tiles(devices, start, run, middle, centre, radius_m, place_of)
+        return _Tiles(devices, start, end - start, middle, centre, *radii_m, place_of)
 
 
 def _dot(one: Floats, other: Floats) -> Floats:
@@ -168,7 +170,16 @@ def _apart(spots: Floats, spot: Floats) -> Floats:
         return np.sqrt(_dot(offsets, offsets))
 
 
-def _tile_order(spots: Floats) -> Ints:
+def _tile_order(start: Floats, end: Floats) -> Ints:
+    """Lines of like length go together, since one long line would widen a tile of short ones."""
+    length_class = np.log2(np.maximum(_dot(end - start, end - start) / _SHORT_M**2, 1)) // 4
+    classes = [np.flatnonzero(length_class == each) for each in np.unique(length_class)]
+    middle = (start + end) / 2
+    orders = [among[_strip_order(middle.take(among, 1))] for among in classes]
+    return np.concatenate([np.empty(0, dtype=np.int64), *orders])
+
+
+def _strip_order(spots: Floats) -> Ints:
     """Strips of whole tiles across the widest axis, each sorted along the next widest."""
     along, across = spots[np.argsort(np.ptp(spots, axis=1))[1:]]
     strips = np.empty(len(across), dtype=np.int64)

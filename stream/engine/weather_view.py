@@ -91,9 +91,9 @@ class WeatherView:
             counted.append(np.where(gives, chosen, -1))
         return served
 
-    def strikes(self) -> list[Strike]:
-        """The strikes in force in and around the network, newest first. Older ones may be gone."""
-        return self._weather.strikes.in_force(self._now_s)
+    def strikes(self, most: int) -> list[Strike]:
+        """The newest of the strikes in force in and around the network."""
+        return self._weather.strikes.newest(most, self._now_s)
 
     def struck_devices(self) -> int | None:
         """None until a strike has been reported in or around the network."""

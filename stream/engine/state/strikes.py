@@ -23,7 +23,7 @@ _TOO_MANY = Finding(
     "Send one event for each flash, or lower events.strike_hold_h.",
     "strikes",
 )
-_time_of = attrgetter("time_s")
+_order = attrgetter("time_s", "point")
 
 
 class Strikes:
@@ -75,7 +75,7 @@ class Strikes:
     def _place(self) -> None:
         if not self._new:
             return
-        new, self._new = sorted(self._new, key=_time_of, reverse=True), set()
+        new, self._new = sorted(self._new, key=_order, reverse=True), set()
         near = [strike for strike, is_near in zip(new, self.are_near(new), strict=True) if is_near]
         if not near:
             return
@@ -91,21 +91,22 @@ class Strikes:
 
     def _sweep(self, last_s: Floats) -> None:
         """Drops the strikes that are no device's last, which changes no risk."""
-        held, needed_s = sorted(self._held, reverse=True), set(np.unique(last_s).tolist())
+        held = sorted(self._held, key=_order, reverse=True)
+        needed_s = set(np.unique(last_s).tolist())
         kept = [*held[:_NEWEST_KEPT], *(s for s in held[_NEWEST_KEPT:] if s.time_s in needed_s)]
         if len(kept) > MOST_STRIKES:
             self._cut_until_s = max(self._cut_until_s, kept[MOST_STRIKES].time_s + self.hold_s)
         self._held = set(kept[:MOST_STRIKES])
         self._sweep_at = len(self._held) + _NEWEST_KEPT
 
-    def in_force(self, now_s: float) -> list[Strike]:
-        """Newest first."""
+    def newest(self, most: int, now_s: float) -> list[Strike]:
+        """Of those in force."""
         held = (strike for strike in self._held if strike.time_s + self.hold_s >= now_s)
-        return sorted(held, reverse=True)
+        return sorted(held, key=_order, reverse=True)[:most]
 
     def contents(self, now_s: float) -> list[Strike]:
         """Expired ones stay for a day, to explain an alert's end or in case the clock was ahead."""
-        return [*self.in_force(now_s - DAY_S), *sorted(self._new)]
+        return [*self.newest(len(self._held), now_s - DAY_S), *sorted(self._new)]
 
     def findings(self, now_s: float) -> Iterator[Finding]:
         if now_s < self._cut_until_s:

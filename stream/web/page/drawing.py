@@ -17,7 +17,7 @@ _ASPECT, _MOST_STRETCH = 1.75, 2.0
 
 def draw(network: Network, scene: Scene, view: str) -> dict[str, Any]:
     """`view` is "map" or "diagram"; otherwise it is a map if half of the nodes are located."""
-    points, parent = project(network.nodes, scene.nodes), scene.parent
+    (points, mercator), parent = project(network.nodes, scene.nodes), scene.parent
     known = points[~np.isnan(points)]
     can_map = bool((known != known[:1]).any())
     is_map = can_map and view != "diagram" and (view == "map" or 2 * len(known) >= len(points))
@@ -45,6 +45,11 @@ def draw(network: Network, scene: Scene, view: str) -> dict[str, Any]:
         whole: list[int] = np.rint((some - corner).view(np.float64) / unit).astype(int).tolist()
         return whole
 
+    frame = {
+        "mercator": mercator and mercator._asdict(),
+        "corner": [corner.real, corner.imag],
+        "unit": float(unit),
+    }
     bars = np.flatnonzero(layout.start != layout.end)
     loads, sources, feeders = network.loads, network.sources, network.feeders
     shown_sources = np.flatnonzero(np.isin(sources.node, scene.nodes))
@@ -54,6 +59,7 @@ def draw(network: Network, scene: Scene, view: str) -> dict[str, Any]:
         "view": "map" if is_map else "diagram",
         "can_map": can_map,
         "km_per_unit": float(unit) if is_map and network.nodes.geographic else None,
+        "frame": frame if is_map else None,
         "unlocated_nodes": len(points) - len(known) if is_map else 0,
         "kind_names": KIND_NAMES,
         "node_at": pairs(layout.end),

@@ -1,31 +1,38 @@
 """Nodes on a map, with y downwards as on a screen."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from riskcore.arrays import Ints
 from riskcore.network.model import Nodes
+from riskcore.network.sites import EARTH_RADIUS_M, is_located
 from stream.web.page.diagram import Points, one_line_diagram
 from stream.web.page.scene import top_down
 
-_EARTH_RADIUS_KM = 6371.0088
 _MERCATOR_LIMIT_DEG = 89.0
 
 
-def project(nodes: Nodes, rows: Ints) -> Points:
+class Mercator(NamedTuple):
+    """Turns degrees into km. static/weather.js does the same for stations and strikes."""
+
+    west_deg: float  # the longitude of x = 0
+    radius_km: float
+
+
+def project(nodes: Nodes, rows: Ints) -> tuple[Points, Mercator | None]:
     """NaN without coordinates. Degrees become km, by a Mercator true at the middle latitude."""
-    x, y = nodes.x[rows], nodes.y[rows]
-    located = np.isfinite(x) & np.isfinite(y)
-    if nodes.geographic:
-        located &= (x != 0) | (y != 0)  # what exports write for "unknown"
+    located, mercator = is_located(nodes)[rows], None
     points = np.full(len(rows), np.nan, dtype=np.complex128)
-    x, y = x[located], y[located]
+    x, y = nodes.x[rows[located]], nodes.y[rows[located]]
     if nodes.geographic and len(x):
         latitude = np.radians(np.clip(y, -_MERCATOR_LIMIT_DEG, _MERCATOR_LIMIT_DEG))
-        radius_km = _EARTH_RADIUS_KM * np.cos(np.median(latitude))
+        radius_km = float(EARTH_RADIUS_M / 1000 * np.cos(np.median(latitude)))
+        mercator = Mercator(float(x[0]), radius_km)
         east_deg = (x - x[0] + 180) % 360 - 180  # the short way, also across the date line
         x, y = radius_km * np.radians(east_deg), radius_km * np.arcsinh(np.tan(latitude))
     points[located] = x - 1j * y
-    return points
+    return points, mercator
 
 
 def fill_gaps(points: Points, parent: Ints) -> Points:

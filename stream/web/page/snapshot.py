@@ -9,6 +9,7 @@ from riskcore.arrays import Flags
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.network.kinds import State
 from riskcore.rows import LEVELS, RiskRow
+from riskcore.times import HOUR_S
 from stream.engine.supply import Supply
 from stream.engine.view import View
 from stream.runtime.service import Service
@@ -22,6 +23,7 @@ MOST_RANKED = 30
 MOST_ALERTS = 50
 MOST_FEEDERS = 200
 MOST_LOADS = 100
+MOST_POINTS = 1000
 _MOST_DEVICES_KEPT = 32
 _MOST_BLIND_ZONES = 5
 
@@ -80,8 +82,19 @@ def snapshot(
             "feeder": None if drawn is None else network.feeders.names[drawn],
             "devices": device_marks(view, scene, has_risk),
             "nodes": node_marks(view, scene, failed).astype(np.uint8).tobytes(),
+            "strikes": _strikes(view),
+            "forecasts": view.weather.forecast_points()[:MOST_POINTS],
         }
     return shown
+
+
+def _strikes(view: View) -> list[tuple[float, ...]]:
+    """The newest ones' points, each with the quarter of its hold that it is in, from 0."""
+    quarter_s = view.settings.events.strike_hold_h * HOUR_S / 4
+    return [
+        (*strike.point, min((view.now_s - strike.time_s) // quarter_s, 3))
+        for strike in view.weather.strikes(MOST_POINTS)
+    ]
 
 
 def _lesser_gaps(service: Service) -> dict[str, list[str]]:

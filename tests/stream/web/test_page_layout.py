@@ -56,7 +56,7 @@ def test_a_feeder_thousands_deep_is_folded_to_the_shape_of_a_screen():
 
 def located(*lon_lat):
     x, y = np.array(lon_lat, dtype=float).T
-    return project(Nodes([""] * len(x), x, y, geographic=True), np.arange(len(x)))
+    return project(Nodes([""] * len(x), x, y, geographic=True), np.arange(len(x)))[0]
 
 
 @pytest.mark.parametrize("lon", [10, 179.995])

@@ -1,8 +1,8 @@
 // The chosen device: its terms, and who would lose power if it failed.
 
-import { CAUSES, WIND } from "./declared.js";
+import { CAUSES, FLAGS, QUANTITIES, WIND } from "./declared.js";
 import { byId, h, update } from "./dom.js";
-import { capital, count, counted, figure, hours, isUnknown, kindName, measured, percent, timeOfDay } from "./format.js";
+import { capital, count, counted, distance, figure, hours, isUnknown, kindName, measured, percent, timeOfDay } from "./format.js";
 import { causeFill, criticalCustomers, levelBadge, nothing } from "./parts.js";
 import { link, place } from "./place.js";
 
@@ -55,9 +55,19 @@ function weatherWords(weather, measurements) {
     if (isUnknown(weather, each)) return unknown(measurements.length > 1 ? `${label} unknown` : "unknown");
     if (each.unit) return each.name === WIND.name ? measured(weather, each) : `${label} ${measured(weather, each)}`;
     if (measurements.length > 1) return weather[each.name] ? label : `no ${label}`;
+    if (weather.last_strike) return `strike nearby at ${timeOfDay(weather.last_strike)}`;
     return weather[each.name] ? "reported" : "none";
   };
   return measurements.map((each, place) => [place > 0 && ", ", words(each)]);
+}
+
+function stations(weather) {
+  const sources = weather?.stations ?? [];
+  return [...new Map(sources.map((source) => [source.station, source])).values()].map(({ station, distance_km: km, time }) => {
+    const given = [...QUANTITIES, ...FLAGS].filter((each) => sources.some((source) => source.station === station && source.measurement === each.name));
+    const what = capital(given.map((each) => each.label.toLowerCase()).join(", "));
+    return h("p.quiet.source", `${what} from `, h("bdi", station), `, ${distance(km)} away, at ${timeOfDay(time)}`);
+  });
 }
 
 function terms({ causes, probability, conditions }) {
@@ -80,6 +90,7 @@ function terms({ causes, probability, conditions }) {
         ),
       ),
     ),
+    stations(weather),
   ];
 }
 

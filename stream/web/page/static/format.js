@@ -10,6 +10,7 @@ export const count = (value) => whole.format(value);
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 export const hours = (value) => (value < 1 ? `${twoDigits.format(value * 60)} min` : `${threeDigits.format(value)} h`);
+export const distance = (km) => `${km < 10 ? km.toFixed(1) : count(km)} km`;
 export const timeOfDay = (time) => new Date(time).toISOString().slice(11, 16);
 export const dateAndTime = (time) => `${new Date(time).toISOString().slice(0, 19).replace("T", " ")} UTC`;
 

@@ -3,6 +3,7 @@
 import { byId, h } from "./dom.js";
 import { CRITICAL, DEAD, ISOLATION, LOOKS, OPEN, OUTCOMES, OUT_OF_SERVICE, QUIET, RAISED, REPAIR, TRANSFER, UNKNOWN, WARNING, colour } from "./marks.js";
 import { deviceSymbol, levelSymbol, loadSymbol, sourceSymbol } from "./symbols.js";
+import { forecastSymbol, stationSymbol, strikeSymbol } from "./weather.js";
 
 const HEIGHT = 16;
 
@@ -40,5 +41,10 @@ export function drawLegend() {
     ),
     entry("symbol", "Load", 10, (pen) => loadSymbol(pen, false, colour("load"), false, 0, 0, 5.5)),
     entry("symbol", "Critical customer", 16, (pen) => loadSymbol(pen, true, colour("text"), false, 0, 0, 4.5)),
+    entry("stations", "Weather station", 16, (pen) => stationSymbol(pen, "fair", 0, 0)),
+    entry("stations", "Station off the map", 16, (pen) => stationSymbol(pen, "fair", 0, 0, 0)),
+    entry("stations", "Station giving no wind", 16, (pen) => stationSymbol(pen, "blind", 0, 0)),
+    entry("strikes", "Recent strike", 10, (pen) => strikeSymbol(pen, 0, 0)),
+    entry("forecasts", "Forecast point", 12, (pen) => forecastSymbol(pen, 0, 0)),
   );
 }

@@ -2,7 +2,7 @@
 
 import { CAUSES, FLAGS, QUANTITIES, WIND } from "./declared.js";
 import { byId, h, update } from "./dom.js";
-import { capital, count, counted, duration, figure, isUnknown, leadingCause, measured, percent, timeOfDay } from "./format.js";
+import { capital, count, counted, distance, duration, figure, isUnknown, leadingCause, measured, percent, timeOfDay } from "./format.js";
 import { atStake, causeBar, causeFill, levelBadge, levelMark, name, nothing } from "./parts.js";
 import { link } from "./place.js";
 
@@ -81,34 +81,50 @@ function renderFeeders({ feeders = [], feeder_count: total, feeder, scene, compl
   update(byId("feeders"), !isOverview && [rows, more]);
 }
 
-function renderWeather({ weather, active_works: works }) {
+function renderWeather({ weather, stations, devices_near_strikes: struck, active_works: works }) {
   update(byId("weather-note"), works > 0 && `${count(works)} active ${works === 1 ? "work site" : "work sites"}`);
-  const rows = (weather ?? []).map(zoneRow);
-  update(byId("weather"), rows.length ? rows : nothing("Not known yet."));
+  const strikes = struck > 0 && h("div.row", h("span.line.flash", `ϟ Recent strikes near ${counted(struck, "device")}`));
+  const zones = weather.map((zone) => placeRow(zone.zone, zone, zoneNote(zone, stations)));
+  const rows = [zones, stations.map((station) => placeRow(station.station, station, stationNote(station)))].flat();
+  update(byId("weather"), strikes, rows.length ? rows : nothing("Not known yet."));
 }
 
-function zoneRow(zone) {
-  if ([...QUANTITIES, ...FLAGS].every((each) => isUnknown(zone, each))) {
-    const why = zone.state === "silent" ? "No report" : `Expired: ${duration(zone.age_s)} old`;
-    return h("div.row", h("span.line", name(zone.zone), h("span.grow"), h("b.blind", why)));
+function zoneNote({ partly_unknown: partly, state }, stations) {
+  const labels = QUANTITIES.filter((each) => partly.includes(each.name)).map((each) => each.label);
+  if (labels.length) return h(state === "fresh" ? "span" : "span.blind", `${labels.join(" and ")} unknown in part of this zone`);
+  return state === "fresh" && stations.some((station) => station.devices) && "Zone, at its worst";
+}
+
+function stationNote({ in_range: isInRange, distance_km: km, devices }) {
+  const away = km == null ? "Station" : `Station ${distance(km)} from the network`;
+  return isInRange ? `${away}, used for ${counted(devices, "device")}` : h("span.blind", `${away}, out of range`);
+}
+
+/** A zone or a station. */
+function placeRow(title, place, note) {
+  const noteLine = note && h("span.line.quiet", h("span.grow.wraps", note));
+  if ([...QUANTITIES, ...FLAGS].every((each) => isUnknown(place, each))) {
+    const why = place.state === "silent" ? "No report" : `Expired: ${duration(place.age_s)} old`;
+    return h("div.row", h("span.line", name(title), h("span.grow"), h("b.blind", why)), noteLine);
   }
-  const hasWind = !isUnknown(zone, WIND);
-  const flags = FLAGS.filter((flag) => zone[flag.name]).map((flag) => h("span.flash", `ϟ ${flag.label}`));
+  const hasWind = !isUnknown(place, WIND);
+  const flags = FLAGS.filter((flag) => place[flag.name]).map((flag) => h("span.flash", `ϟ ${flag.label}`));
   // In a fresh zone no sensor has stopped, so what is unknown there is only a notice.
-  const unknown = (each) => h(zone.state === "fresh" ? "span" : "span.blind", `${each.label} unknown`);
+  const unknown = (each) => h(place.state === "fresh" ? "span" : "span.blind", `${each.label} unknown`);
   const others = [
-    ...QUANTITIES.filter((each) => each.name !== WIND.name).map((each) => (isUnknown(zone, each) ? unknown(each) : `${each.label} ${measured(zone, each)}`)),
-    ...FLAGS.filter((flag) => isUnknown(zone, flag)).map(unknown),
+    ...QUANTITIES.filter((each) => each.name !== WIND.name).map((each) => (isUnknown(place, each) ? unknown(each) : `${each.label} ${measured(place, each)}`)),
+    ...FLAGS.filter((flag) => isUnknown(place, flag)).map(unknown),
   ];
-  const wind = hasWind ? h("b", `${count(zone[WIND.name])} ${WIND.unit}`) : h("b.blind", `${WIND.label} unknown`);
-  const bar = h("span.bar", { style: `width: ${Math.min(100, zone[WIND.name] / 0.35).toFixed(0)}%` });
+  const wind = hasWind ? h("b", `${count(place[WIND.name])} ${WIND.unit}`) : h("b.blind", `${WIND.label} unknown`);
+  const bar = h("span.bar", { style: `width: ${Math.min(100, place[WIND.name] / 0.35).toFixed(0)}%` });
   return h(
     "div.row",
-    h("span.line", name(zone.zone), h("span.grow", flags), wind),
+    h("span.line", name(title), h("span.grow", flags), wind),
     h(
       "span.line.quiet",
-      h("span.grow.wraps", others.map((part) => [part, " · "]), `${duration(zone.age_s)} ago`),
+      h("span.grow.wraps", others.map((part) => [part, " · "]), place.age_s == null ? "no report" : `${duration(place.age_s)} ago`),
       hasWind && h("span.track.wind", { title: "Wind, from 0 to 35 m/s" }, bar),
     ),
+    noteLine,
   );
 }

@@ -4,6 +4,7 @@ import { counted, figure, hours, leadingCause } from "./format.js";
 import { Labels } from "./labels.js";
 import { CRITICAL, DEAD, FONT, GROUND, LOOKS, OPEN, OUTCOMES, OUT_OF_SERVICE, QUIET, RAISED, TRANSFER, UNKNOWN, UNSUPPLIED, WARNING, colour } from "./marks.js";
 import { HAS_SYMBOL, deviceSymbol, levelSymbol, loadSymbol, shape, sourceSymbol } from "./symbols.js";
+import { paintPoints, placeStations, stationInk, stationSymbol, stationWords } from "./weather.js";
 
 const PAINT_ORDER = [UNKNOWN, DEAD, OUT_OF_SERVICE, OPEN, QUIET, RAISED, WARNING, CRITICAL];
 const OUTCOME_NAMES = [null, "automated", "isolation", "transfer", "repair"];
@@ -11,10 +12,11 @@ const SEGMENTS_PER_STROKE = 200; // one huge path is far slower to stroke than m
 const MOST_NAMES = 250;
 const RANKS_LABELLED = 5;
 
-/** `live` is {devices, nodes, ranking, overloads, chosen}: the marks, and the devices to label. */
+/** `live` is {devices, nodes, ranking, overloads, chosen, weather}: the marks, the devices to label, and the weather's points. */
 export function paint(pen, geometry, live, camera) {
   const frame = new Frame(pen, geometry, live, camera);
   pen.lineJoin = "round";
+  paintPoints(pen, live.weather, geometry.frame, camera);
   frame.outage();
   frame.lines();
   frame.symbols();
@@ -30,6 +32,7 @@ class Frame {
     this.radius = Math.min(7, Math.max(3, this.grainPx * 0.3));
     this.chosen = geometry.placeOf.get(live.chosen?.device);
     const { start, end } = geometry.devices;
+    this.stations = placeStations(live.weather.stations, geometry.frame, camera);
     this.visible = [];
     for (let device = 0; device < geometry.count; device++) {
       if (geometry.isBowed[device] || this.#isInView(start, device, end, device)) this.visible.push(device);
@@ -162,6 +165,7 @@ class Frame {
       if ((isCritical ? roomForStar : roomForLoad)(x, y)) loadSymbol(pen, isCritical, ink, isOff, x, y, Math.max(radius, isDetailed ? 4.5 : 3));
     }
     for (const source of geometry.sources.id.keys()) sourceSymbol(pen, ...this.#at(geometry.sources.at, source), 9);
+    for (const { look, x, y, bearing } of this.stations) stationSymbol(pen, look, x, y, bearing);
     this.#badges(CRITICAL, isDetailed ? 12 : 36, isDetailed ? Math.min(9, radius + 3.5) : 6);
   }
 
@@ -190,6 +194,7 @@ class Frame {
     for (const { device } of ranked) if (device != null) labels.reserve(...middleOf(device), 8);
     const sources = geometry.sources.id.slice(0, MOST_NAMES).map((id, source) => [id, ...this.#at(geometry.sources.at, source)]);
     for (const [, x, y] of sources) labels.reserve(x, y, 8);
+    for (const { x, y } of this.stations) labels.reserve(x, y, 6);
     // No label may hide an open point, nor any symbol where there are few.
     const isSparse = this.visible.length <= 60;
     const switchedOff = this.visible.filter((device) => live.devices[device] === OPEN || live.devices[device] === OUT_OF_SERVICE);
@@ -213,6 +218,7 @@ class Frame {
       }
     }
 
+    for (const station of this.stations) labels.note(`${station.name}: ${stationWords(station)}`, station.x, station.y, stationInk(station.look));
     const note = (text, node, ink) => labels.note(text, ...this.#at(geometry.node_at, node), colour(ink));
     for (const source of sources) labels.note(...source, colour("text"), 11);
     for (const { node, feeder } of geometry.neighbours.slice(0, MOST_NAMES)) note(`to ${feeder}`, node, "open");

@@ -9,6 +9,7 @@ import { LOOKS, OUTCOMES, UNKNOWN, UNSUPPLIED, decode } from "./marks.js";
 import { paint } from "./paint.js";
 import { name } from "./parts.js";
 import { fetchJson, go, link, place } from "./place.js";
+import { placeStations, stationMark, stationWords } from "./weather.js";
 
 const REACH_PX = 14;
 const DRAWING_TIMEOUT_MS = 120_000;
@@ -76,9 +77,11 @@ export class Stage {
   }
 
   #render() {
-    const [{ scene, ranking, alerts, device }, geometry] = [this.#state, this.#geometry];
+    const [{ scene, ranking, alerts, device, status }, geometry] = [this.#state, this.#geometry];
+    const stations = status.stations.map(stationMark);
+    const weather = geometry && { stations, strikes: scene.strikes, forecasts: scene.forecasts };
     const overloads = alerts?.filter((alert) => alert.type === "overload").slice(0, 3);
-    this.#live = geometry && { devices: decode(scene.devices), nodes: decode(scene.nodes), ranking, overloads, chosen: device };
+    this.#live = geometry && { devices: decode(scene.devices), nodes: decode(scene.nodes), ranking, overloads, chosen: device, weather };
     this.#renderToolbar();
     const note = this.#note();
     byId("stage-note").hidden = !note;
@@ -86,11 +89,12 @@ export class Stage {
     for (const id of ["canvas", "legend", "zoom"]) byId(id).hidden = !scene;
     byId("legend").classList.toggle("has-outage", Boolean(device?.scored));
     byId("legend").classList.toggle("has-unscored", Boolean(this.#live?.devices.includes(UNKNOWN)));
+    for (const kind of ["stations", "strikes", "forecasts"]) byId("legend").classList.toggle(`has-${kind}`, Boolean(geometry?.frame && weather[kind].length));
     if (geometry && device?.device !== this.#revealed) this.#reveal(device);
 
     const top = ranking?.slice(0, 5).map((row) => [row.device, row.level, leadingCause(row.causes)]);
     const overloaded = overloads?.map((alert) => [alert.device, alert.level]);
-    const picture = JSON.stringify([this.#key, Boolean(geometry), scene, top, overloaded, device?.device, device?.outage?.restoration]);
+    const picture = JSON.stringify([this.#key, Boolean(geometry), scene, stations, top, overloaded, device?.device, device?.outage?.restoration]);
     if (picture !== this.#painted) this.#paintSoon();
     this.#painted = picture;
   }
@@ -171,6 +175,8 @@ export class Stage {
 
   #describe(point) {
     const [geometry, live] = [this.#geometry, this.#live];
+    const station = placeStations(live.weather.stations, geometry.frame, this.#camera).find(({ x, y }) => Math.hypot(x - point[0], y - point[1]) < REACH_PX / 2);
+    if (station) return [station.name, `Weather station · ${stationWords(station)}`];
     const load = this.#find("loadNear", point, Math.min(6, (geometry.grain * this.#camera.scale) / 3));
     if (load >= 0) {
       const { id, node, customers, critical } = geometry.loads;

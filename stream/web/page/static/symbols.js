@@ -8,7 +8,17 @@ const corners = (count, inner = 1) =>
     return [reach * Math.sin(angle), -reach * Math.cos(angle)];
   });
 const box = (across, down) => [[-across, -down], [across, -down], [across, down], [-across, down]];
-const OUTLINES = { triangle: corners(3), diamond: corners(4), star: corners(10, 0.46), square: box(0.9, 0.9), fuse: box(0.95, 0.45) };
+const OUTLINES = {
+  triangle: corners(3),
+  diamond: corners(4),
+  hexagon: corners(6),
+  star: corners(10, 0.46),
+  cross: corners(8, 0.3),
+  square: box(0.9, 0.9),
+  fuse: box(0.95, 0.45),
+  arrow: [[0, -1.1], [0.8, 0.9], [0, 0.4], [-0.8, 0.9]],
+  bolt: [[0.35, -1], [-0.55, 0.15], [-0.05, 0.15], [-0.35, 1], [0.55, -0.2], [0.05, -0.2]],
+};
 
 export function shape(pen, outline, x, y, r, fill, stroke, strokeWidth = 1.5) {
   pen.beginPath();
