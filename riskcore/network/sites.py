@@ -83,9 +83,10 @@ class Sites:
         """From a point to the nearest middle of a device."""
         tiles, spot = self._tiles, self._spots([point])[0]
         apart_m = _apart(tiles.centre, spot)
-        near = apart_m - tiles.radius_m <= (apart_m + tiles.radius_m).min(initial=math.inf)
+        most_m = (apart_m + tiles.radius_m).min(initial=math.inf)
+        near = np.flatnonzero(apart_m - tiles.radius_m <= most_m)
         chord_m = _apart(tiles.middle.take(near, 1), spot).min(initial=math.inf)
-        return float(self._arc_m(chord_m)) if near.any() else math.inf
+        return float(self._arc_m(chord_m)) if len(near) else math.inf
 
     def may_reach(self, points: Sequence[Point], range_m: float) -> list[bool]:
         """A quick test, which is False only for points that have no device in range."""

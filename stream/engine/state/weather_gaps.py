@@ -9,13 +9,13 @@ import numpy as np
 from riskcore.arrays import Flags
 from riskcore.network.sites import Point
 from riskcore.weather import MEASUREMENTS, WIND
-from riskcore.wording import listed
 from stream.engine.findings import Finding, named
 from stream.engine.state.forecasts import ForecastState
 from stream.engine.state.local_weather import CellWeather, LocalWeather, of_stations
 from stream.events.batch import Forecast, Report, StationWeather, Strike
 
 _POINTS_REMEMBERED = 20_000
+_DEVICES_NAMED = 5
 
 
 class WeatherGaps:
@@ -92,10 +92,12 @@ class WeatherGaps:
         unreached = (cells.stations[WIND.name] < 0) & ~known[WIND.name]
         if len(devices := np.flatnonzero(unreached[cells.of_device])):
             network = weather.network
-            devices = devices[np.argsort(network.id_rank[devices])]
+            ranks, shown = network.id_rank[devices], min(len(devices), _DEVICES_NAMED)
+            first = devices[np.argpartition(ranks, shown - 1)[:shown]]
+            more = f" and {len(devices) - shown:,} more" if len(devices) > shown else ""
             message = (
                 f"No station is within {weather.stations.range_m / 1000:g} km of these devices, so "
-                f"their weather is unknown: {listed(network.devices.ids, devices.tolist())}."
+                f"their weather is unknown: {named(network.ids_of(first))}{more}."
             )
             mend = (
                 "Add a station or their zone's weather, check their coordinates, "

@@ -74,7 +74,7 @@ function terms({ causes, probability, conditions }) {
   const { weather, loading, works, age_years: age } = conditions;
   const evidence = {
     weather: ({ measurements }) => (weather ? weatherWords(weather, measurements) : unknown("no weather report")),
-    loading: () => (loading ? `${percent(loading.load_ratio)} load at ${timeOfDay(loading.time)}` : unknown("no reading")),
+    loading: () => (loading ? `${percent(loading.load_ratio)} ${loading.estimated ? "estimated" : `load at ${timeOfDay(loading.time)}`}` : unknown("no reading")),
     works: () => works.join(", ") || "no works",
     age: () => `${age == null ? "age unknown" : `${count(age)} y old`}, ${figure(conditions.failure_rate)} faults/y`,
   };
@@ -91,6 +91,7 @@ function terms({ causes, probability, conditions }) {
       ),
     ),
     stations(weather),
+    loading?.estimated && h("p.quiet.source", "Load estimated from the meter at ", h("a", { href: link({ device: loading.meter }) }, h("bdi", loading.meter)), `, read at ${timeOfDay(loading.time)}`),
   ];
 }
 

@@ -96,8 +96,8 @@ function zoneNote({ partly_unknown: partly, state }, stations) {
 }
 
 function stationNote({ in_range: isInRange, distance_km: km, devices }) {
-  const away = km == null ? "Station" : `Station ${distance(km)} from the network`;
-  return isInRange ? `${away}, used for ${counted(devices, "device")}` : h("span.blind", `${away}, out of range`);
+  const away = km == null ? "Station" : `Station ${distance(km)} away`;
+  return isInRange ? `${away} · ${devices ? counted(devices, "device") : "not in use"}` : h("span.blind", `${away} · out of range`);
 }
 
 /** A zone or a station. */

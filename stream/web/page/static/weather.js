@@ -65,7 +65,7 @@ export function stationSymbol(pen, look, x, y, bearing = null) {
 
 export function strikeSymbol(pen, x, y, quarter = 0) {
   pen.globalAlpha = 1 - 0.22 * quarter;
-  shape(pen, "bolt", x, y, 7, colour("strike"));
+  shape(pen, "bolt", x, y, 8, colour("strike"));
   pen.globalAlpha = 1;
 }
 
