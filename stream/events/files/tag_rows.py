@@ -11,7 +11,7 @@ from riskcore.tables.cells import Cells
 from stream.events.files.csv_rows import Fields, RowReader
 from stream.events.files.fields import NAMES, choice_of, time_field_of
 from stream.events.files.header import selected
-from stream.events.files.json_records import KEY
+from stream.events.files.json_records import KEY, cell_of
 from stream.events.files.layout import FieldColumns, Layout
 from stream.events.files.mapping import ColumnMapping, TableMapping
 from stream.events.files.quality_cells import QualityColumn, first_faults, names_quality
@@ -214,7 +214,7 @@ class TagReader(RowReader):
     def _value(self, tag: Tag, text: str, amount: object) -> object:
         """None for a cell that the mapping lists as missing. Raises CellError."""
         if tag.quantity == "state":
-            text = text.strip()
+            text = cell_of(amount) if isinstance(amount, float) else text.strip()
             return state_of(tag, self._states.get(text.casefold(), text))
         if tag.quantity == "lightning" and text.strip().casefold() in ("true", "false"):
             return text.strip().casefold() == "true"

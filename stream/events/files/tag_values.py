@@ -9,7 +9,7 @@ from stream.events.schemas import POWER_FIELDS
 from stream.events.validation import shown
 
 STATES = ("closed", "open", "out_of_service")
-_DOUBLE_POINT = {1.0: "open", 2.0: "closed"}  # IEC 60870-5-101, 7.2.6.2
+_DOUBLE_POINT = {"1": "open", "2": "closed"}  # IEC 60870-5-101, 7.2.6.2
 _SWITCHED = TRUTH | {"on": True, "off": False}
 
 
@@ -19,8 +19,8 @@ def state_of(tag: Tag, text: str) -> str:
         return word
     if tag.closed is not None and (truth := _SWITCHED.get(text.casefold())) is not None:
         return "closed" if truth == tag.closed else "open"
-    if tag.closed is None and text.replace(",", ".").removesuffix(".0") in ("1", "2"):
-        return _DOUBLE_POINT[float(text[0])]
+    if tag.closed is None and text in _DOUBLE_POINT:
+        return _DOUBLE_POINT[text]
     mend = "Check the device"
     if tag.closed is None and text.casefold() in _SWITCHED:
         mend += (

@@ -1,7 +1,9 @@
 """The tags table: which device and quantity each of another system's tags stands for."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +27,7 @@ _COLUMNS = (
     Text("device", required=True),
     Choice("quantity", QUANTITIES, required=True),
     Number("scale"),
-    Choice("closed", ("0", "1", "false", "true")),
+    Choice("closed", ("0", "1", "false", "true", "0.0", "1.0")),
 )
 
 
@@ -72,7 +74,9 @@ def read_tags(path: Path, network: Network) -> Tags:
         tags[tag] = Tag(
             tag, quantity, scales[row], None if closed < 0 else bool(closed % 2), fields
         )
-    return tags
+    # The table's reader evens out accents and spaces, and a feed may not have.
+    forms = (partial(unicodedata.normalize, "NFD"), lambda name: name.replace(" ", "\xa0"))
+    return {form(name): tag for form in forms for name, tag in tags.items()} | tags
 
 
 def _is_factor(warning: str) -> bool:

@@ -94,6 +94,11 @@ def test_a_mapping_can_build_on_telegrafs(bench):
     assert (bench.mapped.positions, bench.codes) == ([0], {2: "bad_quality"})
 
 
+def test_a_tag_is_found_however_its_accents_and_spaces_are_encoded(bench):
+    documents = [metric({name: 1}) for name in ("Su\u0308d I", "Süd\xa0I")]
+    assert len(bench.topic(documents, "telegraf", "tag,device,quantity\nSüd I,L11,current_a")) == 2
+
+
 def test_phases_do_not_depend_on_the_order_of_rows(bench):
     header, *rows = TAGS.splitlines()
     assert bench.files({"e.csv": LONG}, tags="\n".join([header, *rows[::-1]])) == EVENTS
@@ -103,7 +108,7 @@ def test_phases_do_not_depend_on_the_order_of_rows(bench):
     ("tag", "states"),
     [
         ("TIE.POS", {1: "open", "2": "closed", 0: None, 3: None, "Open": "open", "moving": None}),
-        ("TIE.POS", {True: None, False: None, "ON": None, None: None, 2.0: "closed"}),
+        ("TIE.POS", {True: None, False: None, "ON": None, None: None, "2.0000": "closed"}),
         ("B1.52B", {0: "closed", "true": "open", "OFF": "closed", 2: None, "open": "open"}),
     ],
 )
