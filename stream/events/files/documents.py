@@ -206,4 +206,4 @@ class DocumentReader:
 
 
 def _rejected(fault: Rejected, line: int) -> RejectedRow:
-    return fault.code, Problem(fault.reason[:1].upper() + fault.reason[1:], row=line)
+    return fault.code, Problem(fault.reason, row=line)

@@ -86,7 +86,7 @@ def test_a_download_goes_with_own_files_but_not_under_another_name(bench, feeds)
     files["o.jsonl"] = {"type": "outage", "time": T, "device": "L11"}
     kinds = [event["type"] for event in bench.files(files, "metar")]
     assert kinds == ["weather", "weather", "loading", "outage"]
-    with pytest.raises(InputError, match="Not a METAR report"):
+    with pytest.raises(InputError, match="not a METAR report"):
         bench.files({"n": feeds / "nws-gridpoints.json"}, "metar")
     with pytest.raises(InputError, match="the mapping noaa-lcd fits"):
         bench.files({"n": feeds / "noaa-isd.csv"}, "noaa-lcd")
