@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 BENCHMARKS = {
     "throughput": "kafka.throughput",
     "latency": "kafka.latency",
+    "connect": "connect.run",
     "scoring": "scoring.run",
     "impact": "impact.run",
     "replay": "replay.run",

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -125,6 +125,29 @@ def settled_worker(cluster: Any, network: Network) -> Any:
     return worker
 
 
+@contextmanager
+def plain_agent(
+    broker: Any, network: Network, grid: Path, folder: Path
+) -> Iterator[tuple[Process, Meters, Any]]:
+    """The Faust peer once it is reading, its meters, and a consumer of its rows."""
+    cluster = Cluster(broker, grid, folder)
+    admin = AdminClient({"bootstrap.servers": broker.address})
+    topics = [NewTopic(f"{cluster.prefix}.{name}", PARTITIONS) for name in ("loading", "risk")]
+    for creating in admin.create_topics(topics).values():
+        creating.result(20)
+    time.sleep(2)  # for the new partitions to get their leader
+    command = sys.executable, "-m", "benchmarks.faust_peer", grid, broker.address, cluster.prefix
+    agent = Process(command, folder / "peer.log", {"PYTHONPATH": str(ROOT)}, cwd=folder)
+    try:
+        meters = Meters(network, cluster)
+        with closing(meters.follow_rows()) as rows:
+            meters.drain_s(rows, agent)
+            yield agent, meters, rows
+    finally:
+        agent.kill()
+        agent.wait()
+
+
 def throughput(folder: Path) -> Iterator[Result]:
     network = generate(100_000)
     grid = write_tables(network, folder / "100k")
@@ -140,29 +163,8 @@ def throughput(folder: Path) -> Iterator[Result]:
                     n / meters.drain_s(rows, worker.process, n, f) for f, n, _ in loads.values()
                 ]
 
-        cluster = Cluster(broker, grid, folder)
-        admin = AdminClient({"bootstrap.servers": broker.address})
-        topics = [NewTopic(f"{cluster.prefix}.{name}", PARTITIONS) for name in ("loading", "risk")]
-        for creating in admin.create_topics(topics).values():
-            creating.result(20)
-        time.sleep(2)  # for the new partitions to get their leader
-        command = (
-            sys.executable,
-            "-m",
-            "benchmarks.faust_peer",
-            grid,
-            broker.address,
-            cluster.prefix,
-        )
-        agent = Process(command, folder / "peer.log", {"PYTHONPATH": str(ROOT)}, cwd=folder)
-        try:
-            meters = Meters(network, cluster)
-            with closing(meters.follow_rows()) as rows:
-                meters.drain_s(rows, agent)
-                peers = [n / meters.drain_s(rows, agent, n, f) for f, _, n in loads.values()]
-        finally:
-            agent.kill()
-            agent.wait()
+        with plain_agent(broker, network, grid, folder) as (agent, meters, rows):
+            peers = [n / meters.drain_s(rows, agent, n, f) for f, _, n in loads.values()]
     for name, rate, peer, times in (
         ("Single readings from Kafka", ours[0], peers[0], 15),
         ("Frames of 1,000, against the agent on single readings", ours[1], peers[0], 75),

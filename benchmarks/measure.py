@@ -62,3 +62,9 @@ def seconds_and_peak_mb(command: Sequence[object]) -> tuple[float, float]:
 def peak_mb(pid: int = os.getpid()) -> float:
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return next((int(line.split()[1]) * 1.024e-3 for line in lines if "VmHWM" in line), 0.0)
+
+
+def cpu_s(pid: int) -> float:
+    """A running process's user and system time so far."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
