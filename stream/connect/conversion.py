@@ -50,6 +50,7 @@ class Converted:
     events: list[Event] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     ignored: int = 0
+    switched: set[tuple[int, str]] = field(default_factory=set)  # documents and their devices
 
 
 class Converter:
@@ -71,7 +72,9 @@ class Converter:
                 return Converted(faults=[Fault(self.failure(first, error))])
         half = len(documents) // 2
         a, b = self.convert(documents[:half], first), self.convert(documents[half:], first + half)
-        return Converted(a.events + b.events, a.faults + b.faults, a.ignored + b.ignored)
+        return Converted(
+            a.events + b.events, a.faults + b.faults, a.ignored + b.ignored, a.switched | b.switched
+        )
 
     def failure(self, position: int, error: Exception) -> Rejection:
         if type(error) not in self._logged:
@@ -89,7 +92,7 @@ class Converter:
         faults = [
             Fault(each._replace(position=first + each.position)) for each in mapped.rejections
         ]
-        events = []
+        events, switched = [], set()
         for at, message in enumerate(messages):
             rejection = rejected.get(at)
             if len(message) > _MOST_EVENT_BYTES:
@@ -97,11 +100,13 @@ class Converter:
             elif rejection and rejection.code == "bad_quality":
                 events += _notices(parse_event(message))
             elif at not in unusable:
-                events.append(Event.of(message))
+                events.append(event := Event.of(message))
+                if event.fields["type"] == "switching":
+                    switched.add((first + mapped.positions[at], str(event.fields["device"])))
             if rejection:
                 position = first + mapped.positions[at]
                 faults.append(Fault(rejection._replace(position=position), message))
-        return Converted(events, faults, mapped.ignored)
+        return Converted(events, faults, mapped.ignored, switched)
 
 
 def _notices(fields: dict[str, Any]) -> list[Event]:

@@ -55,7 +55,7 @@ class Feeds:
         """Logs those that are new."""
         found = [finding for feed in self.all for finding in feed.findings()]
         if fault := self.publisher.fault:
-            message = f"The workers cannot be told that the feeds are served: {fault}."
+            message = f"The workers cannot be told that the feeds are served: {fault.rstrip('.')}."
             found.append(Finding("feed_down", message, "It is tried again by itself."))
         return self._log.current(found, time.time())
 

@@ -17,6 +17,7 @@ from stream.connect.groups import RETRY_S, group_name
 from stream.connect.publisher import Keyed, Publisher
 from stream.connect.registry import RegistryUnavailable, Unwrapper
 from stream.connect.source import MOST_PENDING_MESSAGES, Source
+from stream.connect.subjects import Subjects
 from stream.engine.findings import Finding
 from stream.events.batch import Rejection
 from stream.events.files.mapper import Mapper
@@ -42,6 +43,7 @@ class TopicFeed:
         self._hold_h = settings.events.loading_hold_h
         mapper = Mapper(network, feed.mapping, Path(feed.tags) if feed.tags else None)
         self._converter = Converter(network, mapper)
+        self._subjects = Subjects(network, feed)
         group = group_name(settings.kafka.topic_prefix, feed)
         self.source = Source(settings.kafka, feed.topic, group, self._hold_h * HOUR_S)
         self.publisher = Publisher(network)
@@ -71,7 +73,8 @@ class TopicFeed:
             faults.append(Fault(rejection._replace(position=origins[rejection.position]), event))
         letters = _one_for_each_message(faults)
         others = [_dead_letter(messages[letter.position], letter) for letter in letters]
-        others += self._rejection_findings(faults, messages)
+        switched = {(origins[at], device) for at, device in converted.switched}
+        others += self._rejection_findings(faults, messages, switched)
         await self.publisher.send(converted.events, others)
 
         self.messages += len(messages)
@@ -115,16 +118,17 @@ class TopicFeed:
         finally:
             self._registry_fault = ""
 
-    def _rejection_findings(self, faults: list[Fault], messages: Sequence[Message]) -> list[Keyed]:
+    def _rejection_findings(
+        self, faults: list[Fault], messages: Sequence[Message], switched: set[tuple[int, str]]
+    ) -> list[Keyed]:
         """Workers never see what is rejected here, so they must be told of it."""
         rejections = [fault.rejection._replace(position=at) for at, fault in enumerate(faults)]
         evidence = [
-            event or rejection.reason.encode() + (messages[rejection.position].value or b"")
+            self._subjects.of(rejection, event, messages[rejection.position].value or b"", switched)
             for rejection, event in faults
         ]
-        return [
-            Keyed(FEEDS, *each) for each in feed_status.rejected(self.name, rejections, evidence)
-        ]
+        found = feed_status.rejected(self.name, rejections, evidence)
+        return [Keyed(FEEDS, *each) for each in found]
 
     def findings(self) -> Iterator[Finding]:
         name, source, hold_s = self.name, self.source, self._hold_h * HOUR_S

@@ -1,5 +1,6 @@
 """`gridrisk connect` as a process, on a real broker."""
 
+import asyncio
 import json
 import os
 import signal
@@ -9,9 +10,13 @@ import time
 import pytest
 from confluent_kafka import Producer, TopicPartition
 
+from riskcore import InputError, read_network
+from stream.connect import app
+from stream.connect.feeds import Feeds
+from stream.settings import ServiceSettings
 from tests.support.connect import ConnectedCluster, Connector, telegraf
 from tests.support.kafka import kafka_env, unsigned_token
-from tests.support.processes import free_port, run_gridrisk, running_gridrisk, wait_until
+from tests.support.processes import free_port, running_gridrisk, wait_until
 from tests.support.registry import Registry, enveloped, framed
 from tests.support.requirements import needs
 from tests.support.workers import LONG_SESSION, eventually
@@ -184,12 +189,17 @@ def test_two_copies_find_ports_and_stop_while_the_broker_is_away(two_feeders, tm
 
 
 def test_what_cannot_work_is_refused_in_one_sentence(two_feeders):
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        kafka = "--kafka", f"127.0.0.1:{free_port()}"
-        for flags, words in [
-            (["--from", "gridrisk.loading", *kafka], "own topics"),
-            (["--from", "scada", "--port", taken.getsockname()[1], *kafka], "Cannot listen"),
-            (["--mapping", "telegraf", *kafka], "Add --from"),
-        ]:
-            done = run_gridrisk("connect", two_feeders, *flags)
-            assert (done.returncode, words in done.stderr) == (2, True), done.stderr
+    def start(*feeds, port=0):
+        kafka = {"brokers": f"127.0.0.1:{free_port()}"}
+        network = read_network(two_feeders, ServiceSettings(feeds=feeds, kafka=kafka))
+        asyncio.run(asyncio.wait_for(app.run(Feeds(network), port), 20))
+
+    with pytest.raises(InputError, match="own topics"):
+        start({"topic": "gridrisk.loading"})
+    with pytest.raises(InputError, match="Two feeds read"):
+        start({"topic": "scada"}, {"topic": "scada"})
+    with pytest.raises(InputError, match="no feed"):
+        start()
+    taken = socket.create_server(("127.0.0.1", 0))
+    with taken, pytest.raises(InputError, match="Cannot listen"):
+        start({"topic": "scada"}, port=taken.getsockname()[1])

@@ -8,6 +8,8 @@ import pytest
 from riskcore import read_network
 from stream.connect.conversion import Converter
 from stream.connect.groups import group_name
+from stream.connect.subjects import SWITCHING, Subjects
+from stream.events.batch import Rejection
 from stream.events.files.mapper import Mapper
 from stream.settings import Feed
 
@@ -74,3 +76,23 @@ def test_only_copies_of_one_feed_share_a_group():
     assert len({group_name("p", feed) for feed in feeds}) == len(feeds)
     moved = Feed(topic="scada", mapping="telegraf", tags="/srv/north.csv")
     assert group_name("p", moved) == group_name("p", feeds[0])
+
+
+@pytest.mark.parametrize(
+    ("value", "switched", "is_lost"),
+    [
+        (b'{"fields": {"Switch.I": -1}}', set(), False),
+        (b'{"fields": {"Switch.I": -1, "K11 pos": 0}}', set(), True),
+        (b'{"fields": {"Switch.I": -1, "K11 pos": 2}}', {(0, "K11")}, False),
+        (b'{"fields": {"K11 pos": 2, "4711": 3}}', {(0, "K11"), (1, "K12")}, True),
+        (b'{"address": 4711, "value": 1, "ti', set(), True),
+    ],
+)
+def test_a_breaker_position_is_lost_if_its_tag_gave_no_event(
+    value, switched, is_lost, network, tmp_path
+):
+    tags = tmp_path / "tags.csv"
+    tags.write_text("tag,device,quantity\nSwitch.I,B1,current_a\nK11 pos,K11,state\n4711,K12,state")
+    subjects = Subjects(network, Feed(topic="scada", mapping="telegraf", tags=str(tags)))
+    found = subjects.of(Rejection(0, "bad_field", "Switch.I is negative"), b"", value, switched)
+    assert (found == SWITCHING) == is_lost

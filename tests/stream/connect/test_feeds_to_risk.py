@@ -91,7 +91,7 @@ def test_telegraf_and_metar_give_the_right_risk_on_mv_oberrhein(broker, oberrhei
             metar("EAST", *CALM, wspd=6),
         ]
         (tmp_path / "tags.csv").write_text(TAGS)
-        (tmp_path / "feeds.toml").write_text(services.feed("metar"))
+        (tmp_path / "feeds.toml").write_text(services.feed("metar", interval_s=0.1))
         cluster.create("scada", 3)
         scada = [
             telegraf(now_s - 90, **{"CB.POS": 1}),  # a double point's "open"
@@ -140,12 +140,11 @@ def test_telegraf_and_metar_give_the_right_risk_on_mv_oberrhein(broker, oberrhei
             polling = [copy for copy in copies if copy.metric("connect_polling")]
             return len(polling) == 1 and all(copy.wait_ready() for copy in copies) and polling[0]
 
-        # The other copy takes over. One that has polled already would wait for its interval.
         leader = wait_until(poller, 90)
         [other] = (copy for copy in copies if copy is not leader)
-        has_polled = other.metric("polls_total")
-        services.metars[0] = metar("WEST", *STORMY, now_s - 5, wspd=40, wgst=70, wxString="TS")
+        polls = [copy.metric("polls_total") for copy in (leader, other)]
+        wait_until(lambda: leader.metric("polls_total") >= polls[0] + 3)
+        assert other.metric("polls_total") <= polls[1] + 1  # one may have been under way
         leader.process.kill()
-        other.process.wait_for(lambda: other.metric("connect_polling"))
-        if not has_polled:
-            eventually(lambda: is_right(70))
+        services.metars[0] = metar("WEST", *STORMY, now_s - 5, wspd=40, wgst=70, wxString="TS")
+        eventually(lambda: is_right(70))
