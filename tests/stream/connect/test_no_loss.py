@@ -23,7 +23,7 @@ LARGEST = "max.message.bytes"
 def message(number):
     """Its value, the device of its event if it has one, and whether it is dead-lettered."""
     time_s, amperes = FIRST_S + number, number % 600
-    match number % 50:
+    match number % 51:  # odd, so that every partition gets every kind
         case 7:
             return b'{"fields": {"B1.I": ', None, True
         case 13:
