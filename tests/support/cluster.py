@@ -59,8 +59,6 @@ class _Node(Broker):
 class BrokerCluster:
     """Stands in for a `Broker` during a `with` block. `nodes` is indexed by Kafka's node id."""
 
-    is_apache = True
-
     def __init__(self, folder):
         controllers = [f"127.0.0.1:{free_port()}" for _ in range(NODES)]
         cluster_id = secrets.token_hex(11)

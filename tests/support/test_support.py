@@ -9,9 +9,7 @@ import pytest
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from tests.support.kafka import Broker
 from tests.support.processes import ROOT
-from tests.support.requirements import needs
 
 SKIPS = {
     "in a test": "def test_it(): needs(False, 'no such part')",
@@ -53,7 +51,6 @@ def round_trip(client, topic):
 
 
 def test_the_sasl_listener_takes_the_generated_password(broker):
-    needs(broker.is_apache, "only Apache Kafka has the SASL listener")
     client = {
         "bootstrap.servers": broker.sasl_address,
         "security.protocol": "SASL_PLAINTEXT",
@@ -62,8 +59,3 @@ def test_the_sasl_listener_takes_the_generated_password(broker):
         "sasl.password": broker.sasl_password,
     }
     assert round_trip(client, "rig-sasl") == b"hello"
-
-
-def test_the_fallback_broker_carries_a_message(tmp_path):
-    with Broker(tmp_path, apache=False) as tansu:
-        assert round_trip({"bootstrap.servers": tansu.address}, "rig-fallback") == b"hello"

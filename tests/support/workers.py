@@ -71,7 +71,7 @@ class Cluster(ExitStack):
         self.prefix = f"t{uuid.uuid4().hex[:10]}"
         self.kafka_flags = "--kafka", broker.address, "--topic-prefix", self.prefix
         self.env = {
-            "GRIDRISK_KAFKA__SESSION_TIMEOUT_S": "3" if broker.is_apache else "6",
+            "GRIDRISK_KAFKA__SESSION_TIMEOUT_S": "3",
             "GRIDRISK_KAFKA__SAVE_INTERVAL_S": "0.5",
             "GRIDRISK_SERVER__TICK_S": "0.25",
         } | (env or {})

@@ -18,7 +18,6 @@ from tests.support.connect import ConnectedCluster, Connector, telegraf
 from tests.support.kafka import kafka_env, unsigned_token
 from tests.support.processes import free_port, running_gridrisk, wait_until
 from tests.support.registry import Registry, enveloped, framed
-from tests.support.requirements import needs
 from tests.support.workers import LONG_SESSION, eventually
 
 NOW_S = int(time.time()) - 60
@@ -31,7 +30,6 @@ AVRO_FIELDS = {"type": "string", "device": "string", "time": "string", "load_rat
 
 @pytest.fixture
 def cluster(broker, two_feeders, tmp_path):
-    needs(broker.is_apache, "Tansu lacks transactions, SASL and the deletion of records")
     with ConnectedCluster(broker, two_feeders, tmp_path, env=LONG_SESSION) as cluster:
         yield cluster
 

@@ -11,7 +11,6 @@ from pandapower import networks
 
 from tests.support.connect import ConnectedCluster, telegraf
 from tests.support.processes import run_gridrisk, wait_until
-from tests.support.requirements import needs
 from tests.support.weather_services import metar, weather_services
 from tests.support.workers import eventually
 
@@ -83,7 +82,6 @@ def lines_by_station(folder):
 
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")
 def test_telegraf_and_metar_give_the_right_risk_on_mv_oberrhein(broker, oberrhein, tmp_path):
-    needs(broker.is_apache, "this is the test against Apache Kafka")
     now_s = int(time.time())
     with weather_services() as services, ConnectedCluster(broker, oberrhein, tmp_path) as cluster:
         services.metars = [

@@ -12,7 +12,6 @@ import pytest
 from riskcore.times import parse_time
 from tests.support.connect import ConnectedCluster, telegraf
 from tests.support.processes import wait_until
-from tests.support.requirements import needs
 
 KILLS = int(os.environ.get("CONNECT_KILLS", "2"))  # raise it for a longer run
 FIRST_S = 1_750_000_000
@@ -61,7 +60,6 @@ def seconds(time):
 
 @pytest.mark.timeout(300 + 30 * KILLS)
 def test_no_event_or_dead_letter_is_lost_when_copies_are_killed(broker, two_feeders, tmp_path):
-    needs(broker.is_apache, "only Apache Kafka limits the size of a topic's messages")
     (tmp_path / "tags.csv").write_text(TAGS)
     rng = random.Random(15)
     with ConnectedCluster(broker, two_feeders, tmp_path) as cluster:

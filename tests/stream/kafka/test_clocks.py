@@ -9,7 +9,6 @@ import pytest
 from riskcore.times import parse_time
 from tests.support.monitors import NOON_S, loading, weather
 from tests.support.processes import wait_until
-from tests.support.requirements import needs
 from tests.support.workers import Cluster, assert_same_rows, eventually, replayed
 
 STEP_S, YEAR_S = 1800, 365 * 86_400
@@ -48,7 +47,6 @@ def alerts_of(cluster, type_, device):
 def test_alerts_open_after_the_wall_clock_steps_ahead_and_back(
     broker, two_feeders, tmp_path, ending
 ):
-    needs(broker.is_apache, "rejoining Tansu's group takes too long")
     clock = WallClock(tmp_path / "clock")
     delays = "ON_DELAY_S", "OVERLOAD_ON_DELAY_S", "OFF_DELAY_S"
     env = clock.env | {f"GRIDRISK_ALERTS__{name}": "1" for name in delays}
@@ -85,7 +83,6 @@ def test_alerts_open_after_the_wall_clock_steps_ahead_and_back(
 def test_two_workers_recover_from_a_first_event_of_the_wrong_year(
     broker, two_feeders, tmp_path, first
 ):
-    needs(broker.is_apache, "rejoining Tansu's group takes too long")
     events = [first]
     with Cluster(broker, two_feeders, tmp_path, "--clock=event") as cluster:
         workers = [cluster.start(), cluster.start()]

@@ -2,13 +2,11 @@
 
 from riskcore.times import parse_time
 from tests.support.cluster import BrokerCluster
-from tests.support.requirements import needs
 from tests.support.storm_feed import StormFeed, assert_equal_to_replay
 from tests.support.workers import LONG_SESSION, Cluster
 
 
 def test_killing_a_leader_changes_neither_the_rows_nor_the_alerts(broker, tmp_path):
-    needs(broker.is_apache, "Tansu cannot form a cluster")
     with (
         BrokerCluster(tmp_path) as brokers,
         Cluster(brokers, "demo", tmp_path, "--clock=event", env=LONG_SESSION) as cluster,

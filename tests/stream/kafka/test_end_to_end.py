@@ -91,11 +91,10 @@ def test_bad_events_are_dead_lettered_and_switching_leaves_tombstones(
         assert any("'nobody'" in letter["reason"] for letter in letters)
         assert list(tmp_path.glob("worker-*/*")) == []
 
-        if broker.is_apache:
-            admin = AdminClient({"bootstrap.servers": broker.address})
-            resource = ConfigResource("topic", f"{cluster.prefix}.risk")
-            configs = admin.describe_configs([resource])[resource].result(20)
-            assert configs["cleanup.policy"].value == "compact"
+        admin = AdminClient({"bootstrap.servers": broker.address})
+        resource = ConfigResource("topic", f"{cluster.prefix}.risk")
+        configs = admin.describe_configs([resource])[resource].result(20)
+        assert configs["cleanup.policy"].value == "compact"
 
 
 def test_the_wall_clock_expires_a_report_with_no_further_event(broker, two_feeders, tmp_path):

@@ -14,7 +14,6 @@ from stream.demo.storm import Storm
 from tests.support.kafka import Broker
 from tests.support.monitors import NOON_S, loading, switching, weather
 from tests.support.processes import wait_until
-from tests.support.requirements import needs
 from tests.support.workers import (
     Cluster,
     assert_same_alerts,
@@ -28,7 +27,6 @@ KILLS = 5
 
 
 def test_kills_change_neither_the_rows_nor_the_alerts(broker, tmp_path):
-    needs(broker.is_apache, "rejoining Tansu's group takes too long")
     storm, chance, events = Storm(read_network("demo")), random.Random(4), []
     with Cluster(broker, "demo", tmp_path, "--clock=event") as cluster:
         for hour in range(KILLS + 1):
@@ -58,7 +56,6 @@ def test_kills_change_neither_the_rows_nor_the_alerts(broker, tmp_path):
 def test_a_switch_stays_open_and_an_alert_keeps_its_id_after_retention(
     broker, two_feeders, tmp_path
 ):
-    needs(broker.is_apache, "Tansu cannot delete records")
     env = {"GRIDRISK_ALERTS__ON_DELAY_S": "1"}
     with Cluster(broker, two_feeders, tmp_path, env=env) as cluster:
         worker = cluster.start().wait_ready()
@@ -109,7 +106,6 @@ def test_nothing_is_served_until_it_has_caught_up(broker, two_feeders, tmp_path)
 
 @pytest.fixture
 def own_broker(broker, tmp_path):
-    needs(broker.is_apache, "Tansu forgets its data when it ends")
     with Broker(tmp_path / "broker") as own:
         yield own
 
@@ -149,7 +145,6 @@ def test_a_stalled_then_restarted_broker_is_ridden_out(own_broker, two_feeders, 
 def test_catching_up_skips_expired_readings_but_not_one_with_an_old_timestamp(
     broker, two_feeders, tmp_path
 ):
-    needs(broker.is_apache, "this depends on Kafka's time index")
     with Cluster(broker, two_feeders, tmp_path) as cluster:
         admin = AdminClient({"bootstrap.servers": broker.address})
         topic = f"{cluster.prefix}.loading"

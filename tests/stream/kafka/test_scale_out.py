@@ -9,7 +9,6 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.processes import wait_until
-from tests.support.requirements import needs
 from tests.support.workers import Cluster, assert_same_rows, eventually
 
 FEEDERS, LINES, METERED, ROUNDS = 24, 130, 120, 6
@@ -79,7 +78,6 @@ def assert_together_whole(workers, sent):
 
 
 def test_workers_together_equal_one(broker, tmp_path):
-    needs(broker.is_apache, "rejoining Tansu's group takes too long")
     sent = {}
     env = {"GRIDRISK_ALERTS__ON_DELAY_S": "1"}
     with Cluster(broker, write_grid(tmp_path / "grid"), tmp_path, env=env) as cluster:
@@ -122,7 +120,6 @@ OVERLOADED = [f"L{feeder}-0" for feeder in range(8)]
 @pytest.fixture
 def pair(broker, tmp_path):
     """Two workers that reload on SIGHUP alone, and raise overload alerts after two seconds."""
-    needs(broker.is_apache, "rejoining Tansu's group takes too long")
     env = {
         "GRIDRISK_ALERTS__OVERLOAD_ON_DELAY_S": "2",
         "GRIDRISK_ALERTS__OFF_DELAY_S": "4",

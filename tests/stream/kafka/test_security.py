@@ -4,13 +4,11 @@ import pytest
 
 from tests.support.kafka import kafka_env
 from tests.support.processes import run_gridrisk, wait_until
-from tests.support.requirements import needs
 from tests.support.workers import Cluster, replayed
 
 
 @pytest.fixture
 def logins(broker):
-    needs(broker.is_apache, "Tansu has no SASL or TLS listener")
     user = {"sasl_username": broker.sasl_user, "sasl_password": broker.sasl_password}
     tls = {"tls": True, "tls_ca_file": broker.ca_file, "tls_cert_file": broker.cert_file}
     return {
