@@ -49,6 +49,7 @@ class Notation:
 
     def number(self, text: str) -> float:
         """A finite number."""
+        text = _narrowed(text)
         try:
             value = float(text)
         except ValueError:
@@ -130,7 +131,7 @@ class Notation:
         doubtful = not self._presumes_point or self._origin.settings.decimal_mark == "comma"
         for texts in self._texts(self._numbers):
             votes: Counter[str] = Counter()
-            marked = (text for text in texts if "." in text or "," in text)
+            marked = (text for text in map(_narrowed, texts) if "." in text or "," in text)
             for text in marked:
                 doubtful |= "," in text
                 found = _values(_without_unit(text))
@@ -174,12 +175,15 @@ def _without_unit(text: str) -> str:
     return number[0].strip() if number else text
 
 
+def _narrowed(text: str) -> str:
+    """Full-width digits and marks as the usual ones. 10² must not become 102."""
+    if text.isascii() or any(unicodedata.category(character) == "No" for character in text):
+        return text
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+
+
 def _values(text: str) -> dict[str, float]:
     """The number under each decimal mark that fits it."""
-    if not text.isascii():
-        if any(unicodedata.category(character) == "No" for character in text):
-            return {}  # 10² must not become 102
-        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     found = {}
     for mark, pattern in _PATTERNS.items():
         if pattern.fullmatch(text):

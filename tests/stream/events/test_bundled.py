@@ -274,3 +274,51 @@ def test_isd(bench, north, feeds):
     assert bench.skipped == {"bad_quality": 1}
     six_hourly = 'STATION,DATE,WND,AA1\n1,2025-07-15T18:00:00,"290,1,N,0020,1","06,0600,9,1"'
     assert pick(north(six_hourly, "noaa-isd"), "rain_mm_h") == [(10,)]
+
+
+@pytest.mark.parametrize(
+    ("text", "decoded", "expected"),
+    [
+        ("NIL", {}, []),
+        ("AUTO /////KT //// // ///// Q////", {}, []),
+        ("AUTO 27036KT //// // 20/19", {"wspd": 36}, [(18.52, None, None, None)]),
+        ("AUTO 27036KT 9SM RMK AO2 PWINO", {"wspd": 36}, [(18.52, None, None, None)]),
+        ("AUTO 27036KT 9SM RMK AO2 TSNO", {"wspd": 36}, [(18.52, None, 0, None)]),
+        ("27036KT 9999 RETSRA TEMPO 27040G60KT TSRA", {"wspd": 36}, [(18.52, None, 0, False)]),
+        ("27015G25MPS 2000 +TSRA", {}, [(15, 25, None, True)]),
+    ],
+)
+def test_a_metar_is_calm_only_in_what_it_observed(north, text, decoded, expected):
+    report = metar(T, rawOb=f"METAR KJFK 151400Z {text}", **decoded)
+    assert pick(north([report], "metar"), *MEASURED) == near(expected)
+
+
+def test_an_observation_of_nws_is_calm_only_in_what_it_observed(north):
+    empty = {"station": "KJFK", "timestamp": "2025-07-15T14:00Z", "presentWeather": []}
+    texts = ["", "KJFK 151400Z 27036KT +TSRA", "KJFK 151400Z 27036KT 9SM RMK TSE50"]
+    replies = [{"properties": empty | {"rawMessage": text}} for text in texts]
+    expected = [(18.52, True), (18.52, False)]
+    assert pick(north(replies, "nws"), "wind_ms", "lightning") == near(expected)
+
+
+def test_noaas_rows_are_calm_only_in_what_they_observed(north):
+    isd = """STATION,DATE,REPORT_TYPE,WND,MW1,REM
+    1,2025-07-15T13:51,FM-15,"999,9,9,9999,9",,
+    1,2025-07-15T14:51,FM-15,"270,5,N,0150,5","95,6",
+    1,2025-07-15T15:51,FM-15,"270,5,N,0160,5",,METAR KJFK 151551Z 27031KT RMK TSNO
+    1,2025-07-15T16:51,FM-15,"270,5,N,0170,5",,"""
+    expected = [(15, None), (16, None), (17, False)]
+    assert pick(north(isd, "noaa-isd", "i.csv"), "wind_ms", "lightning") == expected
+    lcd = """STATION,DATE,REPORT_TYPE,HourlyWindSpeed,HourlyPrecipitation,HourlyPresentWeatherType
+    USW1,2025-07-15T12:51,FM-15,,,
+    USW1,2025-07-15T13:30,FM-12,5,2,
+    USW1,2025-07-15T13:51,FM-15,5,3,"""
+    expected = [(2, None), (3, False)]
+    assert pick(north(lcd, "noaa-lcd", "l.csv"), "rain_mm_h", "lightning") == expected
+
+
+def test_open_meteos_showers_add_to_its_rain(north):
+    hourly = {"time": [T], "wind_speed_10m": [5], "rain": [1], "showers": [24]}
+    units = {"wind_speed_10m": "m/s", "rain": "mm", "showers": "mm"}
+    reply = {"latitude": 48, "longitude": 8, "hourly": hourly, "hourly_units": units}
+    assert pick(north(reply, "open-meteo"), "time", "rain_mm_h") == [(T - HOUR, 25), (T, None)]

@@ -302,3 +302,14 @@ def test_each_station_has_its_own_gauge(read):
     rows = f"time,zone,station,mm,reset\n{T},north,a,0,1\n{T + 900},north,b,0,1\n"
     mapping = 'columns.rain_mm_h = {column="mm", unit="mm", period_min=60, reset="reset"}'
     assert read(f"{rows}{T + 1800},north,a,1,0", mapping).reports[-1].rain_mm_h == 2
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "cells", "expected"),
+    [(",", ["1.250"], [1.25]), (";", ["1.250", "1,5"], [1250, 1.5])],
+)
+def test_full_width_numbers_are_read_as_the_usual_ones(bench, delimiter, cells, expected):
+    wide = ["".join(chr(ord(character) + 0xFEE0) for character in cell) for cell in cells]
+    rows = [("time", "device", "current_a"), *(("2025-07-15T14:00Z", "B1", c) for c in wide)]
+    events = bench.files({"e.csv": "\n".join(map(delimiter.join, rows))})
+    assert [event["current_a"] for event in events] == expected

@@ -1,16 +1,13 @@
 """Airport reports, as aviationweather.gov gives them in JSON."""
 
-import re
 from typing import Annotated
 
 import msgspec
 
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S
-from stream.events.files.bundled import records
+from stream.events.files.bundled import metar_text, records
 from stream.events.files.bundled.records import DEPTHS, SPEEDS, Context, Documents, Found, scaled
 from stream.events.files.json_records import Record
-
-_FALLING = re.compile("DZ|RA|SN|SG|PL|GR|GS|UP")
 
 
 class _Report(msgspec.Struct, rename="camel"):
@@ -33,20 +30,24 @@ def read(documents: Documents, context: Context) -> list[Found]:
 
     def read_one(document: object) -> list[Record]:
         given = records.shaped(document, _Report, "a METAR report")
-        weather = given.wx_string or ""
+        codes, text = given.wx_string or "", given.raw_ob or ""
+        wind, gust, unit = given.wspd, given.wgst, "kt"
+        if wind is None and gust is None:
+            wind, gust, unit = metar_text.wind_of(text)
+        has_wind = wind is not None or gust is not None
         # Most countries' reports have no depth, so its absence is 0 only if nothing is falling.
-        is_dry = given.precip is None and not _FALLING.search(weather)
+        is_dry = given.precip is None and metar_text.is_dry(codes, text, has_wind)
         record = records.report(
             given.obs_time,
             {"station": given.icao_id, "lon": given.lon, "lat": given.lat},
-            wind_ms=scaled(given.wspd, SPEEDS["kt"]),
-            gust_ms=scaled(given.wgst, SPEEDS["kt"]),
+            wind_ms=scaled(wind, SPEEDS[unit]),
+            gust_ms=scaled(gust, SPEEDS[unit]),
             rain_mm_h=0 if is_dry else scaled(given.precip, DEPTHS["in"]),
-            lightning=records.has_thunder(weather),
+            lightning=metar_text.has_thunder(codes, text, has_wind),
         )
         totals.append((record, not (given.metar_type or given.raw_ob or "").startswith("SPECI")))
         return [record]
 
     found = records.each(documents, read_one)
     records.rain_to_rates(totals)
-    return found
+    return records.with_measurements(found)

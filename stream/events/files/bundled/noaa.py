@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from riskcore.tables.cell_errors import CellError
 from riskcore.tables.notation import Notation
 from riskcore.times import DAY_S, zone_of
-from stream.events.files.bundled import records
+from stream.events.files.bundled import metar_text, records
 from stream.events.files.bundled.records import DEPTHS, SPEEDS, Context, Found, number_of, scaled
 from stream.events.files.json_records import Record
 from stream.events.validation import Rejected, shown
@@ -44,7 +44,7 @@ def read_lcd(rows: Rows, notation: Notation, context: Context) -> Iterator[Found
     offsets_s = _stated_offsets_s(clocks)
     speed, depth = (1.0, 1.0) if _is_metric(rows, context) else (SPEEDS["mph"], DEPTHS["in"])
     found: list[Found] = []
-    totals = []
+    totals, other_totals = [], []
     for line, row, clock in clocks:
         station, kind = row.get("station", ""), row.get("reporttype")
         if context.mapped_zone or station not in offsets_s:
@@ -61,13 +61,16 @@ def read_lcd(rows: Rows, notation: Notation, context: Context) -> Iterator[Found
             elif text not in ("", "M", "*"):
                 amount = 0 if text == "T" else _number(text.removesuffix("V"), notation)
                 record[name] = scaled(amount, depth if name == "rain_mm_h" else speed)
-        weather = row.get("hourlypresentweathertype")
-        if weather or (weather is not None and kind in (_ROUTINE, _SPECIAL)):
-            record["lightning"] = records.has_thunder(weather)
-        if kind in (_ROUTINE, _SPECIAL) or record["rain_mm_h"] is not None:
-            totals.append((record, kind != _SPECIAL))
+        codes, is_metar = row.get("hourlypresentweathertype"), kind in (_ROUTINE, _SPECIAL)
+        is_watched = codes is not None and is_metar and records.has_wind(record)
+        record["lightning"] = metar_text.has_thunder(codes or "", row.get("rem", ""), is_watched)
+        if is_metar:
+            totals.append((record, kind == _ROUTINE))
+        elif record["rain_mm_h"] is not None:  # a synoptic report does not empty METAR's gauge
+            other_totals.append((record, True))
         found.append((line, record))
     records.rain_to_rates(totals)
+    records.rain_to_rates(other_totals)
     yield from records.with_measurements(found)
 
 
@@ -141,15 +144,23 @@ def read_isd(rows: Rows, notation: Notation, context: Context) -> Iterator[Found
                 found.append((line, records.bad_quality(name, parts[1])))
             else:
                 record[name] = scaled(parts[0], 0.1 / (period_h if name == "rain_mm_h" else 1))
-        groups = [(name[:2], row[name]) for name in _WEATHER_GROUPS if row.get(name)]
-        groups = [(name, text) for name, text in groups if text[-1] not in _SUSPECT_OR_WRONG]
-        if groups or kind in (_ROUTINE, _SPECIAL):
-            record["lightning"] = any(_THUNDER[name].match(text) for name, text in groups)
+        is_watched = kind in (_ROUTINE, _SPECIAL) and records.has_wind(record)
+        record["lightning"] = _isd_thunder(row, is_watched)
         if kind in (_ROUTINE, _SPECIAL) and period_h == 1:
             totals.append((record, kind == _ROUTINE))
         found.append((line, record))
     records.rain_to_rates(totals)
     yield from records.with_measurements(found)
+
+
+def _isd_thunder(row: Row, is_watched: bool) -> bool | None:
+    groups = [(name[:2], row[name]) for name in _WEATHER_GROUPS if row.get(name)]
+    trusted = [(name, text) for name, text in groups if text[-1] not in _SUSPECT_OR_WRONG]
+    if any(_THUNDER[name].match(text) for name, text in trusted):
+        return True
+    if len(trusted) < len(groups):
+        return None
+    return metar_text.has_thunder("", row.get("rem", ""), is_watched or bool(groups))
 
 
 def _shortest_rain(row: Row, only_hourly: bool) -> tuple[float, list[str]]:

@@ -11,14 +11,13 @@ from typing import Annotated, Literal
 import msgspec
 
 from riskcore.times import DAY_S, HOUR_S, MINUTE_S, parse_time
-from stream.events.files.bundled import records
+from stream.events.files.bundled import metar_text, records
 from stream.events.files.bundled.records import DEPTHS, SPEEDS, Context, Documents, Found, scaled
 from stream.events.files.json_records import Record
 from stream.events.validation import Rejected, shown
 
 _DURATION = re.compile(r"P(?:(\d{1,3})D)?(?:T(?:(\d{1,4})H)?(?:(\d{1,4})M)?)?")
 _FAILED_CHECKS = ("X", "Q", "B")  # MADIS: rejected, questioned, and judged bad
-_RAW_WIND = re.compile(r"\b(?:\d{3}|VRB)(?P<wind_ms>\d{2,3})(?:G(?P<gust_ms>\d{2,3}))?KT\b")
 
 _Position = Annotated[list[float], msgspec.Meta(min_length=2)]
 _Span = tuple[float, float, object]  # start, end and value
@@ -135,19 +134,23 @@ def _observation(properties: object, place: Record) -> Iterator[Record | Rejecte
     record = records.report(_time_s(given.timestamp), place)
     record["station"] = given.station.rpartition("/")[2]
     # The service often loses a gust that the station's own message has.
-    raw = _RAW_WIND.search(given.raw_message or "")
-    for name, quantity, units in (
-        ("wind_ms", given.wind_speed or _Quantity(), SPEEDS),
-        ("gust_ms", given.wind_gust or _Quantity(), SPEEDS),
-        ("rain_mm_h", given.precipitation_last_hour or _Quantity(), DEPTHS),
+    text = given.raw_message or ""
+    wind, gust, unit = metar_text.wind_of(text)
+    for name, quantity, units, stated in (
+        ("wind_ms", given.wind_speed or _Quantity(), SPEEDS, wind),
+        ("gust_ms", given.wind_gust or _Quantity(), SPEEDS, gust),
+        ("rain_mm_h", given.precipitation_last_hour or _Quantity(), DEPTHS, None),
     ):
         if quantity.quality_control in _FAILED_CHECKS:
             yield records.bad_quality(name, quantity.quality_control)
         elif quantity.value is not None:
             record[name] = scaled(quantity.value, _factor(quantity.unit_code, units, name))
-        elif raw and units is SPEEDS:
-            record[name] = scaled(raw[name], SPEEDS["kt"])
-    record["lightning"] = _has_thunder(given.present_weather)
+        else:
+            record[name] = scaled(stated, SPEEDS[unit])
+    is_watched = given.present_weather is not None and records.has_wind(record)
+    record["lightning"] = _has_thunder(given.present_weather) or metar_text.has_thunder(
+        "", text, is_watched
+    )
     if records.has_measurement(record):
         yield record
 

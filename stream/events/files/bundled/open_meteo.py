@@ -49,7 +49,7 @@ def _reply(context: Context, document: object) -> Iterator[Record]:
     reply = records.shaped(document, _Reply, "a reply of Open-Meteo")
     place = records.place_at(reply.longitude, reply.latitude)
     times_s = [_time_s(each, reply.utc_offset_seconds) for each in reply.hourly.get("time", [])]
-    columns = _columns(reply, len(times_s))
+    columns = _columns(reply)
     hours = {
         t: {name: values[at] for name, values in columns.items()} for at, t in enumerate(times_s)
     }
@@ -81,24 +81,38 @@ def _reports(hours: dict[float, Record], place: Record, now_s: float) -> list[Re
     return [reports[time_s] for time_s in sorted(reports)]
 
 
-def _columns(reply: _Reply, count: int) -> dict[str, list[object]]:
+def _columns(reply: _Reply) -> dict[str, list[object]]:
     keys = {bare(key): key for key in reply.hourly}
     columns: dict[str, list[object]] = {}
     for name, spellings in _VARIABLES.items():
         if not (key := next((keys[each] for each in spellings if each in keys), None)):
             continue
-        if len(values := reply.hourly[key]) != count:
-            raise Rejected("bad_field", f"{key} has {len(values)} values for {count} times")
         if name == "lightning":
-            codes = map(records.number_of, values)
+            codes = map(records.number_of, _values(reply, key))
             columns[name] = [None if code is None else code in _THUNDER_CODES for code in codes]
         else:
-            units = DEPTHS if name == "rain_mm_h" else SPEEDS
-            factor = records.unit_factor(reply.hourly_units.get(key, ""), units, key)
-            columns[name] = [scaled(value, factor) for value in values]
+            columns[name] = _amounts(reply, key, DEPTHS if name == "rain_mm_h" else SPEEDS)
+        if bare(key) == "rain" and "showers" in reply.hourly:  # rain leaves out a storm's showers
+            columns[name] = list(map(_sum, columns[name], _amounts(reply, "showers", DEPTHS)))
     if columns.keys().isdisjoint(("wind_ms", "gust_ms")):
         raise Rejected("bad_field", f"the reply has no hourly wind; {_ASK}")
     return columns
+
+
+def _values(reply: _Reply, key: str) -> list[object]:
+    values, count = reply.hourly[key], len(reply.hourly.get("time", []))
+    if len(values) != count:
+        raise Rejected("bad_field", f"{key} has {len(values)} values for {count} times")
+    return values
+
+
+def _amounts(reply: _Reply, key: str, units: dict[str, float]) -> list[object]:
+    factor = records.unit_factor(reply.hourly_units.get(key, ""), units, key)
+    return [scaled(value, factor) for value in _values(reply, key)]
+
+
+def _sum(one: object, other: object) -> float | None:
+    return one + other if isinstance(one, float) and isinstance(other, float) else None
 
 
 def _time_s(given: object, offset_s: float) -> float:

@@ -1,7 +1,6 @@
 """What the readers of weather services share."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -18,7 +17,6 @@ from stream.events.validation import Rejected, shown
 
 SPEEDS = UNITS["wind_ms"]
 DEPTHS = RAIN_DEPTH | {"m": 1000.0}
-_THUNDER = re.compile(r"(?<![A-Z])(VC)?TS(?!NO)")
 
 Shape = TypeVar("Shape")
 Documents = Iterable[tuple[int, object]]  # each with its line, or its place in a batch
@@ -76,15 +74,6 @@ def scaled(value: object, factor: float) -> object:
     return value if number is None else round(number * factor, 6)
 
 
-def has_thunder(codes: str) -> bool:
-    """Whether METAR's present weather has a thunderstorm at the station or near it.
-
-    >>> [has_thunder(codes) for codes in ("+TSRA BR", "VCTS", "RETS", "-RA")]
-    [True, True, False, False]
-    """
-    return bool(_THUNDER.search(codes))
-
-
 def rain_to_rates(totals: Sequence[tuple[Record, bool]]) -> None:
     """An airport's gauge counts from the last routine report. Each flag marks one of those."""
     stations = [record["station"] for record, _ in totals]
@@ -100,6 +89,10 @@ def report(time_s: float, place: Record, **measured: object) -> Record:
 
 def has_measurement(record: Record) -> bool:
     return any(record.get(name) is not None for name in WEATHER_FIELDS)
+
+
+def has_wind(record: Record) -> bool:
+    return any(record.get(name) is not None for name in WIND.fields)
 
 
 def with_measurements(found: Iterable[Found]) -> list[Found]:
