@@ -12,8 +12,10 @@ _OPC_UA_STATUS = re.compile(r"\(0x([0-9a-f]{1,8})\)\s*$")
 _BAD = re.compile(
     r"bad|uncertain|in_?valid|questionable|suspect|doubt|fail|error|fault|time_?d? ?out|stale"
     r"|substitut|block|overflow|off_?line|unknown|unreliable|lost|disconnect|frozen|missing"
-    r"|\b(not?|non|nok|false|old|iv|nt|sb|bl|ov)\b|^no[tn]|out.?of|无效|坏|异常|可疑|故障|不"
+    r"|\b(not?|non|nok|false|old|iv|nt|sb|bl|ov)\b|^no[tn]|no_?data|out.?of|无效|坏|异常|可疑|故障|不"
 )
+# Classic OPC's plain good is "Good, Non-specific, Not limited".
+_HARMLESS = re.compile(r"non.?specific|not.?limited|no.?errors?")
 _GOOD = re.compile(r"(status)?good|(ok|okay|valid|normal|true)\b|好|良好|正常|有效")
 
 
@@ -32,7 +34,7 @@ def is_good(quality: str | float, scheme: Scheme | None = None) -> bool | None:
     if number := re.fullmatch(r"(0x[0-9a-f]{1,8})|(-?\d{1,10})(\.0*)?", text):
         code = int(number[1], 16) if number[1] else int(number[2])
         return None if scheme is None else _is_good_code(code, scheme)
-    if _BAD.search(text):
+    if _BAD.search(_HARMLESS.sub("", text)):
         return False
     return True if _GOOD.match(text) else None
 

@@ -1,16 +1,28 @@
 """What a bad cell costs: only its own field, if the rest is still a whole and safe event."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
+from riskcore.errors import InputError, Problem
 from riskcore.tables.cell_errors import CellError
 from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
 from stream.events.files.fields import CAUSES
 from stream.events.schemas import FRAME_FIELDS, POINT_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 
+_HIGHEST_PERCENT = 300
 _LOADS = (*SINGLE_FIELDS, *FRAME_FIELDS)
 _READINGS = (*_LOADS, *POWER_FIELDS)
+
+
+def check_are_ratios(values: Sequence[object], highest_ratio: float, heading: str) -> None:
+    """The decoder would refuse 85 as a ratio, but take the 2 beside it for 200%."""
+    ratios = [ratio for ratio in values if isinstance(ratio, float) and ratio]
+    high = sum(highest_ratio < ratio <= _HIGHEST_PERCENT for ratio in ratios)
+    if high >= 2 and 2 * high > len(ratios):
+        message = f"Most of the first values are over {highest_ratio:g}, so they look like percent"
+        mend = 'End the heading in (%), or give unit = "%" in a mapping'
+        raise InputError(Problem(message, mend, field=heading))
 
 
 def check_ranges(columns: dict[str, list[Any]]) -> None:

@@ -12,7 +12,7 @@ from riskcore.tables.cells import Cells
 from riskcore.tables.notation import Notation
 from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
-from stream.events.files.bad_cells import check_ranges, drop_side_cells, is_whole
+from stream.events.files.bad_cells import check_are_ratios, check_ranges, drop_side_cells, is_whole
 from stream.events.files.cell_values import CellReader
 from stream.events.files.chunks import RejectedRow
 from stream.events.files.clock import Clock
@@ -35,9 +35,9 @@ from stream.events.quality import is_good
 from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.settings import service_settings
 
+LOST_POSITION = "The switching state"
 _FRAME_DEVICES = 1000  # keeps a message under 1 MiB with the longest ids
 _FRAME_FIELD = dict(zip(SINGLE_FIELDS, FRAME_FIELDS, strict=True))
-_HIGHEST_PERCENT = 300
 _MEASURED = {*QUANTITIES, *FRAME_FIELDS}
 
 Fields = dict[str, object]
@@ -93,8 +93,10 @@ class RowReader:
         left_out = self.layout.left_out
         self.left_out = (f"unknown_{self.layout.wide_key}", left_out[0]) if left_out else None
         self._judges = {
-            at: QualityColumn(first.headings[at], mapping.columns.get("quality"))
-            for at in self.layout.quality
+            at: QualityColumn(
+                first.headings[at], mapping.columns.get("quality"), at not in self.layout.quality
+            )
+            for at in (*self.layout.quality, *self.layout.maybe_quality)
         }
         self._highest_ratio = service_settings(network.settings).events.max_load_ratio
         self.refuse_percent(first)
@@ -145,19 +147,10 @@ class RowReader:
         return constants
 
     def refuse_percent(self, first: Cells) -> None:
-        """The decoder would refuse 85 as a ratio, but take the 2 beside it for 200%."""
-        source, highest_ratio = self.layout.fields.get("load_ratio"), self._highest_ratio
-        if source is None or source.factor != 1 or source.conversion.unit:
-            return
-        cells = self._cells.column(first, "load_ratio", source)
-        ratios = [ratio for ratio in cells if isinstance(ratio, float) and ratio]
-        high = sum(highest_ratio < ratio <= _HIGHEST_PERCENT for ratio in ratios)
-        if high >= 2 and 2 * high > len(ratios):
-            message = (
-                f"Most of the first values are over {highest_ratio:g}, so they look like percent"
-            )
-            mend = 'End the heading in (%), or give unit = "%" in a mapping'
-            raise InputError(Problem(message, mend, field=first.headings[source.columns[0]]))
+        source = self.layout.fields.get("load_ratio")
+        if source and source.factor == 1 and not source.conversion.unit:
+            values = self._cells.column(first, "load_ratio", source)
+            check_are_ratios(values, self._highest_ratio, first.headings[source.columns[0]])
 
     def _prepared(self, cells: Cells) -> Cells:
         """Only the rows that are to be read, with one cell under each used heading."""
@@ -250,7 +243,7 @@ class RowReader:
             message = error.message
             if fields["type"] == "switching":
                 device = quoted(str(fields.get("device")))
-                message = f"The switching state of {device} is unknown. {message}"
+                message = f"{LOST_POSITION} of {device} is unknown. {message}"
             code = "bad_quality" if isinstance(error, QualityError) else "bad_field"
             self._rejected.append((code, Problem(message, error.mend, "", line, tag)))
         return notices

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
@@ -16,10 +17,11 @@ from stream.events.files.bundled import metar, nws, open_meteo, telegraf
 from stream.events.files.bundled.records import Context, Documents, Found
 from stream.events.files.chunks import RejectedRow
 from stream.events.files.csv_rows import RowReader
+from stream.events.files.fields import time_field_of
 from stream.events.files.json_records import PARENT, Record, cell_of, first_step, value_at
 from stream.events.files.mapping import TableMapping
 from stream.events.files.stations import Stations
-from stream.events.files.tag_rows import reader_of
+from stream.events.files.tag_rows import TIME_NAMES, reader_of
 from stream.events.files.tags import Tags
 from stream.events.files.units import bare
 from stream.events.validation import Rejected
@@ -93,7 +95,18 @@ class DocumentReader:
             else:
                 records = json_records.records_of(document, path)
             for record in records:
+                if isinstance(record, dict) and PARENT in record:
+                    self._drop_outer_times(record)
                 yield line, record
+
+    def _drop_outer_times(self, record: Record) -> None:
+        """A record's own time wins over that of the message around it, whatever their names."""
+        around = record[PARENT]
+        if "time" not in self._mapping.columns and isinstance(around, dict):
+            times = [key for key in record if _names_time(key, self._tags is not None)]
+            outer = [key for key in times if key in around and around[key] is record[key]]
+            for key in outer if len(outer) < len(times) else ():
+                del record[key]
 
     def _is_keyed_by_tag(self, document: object) -> bool:
         return (
@@ -187,8 +200,7 @@ class DocumentReader:
             events.rejected += [
                 (problem[0], replace(problem[1], row=at)) for at in dict.fromkeys(lines)
             ]
-        if self._stations.in_files:
-            events.notes += reader.new_notes()
+        events.notes += reader.new_notes()
         if self._is_weather:
             found = list(self._placed(found, events))
         events.messages += [msgspec.json.encode(fields) for _, fields in found]
@@ -203,6 +215,11 @@ class DocumentReader:
                 yield from ((line, each) for each in self._stations.placed(fields, is_picked))
             except Rejected as fault:
                 events.rejected.append(_rejected(fault, line))
+
+
+@lru_cache(maxsize=4096)
+def _names_time(key: str, has_tags: bool) -> bool:
+    return time_field_of(key) == "time" or (has_tags and bare(key) in TIME_NAMES)
 
 
 def _rejected(fault: Rejected, line: int) -> RejectedRow:

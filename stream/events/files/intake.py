@@ -89,7 +89,7 @@ class Intake:
         mend = "Check that it is JSON Lines, CSV or xlsx, and that it is for this network"
         if self._mapping:
             mend += f", and that the mapping {self._mapping} fits it"
-        else:
+        elif not self._tags:
             mend += ". Another system's file needs --mapping"
         return InputError([*self.problems(), Problem(reason, mend, origin_of(path))])
 

@@ -1,34 +1,30 @@
 """Which column of a table gives which field, and in what unit."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from riskcore.errors import InputError, Problem
-from riskcore.tables.zones import is_zone_heading, split_zone, zone_of_heading
+from riskcore.tables.zones import is_zone_heading, zone_of_heading
 from riskcore.wording import quoted, suggestion
 from stream.events.files.fields import (
     COLUMN_TYPES,
     NAMES,
-    QUANTITIES,
     SIDE_FIELDS,
     FieldType,
     inferred_type,
-    time_field_of,
 )
+from stream.events.files.headings import column_meaning, heading_rank, with_unit
 from stream.events.files.mapping import ColumnMapping, Conversion, TableMapping, Wide
+from stream.events.files.quality_cells import names_quality
 from stream.events.files.units import RAIN_DEPTH, UNITS, bare, factor_of, stated_unit, unit_names
 from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.events.validation import listed
 
 _USE_A_MAPPING = "give --mapping a file"
 _LOADS = {*SINGLE_FIELDS, *FRAME_FIELDS}
-_BRACKETED = re.compile(r"\s*[(\[\uff08【].*")
 _TIME_WORDS = re.compile("time|hour|clock|zeit|heure|hora|时")
-_OTHER_UNITS = ("bft", "beaufort", "级", "ma", *map(bare, RAIN_DEPTH))
-_SPELLINGS = QUANTITIES | NAMES
 _LONGEST_HEADING = 300
 
 
@@ -76,6 +72,7 @@ class Layout:
         self.left_out: list[Problem] = []
         self.reset: int | None = None
         self.quality: list[int] = []  # a row counts only if all of these are clearly good
+        self.maybe_quality: list[int] = []  # and none of these is surely bad
         self.twins: dict[int, list[int]] = {}  # the later columns that repeat a used heading
 
         self.keep = [(self._find(name), texts) for name, texts in mapping.keep.items()]
@@ -109,6 +106,10 @@ class Layout:
             self._map_wide(mapping.wide, zones if self.wide_key == "zone" else devices)
         elif not mapping.columns:
             self.extras = {self._headings[at].lower(): at for at in sorted(self._free)}
+        is_measured = inferred_type(self.names) in ("loading", "weather", "switching")
+        if is_measured and "quality" not in mapping.columns:
+            unused = sorted(self._free - self.wide.keys())
+            self.maybe_quality = [at for at in unused if names_quality(self._headings[at])]
         self._check(devices)
         if self._problems:
             lacks_time = (
@@ -133,7 +134,8 @@ class Layout:
             *(at for source in sources for at in (*source.columns, source.date) if at is not None),
             *(at for at, _ in self.keep),
             *(at for twins in self.twins.values() for at in twins),
-            *(*self.extras.values(), *self.wide, *self.quality, *self.zone_columns),
+            *(*self.extras.values(), *self.wide, *self.zone_columns),
+            *(*self.quality, *self.maybe_quality),
         }
 
     @property
@@ -183,9 +185,7 @@ class Layout:
         self.fields[name] = FieldColumns(columns, factor, source, zone)
 
     def _with_unit(self, at: int) -> str:
-        """A heading together with what a row of units says under it."""
-        unit = self._units[at]
-        return f"{self._headings[at]} ({unit})" if bare(unit) else self._headings[at]
+        return with_unit(self._headings[at], self._units[at])
 
     def _share_factor(self, name: str, at: int) -> float | None:
         return 0.01 if name == "power_factor" and "%" in bare(self._with_unit(at)) else None
@@ -222,18 +222,7 @@ class Layout:
 
     def _take(self, name: str, options: list[tuple[int, str | None]], is_side: bool) -> None:
         def rank(option: tuple[int, str | None]) -> int:
-            at = option[0]
-            if self._bare[at] == bare(name):
-                return 0
-            if COLUMN_TYPES[name] != FieldType.TIME:
-                return 1
-            rest, zone = split_zone(self._headings[at])
-            is_usual = bare(rest) in NAMES and zone.upper() in ("", "UTC", "GMT", "Z")
-            return (
-                (1 if self._headings[at].startswith(rest[:-1]) else 2)
-                if is_usual
-                else 4 - bool(zone)
-            )
+            return heading_rank(self._headings[option[0]], name)
 
         best = min(map(rank, options))
         (at, unit), *others = [option for option in options if rank(option) == best]
@@ -251,41 +240,12 @@ class Layout:
         self.fields[name] = FieldColumns([at], factor, zone=zone, is_side=is_side)
 
     def _column_meaning(self, at: int) -> tuple[str, str | None] | None:
-        heading, unit = self._headings[at], self._units[at]
-        if meant := time_field_of(heading):
-            return meant, None
-        doubts = len(self._doubts)
-        meaning = self._meaning(self._with_unit(at))
-        if meaning or not bare(unit) or (bare(unit) in _OTHER_UNITS and self._doubts[doubts:]):
-            return meaning
-        del self._doubts[doubts:]
-        meaning = self._meaning(heading)
-        if meaning and meaning[0] in UNITS and not meaning[1]:
-            self.notes.append(f"Ignored the unit {quoted(unit)} under {quoted(heading)}")
-        return meaning
-
-    def _meaning(self, heading: str) -> tuple[str, str | None] | None:
-        """The field that a heading surely names, and the unit that it states."""
-        name = bare(heading)
-        if name in NAMES:
-            return NAMES[name], None
-        doubt = None
-        for cut in range(1, min(len(name), 24) + 1):
-            meant, rest = _SPELLINGS.get(name[:cut], ""), name[cut:].replace("per", "", 1)
-            if meant not in UNITS:
-                continue
-            # "Load (A)" and "Load (MVA)" are loads too, though not ratios.
-            for candidate in (*SINGLE_FIELDS, "active_kw") if meant == "load_ratio" else (meant,):
-                for unit in UNITS[candidate]:
-                    if bare(unit) in (name[cut:], rest) and not _is_phase(heading, unit):
-                        return candidate, unit
-            if meant not in SIDE_FIELDS and (
-                rest in _OTHER_UNITS or name[:cut] == bare(_BRACKETED.sub("", heading))
-            ):
-                doubt = meant
-        if doubt:
-            self._doubts.append((doubt, heading))
-        return None
+        meaning = column_meaning(self._headings[at], self._units[at])
+        self._doubts += meaning.doubts
+        if meaning.ignores_unit:
+            unit, heading = quoted(self._units[at]), quoted(self._headings[at])
+            self.notes.append(f"Ignored the unit {unit} under {heading}")
+        return (meaning.field, meaning.unit) if meaning.field else None
 
     def _map_wide(self, wide: Wide, known: Collection[str]) -> None:
         pattern = re.compile("(.+)".join(map(re.escape, wide.heading.split("{}"))), re.IGNORECASE)
@@ -350,8 +310,3 @@ class Layout:
 
     def _reject(self, message: str, mend: str, name: str = "") -> None:
         self._problems.append(Problem(message, mend, field=name))
-
-
-def _is_phase(heading: str, unit: str) -> bool:
-    """Whether the A of "Load A" might be a phase or a customer. In brackets it is amperes."""
-    return unit == "A" and not re.search(r"[(\[]", unicodedata.normalize("NFKC", heading))

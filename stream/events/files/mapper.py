@@ -10,12 +10,15 @@ from pydantic_core import to_json
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from stream.events.batch import Rejection
+from stream.events.files.csv_rows import LOST_POSITION
 from stream.events.files.documents import DocumentReader, Events
 from stream.events.files.mapping import MappingFile, TableMapping, read_mapping
 from stream.events.files.stations import Stations
 from stream.events.files.tags import read_tags
 
 log = logging.getLogger(__name__)
+
+_MOST_LOGGED = 200
 
 
 @dataclass
@@ -38,6 +41,7 @@ class Mapper:
         self, network: Network, mapping: str | Path | None = None, tags: Path | None = None
     ) -> None:
         self._reader: DocumentReader | None = None
+        self._logged: set[Problem] = set()
         if mapping is None and tags is None:
             return
         chosen = _for_topic(read_mapping(mapping), str(mapping)) if mapping else TableMapping()
@@ -69,11 +73,22 @@ class Mapper:
             mapped.messages += events.messages
             mapped.positions += events.lines
             mapped.ignored += events.ignored
-            for code, problem in events.rejected:
+            self._log(events.notes)
+            # A lost position of a switch is a finding of its own, so no other fault may hide it.
+            for code, problem in sorted(
+                events.rejected, key=lambda row: LOST_POSITION not in row[1].message
+            ):
                 at, reason = problem.row or 0, str(replace(problem, row=None)).rstrip(".")
                 faults.setdefault(at, Rejection(at, code, reason))
         mapped.rejections = sorted(faults.values())
         return mapped
+
+    def _log(self, notes: list[Problem]) -> None:
+        """What was assumed, once each."""
+        for note in (replace(note, row=None) for note in notes):
+            if note not in self._logged and len(self._logged) < _MOST_LOGGED:
+                self._logged.add(note)
+                log.warning("%s", note)
 
     def _events(self, documents: list[tuple[int, object]], issued_s: float | None) -> Events:
         if self._reader:

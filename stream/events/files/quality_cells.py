@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from riskcore.tables.cell_errors import CellError
 from riskcore.tables.vocabulary import TRUTH
@@ -16,12 +17,26 @@ _FAULT_FLAG = re.compile(
     "|questionable|uncertain|suspect|stale)"
 )
 _GOOD_FLAG = re.compile("(is)?(good|valid|ok)")
-_QUALITY = re.compile("q|qds|(data|opc)?(quality|status)(code|flags?)?|质量|品质|质量码")
+_QUALITY = re.compile(
+    "q|qds|qual|validity|(data|opc)?(quality|status)(code|flags?|string|text)?|质量|品质|质量码"
+)
+# Unlike "Fault" or "blocked", these words cannot be about the device itself.
+_SURELY_BAD = re.compile("(status)?(bad|invalid|uncertain|questionable|suspect|comm.*fail|无效)")
+_SURE_FLAG = re.compile("(is)?(bad|invalid|questionable|uncertain|suspect|substituted|good|valid)")
 
 
+@lru_cache(maxsize=4096)
 def names_quality(heading: str) -> bool:
     name = bare(heading)
     return any(pattern.fullmatch(name) for pattern in (_QUALITY, _FAULT_FLAG, _GOOD_FLAG))
+
+
+def is_surely_bad(heading: str, text: str) -> bool:
+    """For a column that `names_quality` but may hold something else, as Status and Q often do."""
+    name, word = bare(heading), text.strip().casefold()
+    if _SURE_FLAG.fullmatch(name) and word in TRUTH:
+        return TRUTH[word] != bool(_GOOD_FLAG.fullmatch(name))
+    return bool(_SURELY_BAD.match(bare(word)))
 
 
 class QualityError(CellError):
@@ -37,10 +52,12 @@ def first_faults(*columns: Sequence[CellError | None]) -> list[CellError | None]
 
 
 class QualityColumn:
-    """Judges the cells of one column."""
+    """Judges the cells of one column. One that `may_be_other` counts only where surely bad."""
 
-    def __init__(self, heading: str, source: ColumnMapping | None) -> None:
-        self._heading = heading
+    def __init__(
+        self, heading: str, source: ColumnMapping | None, may_be_other: bool = False
+    ) -> None:
+        self._heading, self._may_be_other = heading, may_be_other
         self._replacements = source.replacements if source else {}
         self._scheme = source.scheme if source else None
         name = bare(re.split(r"[./]", heading)[-1])
@@ -65,6 +82,8 @@ class QualityColumn:
         return QualityError(message, mend, good is not None)
 
     def _is_good(self, text: str) -> bool | None:
+        if self._may_be_other:
+            return not is_surely_bad(self._heading, text)
         word = text.casefold()
         if word in self._replacements:
             return is_good(self._replacements[word], self._scheme)

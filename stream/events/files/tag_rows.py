@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 
-from riskcore.errors import InputError
+from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.tables.cell_errors import CellError
 from riskcore.tables.cells import Cells
@@ -15,7 +15,7 @@ from stream.events.files.json_records import KEY, cell_of
 from stream.events.files.layout import FieldColumns, Layout
 from stream.events.files.mapping import ColumnMapping, TableMapping
 from stream.events.files.quality_cells import QualityColumn, first_faults, names_quality
-from stream.events.files.tag_values import STATES, amount_of, state_of
+from stream.events.files.tag_values import DOUBLE_POINT, STATES, amount_of, check_unit, state_of
 from stream.events.files.tags import Tag, Tags
 from stream.events.files.units import bare
 from stream.events.validation import listed
@@ -24,8 +24,9 @@ from stream.events.validation import listed
 _SURE_TAG_NAMES = ("tag", "tagname", "tagid", "point", "pointname", "pointid", "测点", "点名")
 _TAG_NAMES = (*_SURE_TAG_NAMES, "nodeid", "address", "ioa", "signal", "name", "id")
 _VALUE_NAMES = ("value", "val", "v", "值", "数值")
-_TIME_NAMES = ("sourcetimestamp", "ts", "t")
-TAG_HEADINGS = (*_SURE_TAG_NAMES, *_VALUE_NAMES[:2], *_TIME_NAMES[:2])
+TIME_NAMES = ("sourcetimestamp", "tstamp", "ts", "t")
+_UNIT_NAMES = ("unit", "units", "engunits", "engineeringunits", "unitsabbreviation", "uom", "单位")
+TAG_HEADINGS = (*_SURE_TAG_NAMES, *_VALUE_NAMES[:2], *TIME_NAMES[:-1])
 _PLACES = {"device", "devices", "zone", "lon", "x"}
 _SUFFIX = re.compile(r"(.+?)[\s._:/(-]+(quality|q|status|质量)\)?", re.IGNORECASE)
 
@@ -57,12 +58,14 @@ class TagLayout(Layout):
     ) -> None:
         self._tags = tags
         self.unlisted: list[int] = []
+        self.unit_at: int | None = None
         self.own_quality: dict[str, int] = {}  # by tag
         super().__init__(headings, mapping, (), (), units)
 
     def _recognise(self, ids: Collection[str]) -> None:
         self.wide = {at: h for at in sorted(self._free) if (h := self._headings[at]) in self._tags}
         self._free -= self.wide.keys()
+        self._take_first("time", TIME_NAMES[:1])  # any other is when it was passed on
         others = {
             at for at in self._free if time_field_of(self._headings[at]) not in ("time", "date")
         }
@@ -71,7 +74,7 @@ class TagLayout(Layout):
         self._free = others
         if KEY in self._headings and "tag" not in self.fields:
             self.fields["tag"] = FieldColumns([self._headings.index(KEY)])
-        self._take_first("time", _TIME_NAMES)
+        self._take_first("time", TIME_NAMES)
         if not self.wide:
             self._take_first("value", _VALUE_NAMES)
             self._take_first("tag", _TAG_NAMES if "value" in self.fields else _SURE_TAG_NAMES)
@@ -84,6 +87,7 @@ class TagLayout(Layout):
             else:
                 self.unlisted.append(at)
         if "tag" in self.fields:
+            self.unit_at = next((at for at in self.unlisted if self._bare[at] in _UNIT_NAMES), None)
             self.wide, self.unlisted = {}, []
         self._free.clear()
 
@@ -111,7 +115,14 @@ class TagLayout(Layout):
 
     @cached_property
     def used(self) -> set[int]:
-        return super().used.union(self.unlisted, self.own_quality.values())
+        units = [] if self.unit_at is None else [self.unit_at]
+        return super().used.union(self.unlisted, self.own_quality.values(), units)
+
+    def units(self, cells: Cells, at: int) -> Sequence[str]:
+        """The unit that the table states for each value of a column, or ""."""
+        if self.unit_at is None:
+            return [self._units[at]] * len(cells.lines)
+        return cells.columns[self.unit_at]
 
 
 class TagReader(RowReader):
@@ -132,10 +143,20 @@ class TagReader(RowReader):
         values = {cell: v for cell, v in given.replacements.items() if cell not in self._states}
         self._amounts = ColumnMapping(column=given.column, values=values)
         self._absolute = given.absolute
+        self._positions: dict[str, set[str]] = {}  # of the tags that are taken as double points
         self._own_quality = {
             tag: (at, QualityColumn("quality", mapping.columns.get("quality")))
             for tag, at in self.layout.own_quality.items()
         }
+
+    def new_notes(self) -> list[Problem]:
+        # A single point that says 1 for closed cannot be told from this.
+        if unsure := [name for name, seen in self._positions.items() if seen == {"1"}]:
+            message = f"Read 1 as open for {listed(unsure)}, as in a double point"
+            mend = "In the tags table, give the value that means closed under closed: 2, 1 or 0"
+            self._note(Problem(message, mend))
+            self._positions |= {name: set(DOUBLE_POINT) for name in unsure}
+        return super().new_notes()
 
     def _new_layout(self, first: Cells, network: Network, units: Sequence[str]) -> Layout:
         return TagLayout(first.headings, self._mapping, self._tags, units)
@@ -190,12 +211,13 @@ class TagReader(RowReader):
         faults: Sequence[CellError | None],
     ) -> Iterator[tuple[int, Fields]]:
         texts = [""] * len(tags)
+        units: Sequence[str] = texts
         amounts: Sequence[object] = [None] * len(tags)
         if at is not None:
-            texts = cells.columns[at]
+            texts, units = cells.columns[at], self.layout.units(cells, at)
             amounts = self._cells.column(cells, "value", FieldColumns([at], 1.0, self._amounts))
-        for line, tag, time, fault, text, amount in zip(
-            cells.lines, tags, times, faults, texts, amounts, strict=True
+        for line, tag, time, fault, text, amount, unit in zip(
+            cells.lines, tags, times, faults, texts, amounts, units, strict=True
         ):
             if tag is None or type(time) is not float:
                 continue
@@ -203,6 +225,8 @@ class TagReader(RowReader):
             try:
                 if fault:
                     raise fault.with_traceback(None)
+                if unit:
+                    check_unit(tag, unit)
                 if (value := self._value(tag, text, amount)) is not None:
                     fields[tag.quantity] = value
                     yield line, fields
@@ -215,7 +239,10 @@ class TagReader(RowReader):
         """None for a cell that the mapping lists as missing. Raises CellError."""
         if tag.quantity == "state":
             text = cell_of(amount) if isinstance(amount, float) else text.strip()
-            return state_of(tag, self._states.get(text.casefold(), text))
+            text = self._states.get(text.casefold(), text)
+            if tag.closed is None and text in DOUBLE_POINT:
+                self._positions.setdefault(tag.name, set()).add(text)
+            return state_of(tag, text)
         if tag.quantity == "lightning" and text.strip().casefold() in ("true", "false"):
             return text.strip().casefold() == "true"
         if isinstance(amount, CellError):

@@ -22,12 +22,13 @@ QUANTITIES = (*SINGLE_FIELDS, *POWER_FIELDS, "state", *WEATHER_FIELDS)
 # A phase's power is a third of what the rating in kVA stands for, so only these come by phase.
 _BY_PHASE = ("load_ratio", "current_a")
 _POWERS = ("apparent_kva", "active_kw", "reactive_kvar")
+_CLOSED = {"0": 0, "1": 1, "2": 2, "false": 0, "true": 1, "0.0": 0, "1.0": 1, "2.0": 2}
 _COLUMNS = (
     Text("tag", required=True),
     Text("device", required=True),
     Choice("quantity", QUANTITIES, required=True),
     Number("scale"),
-    Choice("closed", ("0", "1", "false", "true", "0.0", "1.0")),
+    Choice("closed", tuple(_CLOSED)),
 )
 
 
@@ -36,8 +37,8 @@ class Tag(NamedTuple):
 
     name: str
     quantity: str
-    scale: float
-    closed: bool | None  # a single point's value when the device is closed
+    scale: float | None
+    closed: int | None  # the value when closed: 0 or 1 for a single point, 2 for a double one
     fields: dict[str, object]  # what each of its events has: type, device or zone, and phase
 
 
@@ -59,7 +60,8 @@ def read_tags(path: Path, network: Network) -> Tags:
         raise InputError(table.problems)
 
     tags = {}
-    scales = np.nan_to_num(table["scale"], nan=1.0).tolist()
+    scales = np.nan_to_num(table["scale"]).tolist()
+    closed = [[*_CLOSED.values(), None][code] for code in table["closed"].tolist()]
     for row, (tag, place, quantity) in enumerate(
         zip(table["tag"], table["device"], quantities.tolist(), strict=True)
     ):
@@ -70,10 +72,7 @@ def read_tags(path: Path, network: Network) -> Tags:
             fields = {"type": "switching" if quantity == "state" else "loading", "device": place}
         if row in phases:
             fields["phase"] = phases[row]
-        closed = int(table["closed"][row])
-        tags[tag] = Tag(
-            tag, quantity, scales[row], None if closed < 0 else bool(closed % 2), fields
-        )
+        tags[tag] = Tag(tag, quantity, scales[row] or None, closed[row], fields)
     # The table's reader evens out accents and spaces, and a feed may not have.
     forms = (partial(unicodedata.normalize, "NFD"), lambda name: name.replace(" ", "\xa0"))
     return {form(name): tag for form in forms for name, tag in tags.items()} | tags

@@ -313,3 +313,15 @@ def test_full_width_numbers_are_read_as_the_usual_ones(bench, delimiter, cells, 
     rows = [("time", "device", "current_a"), *(("2025-07-15T14:00Z", "B1", c) for c in wide)]
     events = bench.files({"e.csv": "\n".join(map(delimiter.join, rows))})
     assert [event["current_a"] for event in events] == expected
+
+
+@pytest.mark.parametrize(
+    ("heading", "bad", "other"),
+    [("Status", "Bad", "Fault"), ("Quality Code", "Uncertain", "192"), ("valid", "false", "")],
+)
+def test_a_value_is_not_used_if_any_column_surely_calls_it_bad(bench, heading, bad, other):
+    rows = f"2025-07-15T14:00Z,L11,0,{bad}\n2025-07-15T14:00Z,L12,450,{other}"
+    files = {"e.csv": f"time,device,current_a,{heading}\n{rows}"}
+    assert [event["device"] for event in bench.files(files)] == ["L12"]
+    assert bench.skipped == {"bad_quality": 1}
+    assert len(bench.files(files, f'ignore = "{heading}"')) == 2

@@ -219,3 +219,73 @@ def test_replay_takes_tags_beside_its_own_files(bench):
     plain = bench.write("l.csv", f"time,device,load_ratio\n{T},L11,1.5\n{T},T13,1.2")
     tagged = replay(weather, scada, "--mapping", "telegraf", "--tags", bench.write("t.csv", TAGS))
     assert tagged == replay(weather, plain)
+
+
+def test_a_position_that_may_be_a_single_points_is_not_silently_open(bench, caplog):
+    def states(values, tags="tag,device,quantity\nCB,B1,state"):
+        rows = "".join(f"\nCB,{T + at},{value}" for at, value in enumerate(values))
+        return [e["state"] for e in bench.files({"e.csv": f"tag,time,value{rows}"}, tags=tags)]
+
+    assert states([1, 0, "true", "False"]) == ["open"]
+    assert "Read 1 as open for 'CB'" in bench.said
+    assert bench.said.count("If the tag is a single point, say under closed") == 3
+    assert (states([1, 2]), bench.said) == (["open", "closed"], "")
+    for closed, state in ((2, "open"), (1, "closed")):
+        assert states([1], f"tag,device,quantity,closed\nCB,B1,state,{closed}") == [state]
+        assert bench.said == ""
+    mapper = bench.mapper("telegraf", TAGS)
+    for _ in range(2):
+        mapper.map([metric({"TIE.POS": 1})])
+    assert caplog.text.count("Read 1 as open for 'TIE.POS'") == 1
+
+
+def test_no_other_fault_hides_a_lost_position(bench):
+    bench.topic([metric({"L11.IA": "I/O Timeout", "TIE.POS": 3})], "telegraf", TAGS)
+    [rejection] = bench.mapped.rejections
+    assert "The switching state of 'TIE' is unknown" in rejection.reason
+
+
+@pytest.mark.parametrize(
+    ("beside", "is_used"),
+    [
+        ({"L11.IA_quality": "Bad"}, False),
+        ({"L11.IA_quality": "Good", "Quality": "Bad"}, False),
+        ({"QUALITY": "uncertain"}, False),
+        ({"status": "Comm Fail"}, False),
+        ({"invalid": True}, False),
+        ({"valid": 0}, False),
+        ({"Quality": "Good_NoData"}, False),
+        ({"Quality": "Good, Non-specific, Not limited"}, True),
+        ({"L11.IC_quality": "Bad", "Q": 0.3, "status": "Fault", "valid": True}, True),
+    ],
+)
+def test_telegrafs_other_names_for_a_quality(bench, beside, is_used):
+    assert len(bench.topic([metric({"L11.IA": 0, **beside})], "telegraf", TAGS)) == is_used
+    assert bench.codes == ({} if is_used else {0: "bad_quality"})
+
+
+@pytest.mark.parametrize(
+    ("mapping", "document"),
+    [
+        ('records = "r"', {"timestamp": T + 99, "r": [{"id": "L11.IA", "v": 5, "t": T}]}),
+        ('records = "v"', {"time": T + 99, "v": [{"tag": "L11.IA", "value": 5, "timestamp": T}]}),
+        (None, {"L11.IA": {"SourceTimestamp": T, "Timestamp": T + 99, "Value": 5}}),
+        (None, {"t_stamp": T, "L11.IA": 5}),
+    ],
+)
+def test_a_value_has_its_own_time_and_not_its_messages(bench, mapping, document):
+    assert pick(bench.topic([document], mapping, TAGS), "time", "current_a") == [(T, 5)]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        f"tag,time,value,Units\nL11.IA,{T},0.3,kA\nL11.IB,{T},0.2,kA\nL11.IC,{T},100,A",
+        f"time,L11.IA,L11.IB,L11.IC\n,kA,kA,A\n{T},0.3,0.2,100",
+    ],
+)
+def test_a_stated_unit_needs_its_scale(bench, table):
+    events = bench.files({"e.csv": table}, tags=TAGS)
+    assert pick(events, "phase", "current_a") == [("B", 200), ("C", 100)]
+    assert "L11.IA: The value is in 'kA'" in bench.said
+    assert "Give it the scale 1000" in bench.said

@@ -3,11 +3,14 @@
 from collections.abc import Container, Iterator
 from typing import Any
 
-from stream.events.files.json_records import Record
+from stream.events.files.json_records import Record, cell_of
+from stream.events.files.quality_cells import is_surely_bad, names_quality
+from stream.events.quality import is_good
 from stream.events.validation import Rejected
 
 NESTED = ("name", "tags", "fields")  # kept in each record for a mapping's paths
 _QUALITIES = ("Quality", "quality")
+_OWN_QUALITIES = ("_quality", "_Quality", ".quality", ".Quality")
 _NOT_VALUES = frozenset((*_QUALITIES, "DataType"))
 
 
@@ -31,11 +34,18 @@ def records_of(document: object, known: Container[str] | None) -> Iterator[Recor
         for key in _QUALITIES:
             if key in fields or key in labels:
                 shared["quality"] = fields.get(key, labels.get(key))
+        for key, value in (labels | fields).items():
+            if key not in _QUALITIES and names_quality(key) and is_surely_bad(key, cell_of(value)):
+                shared["quality"] = "bad"
         # A bad read of OPC UA has its quality alone, and only Telegraf's tags say whose it is.
         keys = [key for key in fields if key not in _NOT_VALUES] or ["value"]
         for key in keys:
             tag = _tag(key, name, labels, known, len(keys) == 1 or key == "value")
-            yield {"tag": tag, "value": fields.get(key), **shared}
+            record = {"tag": tag, "value": fields.get(key), **shared}
+            for ending in _OWN_QUALITIES if len(keys) > 1 else ():
+                if key + ending in fields and is_good(cell_of(shared.get("quality", True))):
+                    record["quality"] = fields[key + ending]
+            yield record
 
 
 def _tag(key: str, name: Any, labels: Record, known: Container[str], is_only: bool) -> str:
