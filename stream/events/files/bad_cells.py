@@ -45,6 +45,14 @@ def check_ranges(columns: dict[str, list[Any]]) -> None:
             columns["cause"][row] = CellError(f"{quoted(cause)} is not a cause", mend)
 
 
+def highest_phase(one: object, other: object) -> object:
+    """A phase that cannot be read may be the highest, so its error is kept."""
+    if errors := [value for value in (one, other) if isinstance(value, CellError)]:
+        return errors[0]
+    amperes = [value for value in (one, other) if isinstance(value, int | float)]
+    return max(amperes, key=abs, default=None)
+
+
 def drop_side_cells(columns: dict[str, list[Any]], side: Collection[str]) -> None:
     """Silently empty the cells of `side` columns that a row does not need or cannot use."""
     complete = [columns[name] for name in (*_LOADS, "state", "cause", "zone") if name in columns]

@@ -12,7 +12,13 @@ from riskcore.tables.cells import Cells
 from riskcore.tables.notation import Notation
 from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
-from stream.events.files.bad_cells import check_are_ratios, check_ranges, drop_side_cells, is_whole
+from stream.events.files.bad_cells import (
+    check_are_ratios,
+    check_ranges,
+    drop_side_cells,
+    highest_phase,
+    is_whole,
+)
 from stream.events.files.cell_values import CellReader
 from stream.events.files.chunks import RejectedRow
 from stream.events.files.clock import Clock
@@ -173,6 +179,11 @@ class RowReader:
             else self._cells.column(cells, name, source)
             for name, source in sources.items()
         }
+        for at in self.layout.phases:
+            other = self._cells.column(
+                cells, "current_a", replace(sources["current_a"], columns=[at])
+            )
+            columns["current_a"] = list(map(highest_phase, columns["current_a"], other))
         if rain := self._mapping.columns.get("rain_mm_h"):
             resets = None if self.layout.reset is None else cells.columns[self.layout.reset]
             depths_to_rates(columns, resets, rain)

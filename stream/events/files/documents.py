@@ -12,6 +12,7 @@ from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.settings import TableSettings
 from riskcore.tables.cells import Cells, TableFormat
+from riskcore.tables.zones import is_zone_heading
 from stream.events.files import json_records
 from stream.events.files.bundled import metar, nws, open_meteo, telegraf
 from stream.events.files.bundled.records import Context, Documents, Found
@@ -27,6 +28,7 @@ from stream.events.files.units import bare
 from stream.events.validation import Rejected
 
 _SERVICES = {"metar": metar.read, "nws": nws.read, "open-meteo": open_meteo.read}
+_DESCRIPTIONS = ("meta", "metadata", "header", "Meta", "Metadata", "Header")
 _MOST_KEPT_HEADINGS = 50_000
 _MOST_HEADINGS = 20_000
 
@@ -93,7 +95,7 @@ class DocumentReader:
             elif path is None and self._is_keyed_by_tag(document):
                 records = json_records.records_of(document, json_records.KEY)
             else:
-                records = json_records.records_of(document, path)
+                records = json_records.records_of(_with_stated_zone(document), path)
             for record in records:
                 if isinstance(record, dict) and PARENT in record:
                     self._drop_outer_times(record)
@@ -215,6 +217,15 @@ class DocumentReader:
                 yield from ((line, each) for each in self._stations.placed(fields, is_picked))
             except Rejected as fault:
                 events.rejected.append(_rejected(fault, line))
+
+
+def _with_stated_zone(document: object) -> object:
+    """A time zone in the document's own description counts like one beside its records."""
+    if not isinstance(document, dict):
+        return document
+    blocks = [block for key in _DESCRIPTIONS if isinstance(block := document.get(key), dict)]
+    zones = {key: v for block in blocks for key, v in block.items() if is_zone_heading(key)}
+    return zones | document if zones else document
 
 
 @lru_cache(maxsize=4096)

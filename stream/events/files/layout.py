@@ -73,6 +73,7 @@ class Layout:
         self.reset: int | None = None
         self.quality: list[int] = []  # a row counts only if all of these are clearly good
         self.maybe_quality: list[int] = []  # and none of these is surely bad
+        self.phases: list[int] = []  # current_b and current_c, which make current_a a phase
         self.twins: dict[int, list[int]] = {}  # the later columns that repeat a used heading
 
         self.keep = [(self._find(name), texts) for name, texts in mapping.keep.items()]
@@ -100,6 +101,7 @@ class Layout:
         )
         self._free.difference_update(self.zone_columns)
         self._recognise({*devices, *zones, *mapping.wide.ids} if mapping.wide else ())
+        self._find_phases()
         if mapping.base and "quality" in self.fields:
             self.quality = self.fields.pop("quality").columns
         if mapping.wide:
@@ -135,7 +137,7 @@ class Layout:
             *(at for at, _ in self.keep),
             *(at for twins in self.twins.values() for at in twins),
             *(*self.extras.values(), *self.wide, *self.zone_columns),
-            *(*self.quality, *self.maybe_quality),
+            *(*self.quality, *self.maybe_quality, *self.phases),
         }
 
     @property
@@ -238,6 +240,14 @@ class Layout:
             self.notes.append(f"Read {quoted(heading)} as {name}, taking its unit to be {unit}")
         zone = self._zone(at) if COLUMN_TYPES[name] == FieldType.TIME else ""
         self.fields[name] = FieldColumns([at], factor, zone=zone, is_side=is_side)
+
+    def _find_phases(self) -> None:
+        current = self.fields.get("current_a")
+        if current and self._bare[current.columns[0]] == "currenta":
+            self.phases = [
+                at for at in sorted(self._free) if self._bare[at] in ("currentb", "currentc")
+            ]
+            self._free.difference_update(self.phases)
 
     def _column_meaning(self, at: int) -> tuple[str, str | None] | None:
         meaning = column_meaning(self._headings[at], self._units[at])

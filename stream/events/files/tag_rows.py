@@ -3,11 +3,13 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from itertools import product
 
 from riskcore.errors import InputError, Problem
 from riskcore.network.model import Network
 from riskcore.tables.cell_errors import CellError
 from riskcore.tables.cells import Cells
+from riskcore.tables.zones import split_zone
 from stream.events.files.csv_rows import Fields, RowReader
 from stream.events.files.fields import NAMES, choice_of, time_field_of
 from stream.events.files.header import selected
@@ -65,7 +67,7 @@ class TagLayout(Layout):
     def _recognise(self, ids: Collection[str]) -> None:
         self.wide = {at: h for at in sorted(self._free) if (h := self._headings[at]) in self._tags}
         self._free -= self.wide.keys()
-        self._take_first("time", TIME_NAMES[:1])  # any other is when it was passed on
+        self._take_time(TIME_NAMES[:1])  # any other is when it was passed on
         others = {
             at for at in self._free if time_field_of(self._headings[at]) not in ("time", "date")
         }
@@ -74,7 +76,7 @@ class TagLayout(Layout):
         self._free = others
         if KEY in self._headings and "tag" not in self.fields:
             self.fields["tag"] = FieldColumns([self._headings.index(KEY)])
-        self._take_first("time", TIME_NAMES)
+        self._take_time(TIME_NAMES)
         if not self.wide:
             self._take_first("value", _VALUE_NAMES)
             self._take_first("tag", _TAG_NAMES if "value" in self.fields else _SURE_TAG_NAMES)
@@ -90,6 +92,14 @@ class TagLayout(Layout):
             self.unit_at = next((at for at in self.unlisted if self._bare[at] in _UNIT_NAMES), None)
             self.wide, self.unlisted = {}, []
         self._free.clear()
+
+    def _take_time(self, spellings: Sequence[str]) -> None:
+        for word, at in product(spellings, sorted(self._free)):
+            if "time" in self.names:
+                return
+            if self._bare[at].startswith(word) and bare(split_zone(self._headings[at])[0]) == word:
+                self.fields["time"] = FieldColumns([at], zone=self._zone(at))
+                self._free.remove(at)
 
     def _take_first(self, name: str, spellings: Sequence[str]) -> None:
         found = (at for word in spellings for at in sorted(self._free) if self._bare[at] == word)

@@ -12,10 +12,10 @@ def _factors(*spellings: tuple[str, float]) -> dict[str, float]:
 
 # The knot, mile, foot and inch are exact by definition (NIST SP 811, appendix B).
 _SPEED = _factors(
-    ("m/s mps 米/秒", 1),
+    ("m/s mps meters/second metres/second 米/秒", 1),
     ("kt kts kn knot knots 节", 1852 / 3600),
-    ("km/h kph km/hr 公里/小时 千米/小时", 1 / 3.6),
-    ("mph mi/h", 0.44704),
+    ("km/h kph km/hr kilometers/hour 公里/小时 千米/小时", 1 / 3.6),
+    ("mph mi/h miles/hour", 0.44704),
     ("ft/s fps", 0.3048),
 )
 _RAIN_RATE = _factors(

@@ -325,3 +325,9 @@ def test_a_value_is_not_used_if_any_column_surely_calls_it_bad(bench, heading, b
     assert [event["device"] for event in bench.files(files)] == ["L12"]
     assert bench.skipped == {"bad_quality": 1}
     assert len(bench.files(files, f'ignore = "{heading}"')) == 2
+
+
+def test_a_row_of_units_may_spell_them_out(bench):
+    table = "time,zone,wind,gust\n,,meters/second,Miles/hour\n2025-07-15T14:00Z,north,10,50"
+    [event] = bench.files({"e.csv": table})
+    assert (event["wind_ms"], event["gust_ms"]) == (10, 22.352)

@@ -289,3 +289,25 @@ def test_a_stated_unit_needs_its_scale(bench, table):
     assert pick(events, "phase", "current_a") == [("B", 200), ("C", 100)]
     assert "L11.IA: The value is in 'kA'" in bench.said
     assert "Give it the scale 1000" in bench.said
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("e.csv", "tag,ts_utc,value\nL11.IA,2025-07-15 14:00,5"),
+        ("e.csv", "tag,SourceTimestamp (UTC),value\nL11.IA,2025-07-15 14:00,5"),
+        ("e.csv", "tag,ts,value\n,UTC,\nL11.IA,2025-07-15 14:00,5"),
+        ("e.json", {"meta": {"timezone": "UTC"}, "time": "2025-07-15 14:00", "L11.IA": 5}),
+    ],
+)
+def test_a_zone_that_tagged_data_states_wins(bench, name, content):
+    bench.settings = {"timezone": "Asia/Shanghai"}
+    assert pick(bench.files({name: content}, tags=TAGS), "time") == [(T,)]
+
+
+def test_current_a_beside_current_b_is_a_phase(bench):
+    rows = [(10, 450, 20), (30, None, 20), (10, "I/O Timeout", 20)]
+    names = ("current_a", "current_b", "current_c")
+    documents = [metric(dict(zip(names, row, strict=True)), device="L11") for row in rows]
+    assert pick(bench.topic(documents, "telegraf"), "current_a") == [(450,), (30,)]
+    assert bench.codes == {2: "bad_field"}
