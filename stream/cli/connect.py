@@ -60,7 +60,7 @@ def connect(
     import gc
     import logging
 
-    from stream.connect import app
+    from stream.connect import app, retirement
     from stream.connect.feeds import Feeds
     from stream.feeds.polling import with_polls
     from stream.kafka.connection import one_attempt
@@ -76,7 +76,7 @@ def connect(
         raise InputError(Problem("No broker is given", "Add --kafka HOST:PORT"))
     if retire:
         with one_attempt(settings):
-            asyncio.run(app.retire(network, retire))
+            asyncio.run(retirement.retire(settings, retire))
         print(f"The workers no longer expect {', '.join(retire)}.")
         return
 

@@ -8,14 +8,10 @@ from contextlib import AsyncExitStack, suppress
 from functools import wraps
 from typing import Any
 
-from riskcore.network.model import Network
 from stream.connect.feeds import Feeds
-from stream.connect.publisher import Keyed, Publisher
 from stream.connect.server import serving
 from stream.connect.transport import ConnectApp
-from stream.kafka import feed_status
-from stream.kafka.app import _hush_abandoned_sends
-from stream.kafka.topics import FEEDS
+from stream.kafka.app import hush_abandoned_sends
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +47,7 @@ class _Ending:
 async def run(feeds: Feeds, port: int | None) -> None:
     """Runs until a signal, or until something fails that trying again could not correct."""
     loop, ending = asyncio.get_running_loop(), _Ending()
-    loop.set_exception_handler(_hush_abandoned_sends)
+    loop.set_exception_handler(hush_abandoned_sends)
     with suppress(NotImplementedError):  # Windows has only KeyboardInterrupt
         for number in (signal.SIGINT, signal.SIGTERM):
             loop.add_signal_handler(number, ending.stop.set)
@@ -95,12 +91,3 @@ def _build_app(feeds: Feeds, ending: _Ending) -> ConnectApp:
 
 async def _close_publishers(feeds: Feeds) -> None:
     await asyncio.gather(feeds.publisher.close(), *(feed.publisher.close() for feed in feeds.all))
-
-
-async def retire(network: Network, names: list[str]) -> None:
-    """Tells the workers that these feeds are no longer expected."""
-    publisher = Publisher(network)
-    try:
-        await publisher.send_once((), [Keyed(FEEDS, *feed_status.retirement(n)) for n in names])
-    finally:
-        await publisher.close()

@@ -61,11 +61,14 @@ class Feeds:
 
     async def heartbeat(self) -> None:
         """Tells the workers at intervals, and at once of a new finding."""
-        found = {feed.name: list(feed.findings()) for feed in self.all}
+        found = {feed: list(feed.findings()) for feed in self.all}
         subjects = {finding.subject for some in found.values() for finding in some}
         is_due = time.monotonic() - self._told_at_s >= feed_status.HEARTBEAT_S
         if is_due or self._told is None or subjects - self._told:
-            beats = (feed_status.heartbeat(name, some) for name, some in found.items())
+            beats = (
+                feed_status.heartbeat(feed.id, some, fingerprint=feed.fingerprint)
+                for feed, some in found.items()
+            )
             await self.publisher.send(others=[Keyed(FEEDS, *m) for beat in beats for m in beat])
             self._told, self._told_at_s = subjects, time.monotonic()
 

@@ -1,6 +1,7 @@
 """The consumer groups through which copies of `connect` share the work."""
 
 import asyncio
+import hashlib
 import logging
 import re
 from collections.abc import Iterable
@@ -24,12 +25,24 @@ log = logging.getLogger(__name__)
 RETRY_S = 1.0
 
 
+def feed_id(feed: Feed) -> str:
+    """The same in every copy of a feed. One topic can carry several feeds."""
+    if feed.poll:
+        return f"poll-{feed.poll}"
+    files = (re.sub(r"[^\w.-]", "_", Path(name).name) for name in (feed.mapping, feed.tags) if name)
+    return ".".join([feed.topic or "", *files])
+
+
+def feed_fingerprint(feed: Feed) -> str:
+    """Copies with one id share the work, so they must agree on this too."""
+    paths = (Path(name) for name in (feed.mapping, feed.tags) if name)
+    contents = [path.read_bytes().splitlines() for path in paths if path.is_file()]
+    return hashlib.sha256(repr((contents, sorted(feed.stations))).encode()).hexdigest()[:12]
+
+
 def group_name(prefix: str, feed: Feed) -> str:
     """Each feed has its own group, so no copy is given messages that are meant for another feed."""
-    if feed.poll:
-        return f"{prefix}.{CONNECT_GROUP}.poll-{feed.poll}"
-    files = (re.sub(r"[^\w.-]", "_", Path(name).name) for name in (feed.mapping, feed.tags) if name)
-    return ".".join([prefix, CONNECT_GROUP, feed.topic or "", *files])
+    return f"{prefix}.{CONNECT_GROUP}.{feed_id(feed)}"
 
 
 def open_member(settings: Kafka, group: str) -> AbstractAsyncContextManager[AIOKafkaConsumer]:

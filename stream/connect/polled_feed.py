@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from riskcore.network.model import Network
 from stream.connect.conversion import Event
-from stream.connect.groups import Election, group_name
+from stream.connect.groups import Election, feed_fingerprint, feed_id, group_name
 from stream.connect.publisher import Publisher
 from stream.engine.findings import Finding
 from stream.feeds.polling import Pollers
@@ -19,6 +19,7 @@ class PolledFeed:
         assert feed.poll
         settings = service_settings(network.settings)
         self.name: str = feed.poll
+        self.id, self.fingerprint = feed_id(feed), feed_fingerprint(feed)
         alone = settings.model_copy(update={"feeds": (feed,)})
         self.pollers = Pollers(replace(network, settings=alone))
         self.election = Election(settings.kafka, group_name(settings.kafka.topic_prefix, feed))

@@ -62,7 +62,7 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
         self.is_joined = False
         self.lag = 0
         self.deleted_unread = 0  # messages that the broker deleted before the group read them
-        self.deleted_at_s = -math.inf
+        self.deleted_at_s = 0.0
 
     @property
     def is_silent(self) -> bool:
@@ -217,4 +217,4 @@ class Source(ConsumerRebalanceListener):  # type: ignore[misc]
             committed = await self._member.committed(partition)
             if committed is not None and committed < start:
                 self.deleted_unread += start - committed
-                self.deleted_at_s = time.monotonic()
+                self.deleted_at_s = time.time()

@@ -13,7 +13,7 @@ from faust.types.tuples import Message
 from riskcore.network.model import Network
 from riskcore.times import DAY_S, HOUR_S
 from stream.connect.conversion import Converter, Fault
-from stream.connect.groups import RETRY_S, group_name
+from stream.connect.groups import RETRY_S, feed_fingerprint, feed_id, group_name
 from stream.connect.publisher import Keyed, Publisher
 from stream.connect.registry import RegistryUnavailable, Unwrapper
 from stream.connect.source import MOST_PENDING_MESSAGES, Source
@@ -44,6 +44,7 @@ class TopicFeed:
         mapper = Mapper(network, feed.mapping, Path(feed.tags) if feed.tags else None)
         self._converter = Converter(network, mapper)
         self._subjects = Subjects(network, feed)
+        self.id, self.fingerprint = feed_id(feed), feed_fingerprint(feed)
         group = group_name(settings.kafka.topic_prefix, feed)
         self.source = Source(settings.kafka, feed.topic, group, self._hold_h * HOUR_S)
         self.publisher = Publisher(network)
@@ -51,7 +52,7 @@ class TopicFeed:
         self.events, self.dead_letters = Counter[str](), Counter[str]()
         self.last_message_s = 0.0
         self._registry_fault = ""
-        self._ignored_at_s = self._known_at_s = -math.inf  # in monotonic time
+        self._message_at_s = self._event_at_s = self._told_at_s = -math.inf  # in monotonic time
 
     @property
     def fault(self) -> str:
@@ -75,17 +76,19 @@ class TopicFeed:
         others = [_dead_letter(messages[letter.position], letter) for letter in letters]
         switched = {(origins[at], device) for at, device in converted.switched}
         others += self._rejection_findings(faults, messages, switched)
+        if converted.events and time.monotonic() - self._told_at_s >= feed_status.HEARTBEAT_S:
+            for_s = self._hold_h * HOUR_S + feed_status.HEARTBEAT_S
+            others.append(Keyed(FEEDS, *feed_status.gave_events(self.id, for_s)))
+            self._told_at_s = time.monotonic()
         await self.publisher.send(converted.events, others)
 
         self.messages += len(messages)
         self.ignored += converted.ignored
         self.events.update(event.fields["type"] for event in converted.events)
         self.dead_letters.update(letter.code for letter in letters)
-        self.last_message_s = time.time()
-        if converted.ignored:
-            self._ignored_at_s = time.monotonic()
+        self.last_message_s, self._message_at_s = time.time(), time.monotonic()
         if converted.events:
-            self._known_at_s = time.monotonic()
+            self._event_at_s = self._message_at_s
         await asyncio.sleep(0)
 
     async def _unwrap(
@@ -127,7 +130,7 @@ class TopicFeed:
             self._subjects.of(rejection, event, messages[rejection.position].value or b"", switched)
             for rejection, event in faults
         ]
-        found = feed_status.rejected(self.name, rejections, evidence)
+        found = feed_status.rejected(self.id, rejections, evidence)
         return [Keyed(FEEDS, *each) for each in found]
 
     def findings(self) -> Iterator[Finding]:
@@ -141,17 +144,17 @@ class TopicFeed:
                 "Values that it sent only on change are still held, and may be out of date."
             )
             yield Finding("feed_down", message, "Check its sender.", f"{name} silent")
-        if self._known_at_s < time.monotonic() - hold_s < self._ignored_at_s:
-            message = f"The topic {name} has messages, but none gives a value of a known tag."
-            mend = "Compare the tags table with the tags in its messages."
-            yield Finding("feed_down", message, mend, f"{name} tags")
-        if source.deleted_unread and time.monotonic() - source.deleted_at_s < DAY_S:
+        if self._event_at_s < time.monotonic() - hold_s < self._message_at_s:
+            message = f"The topic {name} has messages, but none gives a good value of a listed tag."
+            mend = "Read the dead letters, and compare the tags table with the messages."
+            yield Finding("feed_down", message, mend, f"{name} {feed_status.NO_EVENTS}")
+        if source.deleted_unread and time.time() - source.deleted_at_s < DAY_S:
             message = (
                 f"The topic {name} deleted {source.deleted_unread:,} messages "
                 "before connect had read them."
             )
             mend = "Send the breakers' positions again, and keep the topic's messages for longer."
-            yield Finding("topic_reset", message, mend, name)
+            yield Finding("topic_reset", message, mend, name, source.deleted_at_s)
 
 
 def _slices(events: Sequence[faust.EventT]) -> Iterator[Sequence[faust.EventT]]:

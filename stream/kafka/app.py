@@ -33,7 +33,7 @@ class _WorkerApp(faust.App):  # type: ignore[misc]
         pass
 
 
-def _hush_abandoned_sends(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+def hush_abandoned_sends(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """The sends of an assignment that has ended fail later, with nobody waiting."""
     if not ("future" in context and isinstance(context.get("exception"), BROKER_ERRORS)):
         loop.default_exception_handler(context)
@@ -44,7 +44,7 @@ async def run_worker(service: Service, stop: asyncio.Event) -> None:
     logging.getLogger(__name__).setLevel(logging.WARNING)  # Faust logs each start and stop here
     settings = service.settings.kafka
     app = _WorkerApp(settings.topic_prefix, broker=f"kafka://{settings.brokers}")
-    asyncio.get_running_loop().set_exception_handler(_hush_abandoned_sends)
+    asyncio.get_running_loop().set_exception_handler(hush_abandoned_sends)
     outcome: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     async def report(work: Awaitable[None]) -> None:

@@ -13,7 +13,9 @@ from confluent_kafka import Producer, TopicPartition
 from riskcore import InputError, read_network
 from stream.connect import app
 from stream.connect.feeds import Feeds
-from stream.settings import ServiceSettings
+from stream.connect.retirement import retire
+from stream.kafka.feed_status import FeedStatuses
+from stream.settings import Kafka, ServiceSettings
 from tests.support.connect import ConnectedCluster, Connector, telegraf
 from tests.support.kafka import kafka_env, unsigned_token
 from tests.support.processes import free_port, running_gridrisk, wait_until
@@ -162,6 +164,39 @@ def test_a_message_waits_for_the_registry_and_holds_up_no_other_feed(cluster, tm
     cluster.create("avro")
     cluster.produce("avro", [READING | {"device": "T22"}])
     wait_until(lambda: "T22" in str(values(cluster, "loading")), 60)
+
+
+def test_two_feeds_of_one_topic_fail_and_retire_apart(cluster, tmp_path):
+    """All that the gateway has for the south is of bad quality."""
+    topic = cluster.topic("scada")
+    cluster.create("scada")
+    bad = telegraf(NOW_S, "Bad (0x80000000)", **{"B2.I": 0})
+    cluster.produce("scada", [telegraf(NOW_S, **{"B1.I": 315}), bad])
+    for name, device in (("north", "B1"), ("south", "B2")):
+        (tmp_path / name).write_text(f"tag,device,quantity\n{device}.I,{device},current_a\n")
+        cluster.connect("--from", topic, "--mapping", "telegraf", "--tags", tmp_path / name)
+    north, south = (f"{topic}.telegraf.{name}" for name in ("north", "south"))
+
+    def down(after_s):
+        statuses = FeedStatuses()
+        for key, value in cluster.messages("internal.feeds"):
+            statuses.take(key.encode(), value and json.dumps(value).encode(), 0, is_news=True)
+        return {f.subject: f.message for f in statuses.findings(after_s) if f.code == "feed_down"}
+
+    def each_is_expected():
+        assert len(down(60)) == 2
+        [subject] = (key for key, message in down(0).items() if "none gives a good" in message)
+        assert south in subject
+        assert f"{north}/events" in dict(cluster.messages("internal.feeds"))
+
+    eventually(each_is_expected, 60)
+    cluster.close()
+    settings = Kafka(brokers=cluster.broker.address, topic_prefix=cluster.prefix)
+    with pytest.raises(InputError, match=f"Choose from {north}, {south}"):
+        asyncio.run(retire(settings, [north, topic]))
+    asyncio.run(retire(settings, [south]))
+    [message] = down(60).values()
+    assert f"has served the feed {north} since" in message
 
 
 def test_two_copies_find_ports_and_stop_while_the_broker_is_away(two_feeders, tmp_path):

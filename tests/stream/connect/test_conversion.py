@@ -7,7 +7,7 @@ import pytest
 
 from riskcore import read_network
 from stream.connect.conversion import Converter
-from stream.connect.groups import group_name
+from stream.connect.groups import feed_fingerprint, group_name
 from stream.connect.subjects import SWITCHING, Subjects
 from stream.events.batch import Rejection
 from stream.events.files.mapper import Mapper
@@ -76,6 +76,18 @@ def test_only_copies_of_one_feed_share_a_group():
     assert len({group_name("p", feed) for feed in feeds}) == len(feeds)
     moved = Feed(topic="scada", mapping="telegraf", tags="/srv/north.csv")
     assert group_name("p", moved) == group_name("p", feeds[0])
+
+
+def test_copies_agree_if_their_files_and_stations_do(tmp_path):
+    def of_tags(text):
+        (tmp_path / "tags.csv").write_bytes(text)
+        return feed_fingerprint(Feed(topic="a", mapping="telegraf", tags=f"{tmp_path}/tags.csv"))
+
+    def of_stations(*stations):
+        return feed_fingerprint(Feed(poll="metar", stations=stations))
+
+    assert of_tags(b"tag\nA\n") == of_tags(b"tag\r\nA") != of_tags(b"tag\nB\n")
+    assert of_stations("KJFK", "KORD") == of_stations("KORD", "KJFK") != of_stations("KJFK")
 
 
 @pytest.mark.parametrize(

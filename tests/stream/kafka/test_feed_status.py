@@ -1,13 +1,14 @@
 """What a worker makes of the messages in which `gridrisk connect` tells of its feeds."""
 
 import json
+import time
 
 import pytest
 
 from stream.engine.findings import Finding
 from stream.events.batch import Rejection
 from stream.kafka import feed_status
-from stream.kafka.feed_status import FeedStatuses, heartbeat, rejected, retirement
+from stream.kafka.feed_status import FeedStatuses, gave_events, heartbeat, rejected, retirement
 
 STUCK = Finding("feed_down", "The registry is away.", "Start it.")
 UNKNOWN = [Rejection(0, "bad_quality", "the position is 3")]
@@ -46,6 +47,36 @@ def test_one_copys_finding_stands_beside_anothers_calm_and_leaves_no_gap():
     assert told(statuses, 44.9) == [("feed_down", STUCK.message)]
     [(_, message)] = told(statuses, 45)
     assert "No `gridrisk connect`" in message
+
+
+def test_a_topic_gives_no_events_only_if_no_copys_share_does():
+    barren = Finding("feed_down", "No events.", subject=f"scada {feed_status.NO_EVENTS}")
+    statuses = FeedStatuses()
+    hear(statuses, 0, [gave_events("scada", 3600), gave_events("other", 9999)])
+    hear(statuses, 3590, heartbeat("scada", [barren, STUCK]))
+    assert told(statuses, 3599) == [("feed_down", STUCK.message)]
+    assert told(statuses, 3601) == [("feed_down", "No events."), ("feed_down", STUCK.message)]
+
+
+def test_copies_with_different_files_are_a_finding_and_a_restart_with_new_ones_is_not():
+    statuses = FeedStatuses()
+    for now_s, files in ((0, "old"), (10, "old"), (20, "new"), (30, "new"), (60, "old")):
+        hear(statuses, now_s, heartbeat("scada", fingerprint=files))
+        assert told(statuses, now_s) == []
+    hear(statuses, 65, heartbeat("scada", fingerprint="new"))
+    [(code, message)] = told(statuses, 65)
+    assert (code, "feed scada have different" in message) == ("feed_down", True)
+    hear(statuses, 105, heartbeat("scada", fingerprint="new"))
+    assert told(statuses, 111) == []
+
+
+def test_deleted_messages_stand_for_a_day_though_connect_is_restarted():
+    lost = Finding("topic_reset", "Two were deleted.", since_s=time.time() - 400)
+    statuses = FeedStatuses()
+    hear(statuses, 0, heartbeat("scada", [lost]))
+    hear(statuses, 85_980, heartbeat("scada"))
+    assert told(statuses, 85_980) == [("topic_reset", lost.message)]
+    assert told(statuses, 86_010) == []
 
 
 def test_a_lost_breaker_position_stands_for_a_day_or_until_its_feed_is_retired():
