@@ -8,10 +8,11 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.network.model import Network
-from riskcore.network.sites import EARTH_RADIUS_M, is_located
+from riskcore.network.sites import EARTH_RADIUS_M, Sites
 
 _KM_PER_DEGREE = math.radians(EARTH_RADIUS_M) / 1000
 _TURNS = (0, -360, 360)
+_AXES = ((0, 0), (90, 0), (0, 90))  # where x, y and z leave the globe
 
 Point = tuple[float, float]  # longitude and latitude
 
@@ -36,18 +37,17 @@ class Area:
     """The middles of a network's devices, and all that lies within `range_km` of one."""
 
     def __init__(self, network: Network, range_km: float) -> None:
-        nodes, devices = network.nodes, network.devices
-        of_nodes = np.where(is_located(nodes)[:, None], _directions(nodes.x, nodes.y), 0.0)
-        middles = of_nodes[devices.from_node] + of_nodes[devices.to_node]
-        lengths = np.linalg.norm(middles, axis=1, keepdims=True)
-        is_placed = (lengths[:, 0] > 0) & nodes.geographic
-        self._places = middles[is_placed] / lengths[is_placed]
-        self._lon, self._lat = _degrees(self._places)
-        self.range_km = range_km
-        self.is_empty = not is_placed.any()
+        self._sites, self.range_km = Sites(network), range_km
+        devices = np.arange(network.size if self._sites.geographic else 0)
+        # The cosines of a middle's angles from the axes are its direction.
+        arcs_m = np.array([self._sites.distances_m(devices, axis) for axis in _AXES])
+        self._devices = devices[np.isfinite(arcs_m[0])]
+        self._directions = x, y, z = np.cos(arcs_m[:, self._devices] / EARTH_RADIUS_M)
+        self._lon, self._lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        self.is_empty = not len(self._devices)
 
     def reaches(self, point: Point) -> bool:
-        return _km(float(self._nearness(point).max())) <= self.range_km
+        return self._sites.gap_m(point) <= self.range_km * 1000
 
     def boxes(self) -> list[Box]:
         """One box that holds the whole area, or two that meet at the antimeridian."""
@@ -74,37 +74,22 @@ class Area:
         Each new point is the device furthest from those so far (Gonzalez, 1985).
         """
         points = [point for point in kept if self.reaches(point)]
-        points = points or [self._point(int((self._places @ self._places.sum(axis=0)).argmax()))]
-        nearness = np.max([self._nearness(point) for point in points], axis=0)
-        while (furthest_km := _km(float(nearness.min()))) > within_km and len(points) < most:
-            points.append(self._point(int(nearness.argmin())))
-            nearness = np.maximum(nearness, self._nearness(points[-1]))
-        return points, furthest_km
+        central = int((self._directions.sum(axis=1) @ self._directions).argmax())
+        points = points or [self._point(central)]
+        gaps_km = np.min([self._distances_km(point) for point in points], axis=0)
+        while gaps_km.max() > within_km and len(points) < most:
+            points.append(self._point(int(gaps_km.argmax())))
+            gaps_km = np.minimum(gaps_km, self._distances_km(points[-1]))
+        return points, float(gaps_km.max())
 
     def _point(self, place: int) -> Point:
         return round(float(self._lon[place]), 4), round(float(self._lat[place]), 4)
 
-    def _nearness(self, point: Point) -> Floats:
-        """The cosine of each device's angle from the point."""
-        cosines: Floats = self._places @ _directions(*map(np.array, point))
-        return cosines
+    def _distances_km(self, point: Point) -> Floats:
+        return self._sites.distances_m(self._devices, point) / 1000
 
     def _widened(self, box: Box) -> Box:
         by_lat = self.range_km / _KM_PER_DEGREE
         south, north = max(float(box.south) - by_lat, -90), min(float(box.north) + by_lat, 90)
         by_lon = min(by_lat / math.cos(math.radians(max(-south, north))), 180)
         return Box(south, float(box.west) - by_lon, north, float(box.east) + by_lon)
-
-
-def _directions(lon: Floats, lat: Floats) -> Floats:
-    lon, lat = np.radians(lon), np.radians(lat)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-
-
-def _degrees(directions: Floats) -> tuple[Floats, Floats]:
-    x, y, z = directions.T
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-
-
-def _km(cosine: float) -> float:
-    return math.degrees(math.acos(min(max(cosine, -1.0), 1.0))) * _KM_PER_DEGREE
