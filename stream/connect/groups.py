@@ -82,6 +82,8 @@ class Election(ConsumerRebalanceListener):  # type: ignore[misc]
                     self._member.subscribe([self._topic], listener=self)
                     while not stop.is_set():
                         await fetch(self._member, 1)
+                        if self.is_joined and not self._member.partitions_for_topic(self._topic):
+                            break  # it was deleted, so every copy would stand by
             except BROKER_ERRORS as error:
                 self.fault = describe_failure(self._settings, error)
             self.is_joined = self.is_leader = False

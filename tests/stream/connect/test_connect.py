@@ -13,6 +13,7 @@ from confluent_kafka import Producer, TopicPartition
 from riskcore import InputError, read_network
 from stream.connect import app
 from stream.connect.feeds import Feeds
+from stream.connect.groups import Election
 from stream.connect.retirement import retire
 from stream.kafka.feed_status import FeedStatuses
 from stream.settings import Kafka, ServiceSettings
@@ -197,6 +198,27 @@ def test_two_feeds_of_one_topic_fail_and_retire_apart(cluster, tmp_path):
     asyncio.run(retire(settings, [south]))
     [message] = down(60).values()
     assert f"has served the feed {north} since" in message
+
+
+def test_a_copy_polls_again_after_the_topic_of_its_election_is_deleted(cluster):
+    settings = Kafka(brokers=cluster.broker.address, topic_prefix=cluster.prefix)
+    election, topic = Election(settings, cluster.prefix), cluster.topic("internal.feeds")
+
+    async def until(condition):
+        await asyncio.to_thread(wait_until, condition, 60)
+
+    async def delete_and_wait():
+        running = asyncio.ensure_future(election.run(stop := asyncio.Event()))
+        await until(lambda: election.is_leader)
+        cluster.admin.delete_topics([topic])[topic].result(60)
+        await until(lambda: topic not in cluster.admin.list_topics(timeout=30).topics)
+        election._member._client.force_metadata_update()  # as it does every 30 s
+        await until(lambda: topic in cluster.admin.list_topics(timeout=30).topics)
+        await until(lambda: election.is_leader)
+        stop.set()
+        await running
+
+    asyncio.run(delete_and_wait())
 
 
 def test_two_copies_find_ports_and_stop_while_the_broker_is_away(two_feeders, tmp_path):
