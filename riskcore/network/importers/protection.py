@@ -8,6 +8,7 @@ from riskcore.network.importers.draft import Branch, Draft
 
 PROTECTIVE = ("breaker", "recloser", "fuse")
 LINES = ("overhead", "cable")
+_RATINGS = ("rating_a", "rating_kva")
 _MOST_LOW_KV = 1.0
 _LEAST_TRANSMISSION_KV = 50.0
 
@@ -38,14 +39,30 @@ def add_protection(
             draft.note("Named like fuses but not modelled as such; see --fuses-on", name)
     if fuses_on is not None and not matched:
         draft.note("No closed, supplied device has a name that matches --fuses-on")
+    _rate_breakers(draft)
 
 
 def _add(draft: Draft, branch: Branch, end: int, kind: str, finding: str) -> None:
     name = branch.name or branch.label
-    added = draft.insert(branch, end, kind, f"{branch.label}:{kind}", f"{name}:{kind}")
-    if kind == "breaker":  # a feeder's meter is here, and its readings need a rating
-        added.cells |= {key: branch.cells.get(key) for key in ("rating_a", "rating_kva")}
+    draft.insert(branch, end, kind, f"{branch.label}:{kind}", f"{name}:{kind}")
     draft.note(finding, name)
+
+
+def _rate_breakers(draft: Draft) -> None:
+    """Meters are at breakers and reclosers, and a reading cannot be used without a rating."""
+    at: dict[Hashable, list[Branch]] = defaultdict(list)
+    for branch in draft.branches:
+        for node in branch.ends:
+            at[node].append(branch)
+    for device in draft.branches:
+        if device.kind not in ("breaker", "recloser") or any(map(device.cells.get, _RATINGS)):
+            continue
+        in_series = (each for node in device.ends[::-1] if len(at[node]) == 2 for each in at[node])
+        if line := next(
+            (b for b in in_series if b.kind in LINES and b.cells.get("rating_a")), None
+        ):
+            device.cells |= {key: line.cells.get(key) for key in _RATINGS}
+            draft.note("Breakers with no rating have their line's", device.name or device.label)
 
 
 def _from_sources(draft: Draft) -> Iterator[tuple[Branch, int, bool, bool]]:

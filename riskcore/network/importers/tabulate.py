@@ -127,7 +127,7 @@ def _node_rows(
             "Coordinates are taken as degrees, which fits the lines' lengths; see --no-degrees"
             if in_degrees
             else "Coordinates are kept as x and y, in the model's unit; see --degrees. "
-            "Works that are placed by position take them as metres"
+            "Works and weather that are placed by position take them as metres"
         )
     east, north = ("lon", "lat") if in_degrees else ("x", "y")
     return [{"id": node_ids[key], east: x, north: y} for key, (x, y) in (places | borrowed).items()]

@@ -45,6 +45,15 @@ def chain(names=("a", "b", "c")):
     return net
 
 
+def test_a_models_own_breaker_has_its_lines_rating_unless_it_has_one(imported):
+    net = chain()
+    pp.create_switch(net, 0, 0, "l", type="CB", name="head")
+    pp.create_switch(net, 1, 1, "l", type="CB", name="rated", in_ka=0.63)
+    network, notes = imported(net)
+    assert [device(network, name)["rating_a"] for name in ("head", "rated")] == [200, 630]
+    assert "have their line's (1): head." in notes
+
+
 @pytest.mark.parametrize(
     ("make", "ties", "geographic"),
     [
