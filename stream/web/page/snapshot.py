@@ -53,6 +53,10 @@ def snapshot(
     status = describe_service(service)
     shown = {"network_version": cache.network_version, "is_large": cache.is_large, "status": status}
     shown |= _lesser_gaps(service)
+    # Its licence asks for a credit wherever its data is shown.
+    shown["uses_open_meteo"] = any(
+        "open-meteo" in (feed.poll, feed.mapping) for feed in service.settings.feeds
+    )
     if not service.consumer.complete:
         return shown | {"complete": False}
 

@@ -12,6 +12,7 @@ from tests.support.places import at_point, chain, strike
 
 STATION, STRIKE = (95, 212, 196), (245, 226, 122)
 DEGREES = "lon", "lat"
+CREDIT = "Weather data by Open-Meteo.com"
 
 
 @pytest.mark.parametrize(
@@ -36,6 +37,7 @@ def test_stations_and_strikes_are_drawn_and_listed(browser, axes, west, middle, 
         expect(panel).to_contain_text("NorthExpired: 3.3 h oldStation 40 km away")
         expect(page.locator("#device")).to_contain_text("Wind from <b>mast</b>, 5.")
         expect(page.get_by_text("Recent strike", exact=True)).to_be_hidden()
+        expect(page.get_by_text(CREDIT)).to_be_hidden()
 
         # The mast is at the middle of the network, and the other station is far to its north.
         page.click("#zoom-fit")
@@ -56,6 +58,12 @@ def test_stations_and_strikes_are_drawn_and_listed(browser, axes, west, middle, 
         expect(page.get_by_text("Recent strike", exact=True)).to_be_visible()
 
 
+def test_open_meteo_is_credited(browser):  # noqa: F811
+    service = chain([(0, 0), (1000, 0)], feeds=[{"topic": "hourly", "mapping": "open-meteo"}])
+    with opened(browser, service) as (_, page):
+        expect(page.get_by_role("link", name=CREDIT)).to_be_visible()
+
+
 def test_an_estimated_loading_is_marked_as_one(browser):  # noqa: F811
     lines = [
         {"id": name, "kind": "cable", "from_node": one, "to_node": other}
@@ -68,7 +76,7 @@ def test_an_estimated_loading_is_marked_as_one(browser):  # noqa: F811
     feed(service, loading(0, "M", 1.5), at=1800)
     with opened(browser, service, "device=E") as (_, page):
         expect(page.locator("#device")).to_contain_text("150% estimated")
-        expect(page.locator("#device")).to_contain_text("estimated from the meter at M")
+        expect(page.locator("#device")).to_contain_text("The nearest meter is M")
         expect(page.locator("#alerts .row", has_text="(estimate)").locator(".name")).to_have_text(
             "E"
         )

@@ -91,7 +91,7 @@ function terms({ causes, probability, conditions }) {
       ),
     ),
     stations(weather),
-    loading?.estimated && h("p.quiet.source", "Load estimated from the meter at ", h("a", { href: link({ device: loading.meter }) }, h("bdi", loading.meter)), `, read at ${timeOfDay(loading.time)}`),
+    loading?.estimated && h("p.quiet.source", "Load is estimated. The nearest meter is ", h("a", { href: link({ device: loading.meter }) }, h("bdi", loading.meter)), `, read at ${timeOfDay(loading.time)}`),
   ];
 }
 

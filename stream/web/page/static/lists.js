@@ -12,6 +12,7 @@ export function renderLists(state) {
   renderAlerts(state);
   renderFeeders(state);
   renderWeather(state.status);
+  byId("open-meteo").hidden = !state.uses_open_meteo;
 }
 
 const row = (key, changes, isCurrent, ...cells) =>

@@ -214,7 +214,7 @@ class Frame {
       // Overload barely moves risk, so the colours would not show it.
       for (const alert of live.overloads) {
         const device = geometry.placeOf.get(alert.device);
-        if (device != null) labels.callout(`${alert.device} · overload`, ...middleOf(device), colour(alert.level));
+        if (device != null) labels.callout(`${alert.device} · ${alert.estimated ? "estimated " : ""}overload`, ...middleOf(device), colour(alert.level));
       }
     }
 

@@ -93,7 +93,7 @@ export class Stage {
     if (geometry && device?.device !== this.#revealed) this.#reveal(device);
 
     const top = ranking?.slice(0, 5).map((row) => [row.device, row.level, leadingCause(row.causes)]);
-    const overloaded = overloads?.map((alert) => [alert.device, alert.level]);
+    const overloaded = overloads?.map((alert) => [alert.device, alert.level, alert.estimated]);
     const picture = JSON.stringify([this.#key, Boolean(geometry), scene, stations, top, overloaded, device?.device, device?.outage?.restoration]);
     if (picture !== this.#painted) this.#paintSoon();
     this.#painted = picture;

@@ -29,7 +29,7 @@ function headline(worst, status, feeder, alerts) {
       "p.lead",
       levelBadge(worst.level),
       h("a.worst", linkTo(worst), "Highest risk: ", name(worst.device), h("span.quiet", ` ${kindName(worst.kind)} on `, name(worst.feeder))),
-      overload && h(`a.also.badge.${overload.level}`, linkTo(overload), levelMark(overload.level), "Overload", name(overload.device)),
+      overload && h(`a.also.badge.${overload.level}`, linkTo(overload), levelMark(overload.level), overload.estimated ? "Estimated overload" : "Overload", name(overload.device)),
     ),
     h(
       "p",
