@@ -24,7 +24,7 @@ from stream.engine.scores import Scores
 from stream.engine.state.conditions import Conditions
 from stream.engine.supply import Supply, assess_supply
 from stream.engine.weather_view import WeatherView
-from stream.events.batch import Batch, Readings, Report, StationWeather, Strike, Weather, Work
+from stream.events.batch import Batch, Readings, Report, Strike, WeatherReport, Work
 from stream.settings import service_settings
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -185,7 +185,7 @@ class View:
         return self._conditions.loading.has_reading(which)
 
     def is_estimated(self, which: Selection = ALL) -> Flags:
-        """Whether each device's load ratio is allocated from a meter above it."""
+        """Whether each device's load ratio is allocated from the readings of others."""
         return self._conditions.is_estimated(which)
 
     def meter_of(self, device: int) -> int | None:
@@ -231,7 +231,7 @@ class View:
         ends_s = [
             each.time_s + (weather.strikes if isinstance(each, Strike) else weather.zones).hold_s
             for each in batch.reports
-            if isinstance(each, Weather | StationWeather | Strike)
+            if isinstance(each, WeatherReport)
         ]
         reports = np.array(ends_s) < self.now_s
         return int(reports.sum() + np.count_nonzero(~self.is_current(batch.readings)))

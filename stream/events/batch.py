@@ -180,25 +180,15 @@ class ZoneSizes(msgspec.Struct, frozen=True, order=True, tag="zone_sizes"):
     devices: tuple[tuple[str, int], ...]
 
 
-Report = (
-    Weather
-    | StationWeather
-    | Strike
-    | Work
-    | Switching
-    | Outage
-    | Forecast
-    | OrphanedReading
-    | ZoneSizes
-)
+WeatherReport = Weather | StationWeather | Strike
+Report = WeatherReport | Work | Switching | Outage | Forecast | OrphanedReading | ZoneSizes
 
 
 AnyReport = TypeVar("AnyReport", bound=Report)
 
 
 def event_type_of(report: Report) -> str:
-    is_by_place = isinstance(report, StationWeather | Strike)
-    return "weather" if is_by_place else str(report.__struct_config__.tag)
+    return "weather" if isinstance(report, WeatherReport) else str(report.__struct_config__.tag)
 
 
 def moved_back_s(times_s: Floats | float, from_s: float, to_s: float) -> Floats:

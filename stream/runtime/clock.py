@@ -21,6 +21,7 @@ from stream.events.batch import (
     Strike,
     Switching,
     Weather,
+    WeatherReport,
     Work,
     ZoneSizes,
 )
@@ -72,7 +73,8 @@ class EventClock:
         readings, is_first = batch.readings, _starts_an_event(batch)[: len(batch.readings)]
         times_s, devices = readings.time_s[is_first].tolist(), readings.device[is_first].tolist()
         expiring = set(map(_Witness, times_s, devices))
-        expiring |= {_Witness(r.time_s, _key(r)) for r in batch.reports if isinstance(r, Weather)}
+        weather = (each for each in batch.reports if isinstance(each, WeatherReport))
+        expiring |= {_Witness(each.time_s, _key(each)) for each in weather}
         heard_s = {*self._first_s, *times_s, *(report.time_s for report in batch.reports)}
         self._first_s = {at_s for at_s in heard_s if abs(at_s - self.newest_s) <= DAY_S}
         behind = self._behind | {each for each in expiring if each.time_s < self.newest_s - DAY_S}

@@ -20,7 +20,7 @@ from stream.engine.state.cells import Cells, Grouping
 from stream.engine.state.stations import Stations
 from stream.engine.state.strikes import Strikes
 from stream.engine.state.weather import ZoneReports
-from stream.events.batch import Report, StationWeather, Strike, Weather
+from stream.events.batch import Report, StationWeather, Weather, WeatherReport
 from stream.settings import Events
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -90,7 +90,7 @@ class LocalWeather:
         times_s = np.append(self.zones.time_s, self.stations.time_s[self.stations.in_range])
         return float(times_s.max(initial=self.strikes.newest_s))
 
-    def apply(self, report: Weather | StationWeather | Strike, now_s: float) -> None:
+    def apply(self, report: WeatherReport, now_s: float) -> None:
         """Follow with `expire`, since the report may be too old already."""
         if isinstance(report, Weather):
             self.zones.take(report.zone, report)

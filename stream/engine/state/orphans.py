@@ -98,7 +98,7 @@ class Orphans:
             if left and joined:
                 message = (
                     f"The {what} of {named(left)} no longer counts for some devices: "
-                    f"they are now in {named(joined)}, where there is none."
+                    f"they are now in {named(joined)}, for which none has been sent."
                 )
                 mend = f"Send the {what} under the new name too."
                 yield Finding("state_orphaned", message, mend, f"{what} of part of a zone")

@@ -78,9 +78,10 @@ class Stations(Measurements):
             for (time_s, name), fields in self.reported()
         ]
 
-    def findings(self, now_s: float) -> Iterator[Finding]:
+    def findings(self, now_s: float, has_gaps: bool) -> Iterator[Finding]:
+        """Feeds cover whole regions, so a far station matters only if some device has no wind."""
         yield from self.doubts(now_s, "at", self.in_range)
-        far = np.flatnonzero(self.holds(now_s) & ~self.in_range).tolist()
+        far = np.flatnonzero(self.holds(now_s) & ~self.in_range & has_gaps).tolist()
         yield from self.out_of_range("stations", {self.names[s]: self.gaps_m[s] for s in far})
         if now_s < self._cut_until_s:
             yield _TOO_MANY

@@ -31,7 +31,9 @@ class WeatherGaps:
         if math.isinf(now_s):
             return []
         if self._found is None or self._found[0] is not weather.now:
-            doubts = [*weather.zones.doubts(now_s, "in"), *weather.stations.findings(now_s)]
+            cells, _, known = weather.now
+            has_gaps = bool(cells.sizes[~known[WIND.name]].any())
+            doubts = *weather.zones.doubts(now_s, "in"), *weather.stations.findings(now_s, has_gaps)
             self._found = weather.now, [*self._gaps(now_s), *self._unreached(), *doubts]
         return [
             *self._found[1],

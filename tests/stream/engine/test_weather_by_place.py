@@ -196,6 +196,33 @@ def test_gaps_in_the_cover_are_findings_and_never_calm():
     assert warned(service) == {("weather_unknown", "wind_ms"): message}
 
 
+def test_a_far_station_is_a_finding_only_while_a_device_lacks_its_wind():
+    service = chain(LINE[:2])
+    feed(service, at_point(0, (10_000, 80_000), "FAR", gust_ms=40), at=0)
+    assert [*warned(service)] == [("weather_out_of_range", "stations")]
+    feed(service, at_point(1, WEST, "W", wind_ms=2), at=1)
+    assert warned(service) == {}
+
+
+def test_a_split_zone_is_not_said_to_lack_the_weather_that_a_station_gives():
+    before, after = chain(LINE), chain(LINE, ["all", "all", "east"])
+    feed(before, weather(0, "all", gust_ms=30), at_point(0, EAST, "E", wind_ms=2), at=0)
+    before.offer_reload(after.monitor)
+    assert weather_of(before.view, "L3")["wind_ms"] == 2
+    [message] = warned(before).values()
+    assert message.endswith("they are now in east, for which none has been sent.")
+
+
+@pytest.mark.parametrize("fields", [{"station": "W", "gust_ms": 30}, {"lightning": 1}])
+def test_weather_by_place_sets_back_a_clock_that_a_lone_event_put_ahead(fields):
+    service = chain(LINE[:2])
+    feed(service, weather(365 * 86_400, "all", rain_mm_h=0))
+    for at in (0, 60, 120):
+        feed(service, at_point(at, WEST, **fields))
+    assert service.view.now_s == NOON_S + 120
+    assert struck_by(service.view, "storm" if "station" in fields else "lightning") == ["L1"]
+
+
 def test_the_sender_is_told_of_points_that_reach_nothing_and_of_old_events():
     service = chain(LINE)
     feed(service, weather(3600, "all", wind_ms=1), at=3600)
