@@ -2,7 +2,8 @@
 
 Each load belongs to the nearest meter above it. That meter's flow, less the flows of the meters
 next below it, is shared among its loads by average_kw (Kersting, Distribution System Modeling
-and Analysis, chapter 2). Flows add as magnitudes, with no losses.
+and Analysis, chapter 2). Flows add as magnitudes, with no losses. A device with no meter above it
+carries the sum of the meters below, if they measure all of its loads.
 """
 
 from functools import cached_property
@@ -79,16 +80,19 @@ class LiveFlows:
         closed_s[self.place_of_device[devices]] = times_s
         return self.by_device(np.maximum(behind, tree.most_above(closed_s[:-1])))
 
+    def has_one_unit(self, among: Flags, unit: Ints) -> Flags:
+        """By place: those of these flows that are at or below it are all in its own unit."""
+        highest, lowest = (
+            sign * self.tree.most_below(np.where(among, sign * unit, -np.inf)) for sign in (1, -1)
+        )
+        alike: Flags = (highest <= self.unit) & (lowest >= self.unit)
+        return alike
+
     def load_ratios(self, demand: Demand) -> Floats:
         """By device, for a demand that was found in another switch state. NaN where unknown."""
         tree = self.tree
-        flow, unit = demand.flow[tree.node], demand.unit[tree.node].astype(float)
-        draws = flow != 0
-        highest, lowest = (
-            sign * tree.most_below(np.where(draws, sign * unit, -np.inf)) for sign in (1, -1)
-        )
-        known = (highest <= self.unit) & (lowest >= self.unit)
-        known &= tree.sum_below(np.isnan(flow)) == 0
+        flow, unit = demand.flow[tree.node], demand.unit[tree.node]
+        known = self.has_one_unit(flow != 0, unit) & (tree.sum_below(np.isnan(flow)) == 0)
         total = tree.sum_below(_steps(np.nan_to_num(flow))) / _STEPS_PER_UNIT
         return self.by_device(np.where(known, np.abs(total) / self.rating, np.nan))
 
@@ -109,21 +113,35 @@ class Metering:
         self.meter_above: Ints = self.meter_of[tree.parent[places]]  # by meter
         self._unit = np.append(flows.unit[places], -2)
         # A meter in other units than the one above it is not subtracted there; its loads count.
-        self._subtracted = self._unit[self.meter_above] == self._unit[:-1]
+        is_top = self.meter_above == count
+        self._subtracted = is_top | (self._unit[self.meter_above] == self._unit[:-1])
         self._own_load = flows.load_below - self._next_below(flows.load_below[places])
         own_load = flows.load_below[places] - self._sum_for_meter_above(flows.load_below[places])
         self._meter_load = np.where(own_load > 0, own_load, np.inf)
-        self._same_unit = self._unit[self.meter_of] == flows.unit
         # Where nothing at all is known to draw a meter's flow, its path is unknown too.
         has_use = (own_load > 0) | (self._sum_for_meter_above(np.ones_like(places)) > 0)
-        estimable = self._same_unit & np.append(has_use, False)[self.meter_of]
-        self._rating = np.where(estimable, flows.rating, np.nan)
+        estimable = np.append(has_use, False)[self.meter_of]
+        estimable &= self._unit[self.meter_of] == flows.unit
+        at_top = np.zeros(len(tree.node), dtype=np.bool_)
+        at_top[places[is_top]] = True
+        # By place: it has no meter above it, and no load but those of the meters below.
+        self.is_sum = (self.meter_of == count) & (self._own_load == 0)
+        self.is_sum &= (tree.sum_below(at_top) > 0) & flows.has_one_unit(at_top, flows.unit)
+        self._rating = np.where(estimable | self.is_sum, flows.rating, np.nan)
         self._rating[places] = np.nan
 
     @property
     def meters(self) -> Ints:
         """The devices whose readings are shared out."""
         return self.metered[self.usable]
+
+    def nearest_meter(self, place: int) -> int | None:
+        """The meter above a place, or for a sum the one below with the most load."""
+        meters, tree = self.meters, self.flows.tree
+        if self.is_sum[place]:
+            below = np.flatnonzero((self._places > place) & (self._places < tree.end[place]))
+            return int(meters[below[self.flows.load_below[self._places[below]].argmax()]])
+        return int(meters[self.meter_of[place]]) if self.meter_of[place] < len(meters) else None
 
     @cached_property
     def left_out(self) -> Ints:
@@ -140,9 +158,8 @@ class Metering:
         metered_below = self._sum_for_meter_above(flow)
         remainder = flow - metered_below
         per_load_unit = np.append(remainder / self._meter_load, np.nan) / _STEPS_PER_UNIT
-        total = self._own_load * per_load_unit[self.meter_of]
-        if self._subtracted.any():
-            total += self._next_below(flow) / _STEPS_PER_UNIT
+        total = self._own_load * np.nan_to_num(per_load_unit)[self.meter_of]
+        total += self._next_below(flow) / _STEPS_PER_UNIT
         is_reversed = remainder < -_METER_TOLERANCE * np.abs(metered_below)
         ratios = self.flows.by_device(np.abs(total) / self._rating)
         return Allocation(ratios, self.meters[is_reversed], per_load_unit)

@@ -261,7 +261,7 @@ class Alerts:
             return np.abs(held.value)
         # An alert falls one off delay after its value did.
         before_s = self._conditions.now_s - self._rules.off_delay_s - 1
-        estimated = np.nan_to_num(estimates.allocated(before_s)[devices])
+        estimated = estimates.but_for_expiry(devices, since_s, before_s)
         return np.where(np.isfinite(held.time_s), np.abs(held.value), estimated)
 
     def _facts(self, devices: Ints, types: Ints, levels: Codes) -> AlertFacts:

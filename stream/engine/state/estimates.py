@@ -28,6 +28,8 @@ class Estimates:
         self._outdated = np.empty(0, dtype=np.int64)
         self._kept_demand: Demand | None = None
         self.is_estimated = np.zeros(network.size, dtype=np.bool_)
+        # By device: the last estimate that ended with nothing in its place, and when.
+        self._lost_ratio, self._lost_s = np.zeros(network.size), np.zeros(network.size)
 
     def on(self, loading: LoadingState) -> "Estimates":
         """A copy for `allocated`, which later switching does not change."""
@@ -46,8 +48,10 @@ class Estimates:
             self._switched_s = self._flows.last_switched_s(*switching.changes())
         self._seen, has_reading = seen, loading.has_reading()
         metered = np.flatnonzero(has_reading)
-        held = loading.at(now_s, metered)
-        current = self._is_current(held.time_s, metered)
+        held = loading.at(now_s, metered, self._switched_s[metered])
+        current = np.isfinite(held.time_s)
+        if self._kept_demand:  # even a feed of changes knows nothing of an assumed switching
+            current &= ~(held.time_s < self._switched_s[metered])
         metering, self._outdated = self._metering(metered[current]), metered[~current]
         self._last = metering, metering.allocate(self._downstream(held.value, metered)[current])
         ratios = self._last[1].load_ratio
@@ -56,6 +60,8 @@ class Estimates:
         estimated = np.isfinite(ratios) & ~has_reading
         values = np.where(estimated, self._limited(ratios), self._in_force * has_reading)
         changed = np.flatnonzero((values != self._in_force) | (estimated != self.is_estimated))
+        lost = changed[self.is_estimated[changed] & ~estimated[changed] & ~has_reading[changed]]
+        self._lost_ratio[lost], self._lost_s[lost] = self._in_force[lost], now_s
         self._in_force[changed], self.is_estimated[changed] = values[changed], estimated[changed]
         return changed
 
@@ -69,26 +75,31 @@ class Estimates:
 
     def allocated(self, at_s: float, assumed: Floats | None = None) -> Floats:
         """The estimates, or NaN, from the readings that hold at a time and from assumed ratios."""
-        held = self._loading.at(at_s)
+        held = self._loading.at(at_s, since_s=None if assumed is None else self._switched_s)
         devices = np.arange(self._network.size)
         ratios = np.where(np.isfinite(held.time_s), self._downstream(held.value, devices), np.nan)
         if assumed is not None:
-            ratios[~self._is_current(held.time_s, devices)] = np.nan
             ratios = np.where(np.isnan(assumed), ratios, assumed)
         metered = np.flatnonzero(np.isfinite(ratios))
         return self._limited(self._metering(metered).allocate(ratios[metered]).load_ratio)
 
+    def but_for_expiry(self, devices: Ints, since_s: Floats, held_s: float) -> Floats:
+        """From the readings that still held at `held_s`, or as it was if lost after `since_s`."""
+        is_lost = ~self.is_estimated[devices] & (self._lost_s[devices] >= since_s)
+        return np.fmax(self.allocated(held_s)[devices], self._lost_ratio[devices] * is_lost)
+
     def raises_no_overload(self, devices: Ints) -> Flags:
         """One distribution transformer's share is too uncertain to send a crew for."""
-        return self.is_estimated[devices] & self._flows.is_last_transformer[devices]
+        uncertain = self.is_estimated[devices] & self._flows.is_last_transformer[devices]
+        if self._last:
+            uncertain &= ~self._last[0].is_sum[self._flows.place_of_device[devices]]
+        return uncertain
 
     def meter_of(self, device: int) -> int | None:
         """The device from whose reading this one's estimate comes."""
         if not (self._last and self.is_estimated[device]):
             return None
-        metering = self._last[0]
-        meter = int(metering.meter_of[self._flows.place_of_device[device]])
-        return int(metering.meters[meter]) if meter < len(metering.meters) else None
+        return self._last[0].nearest_meter(self._flows.place_of_device[device])
 
     def shared_meters(self, owned: Flags) -> Ints:
         """The owned meters that border on devices of other workers, whose estimates need them."""
@@ -150,10 +161,6 @@ class Estimates:
         if known and known.flows is self._flows and np.array_equal(known.metered, metered):
             return known
         return Metering(self._flows, metered)
-
-    def _is_current(self, read_s: Floats, devices: Ints) -> Flags:
-        """Whether each reading is of the present switch state."""
-        return ~(read_s < self._switched_s[devices]) | self._loading.is_steady(devices)
 
     def _limited(self, ratios: Floats) -> Floats:
         return np.minimum(ratios, self._loading.max_load_ratio)

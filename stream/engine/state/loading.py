@@ -5,6 +5,7 @@ latest value of each such part is kept, and the parts that hold are combined.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from riskcore.failure.model import ALL, Selection
 from riskcore.times import HOUR_S
 from stream.events.batch import ON_CHANGE, PHASE_PARTS, Part, Readings
 from stream.settings import ServiceSettings
+
+Times = Floats | float
 
 
 class Held(NamedTuple):
@@ -117,22 +120,23 @@ class LoadingState:
         self._first_until_s = float(held.until_s.min(initial=self._first_until_s))
         self.revision += bool(len(devices))
 
-    def at(self, at_s: Floats | float, which: Selection = ALL) -> Held:
+    def at(self, at_s: Times, which: Selection = ALL, since_s: Times | None = None) -> Held:
         """The load ratios from the last readings that have not expired by that time.
 
-        One is negative if its kW is. Of a whole reading, phases and power, the latest counts.
+        Phases and power each show what the other can miss, so the greater counts. Of that and a
+        whole reading, the later counts. It is negative if the kW is.
+        A part from before `since_s` is left out, unless its feed would have sent any change.
         """
-        held = self._held(Part.WHOLE, at_s, which)
+        held = partial(self._held, at_s=at_s, which=which, since_s=since_s)
         if len(self._parts) == 1:
-            return held
-        phases, *others = (self._held(part, at_s, which) for part in PHASE_PARTS)
-        for phase in others:
-            phases = phases.joined(phase, np.maximum(phases.value, phase.value))
-        return held.or_newer(phases).or_newer(self._power(at_s, which))
+            return held(Part.WHOLE)
+        power = greatest = self._power(*map(held, (Part.ACTIVE, Part.REACTIVE, Part.POWER_FACTOR)))
+        for phase in map(held, PHASE_PARTS):
+            greatest = greatest.joined(phase, np.maximum(np.abs(greatest.value), phase.value))
+        found = held(Part.WHOLE).or_newer(greatest)
+        return found._replace(value=np.copysign(found.value, power.value))
 
-    def _power(self, at_s: Floats | float, which: Selection) -> Held:
-        parts = Part.ACTIVE, Part.REACTIVE, Part.POWER_FACTOR
-        active, reactive, factor = (self._held(part, at_s, which) for part in parts)
+    def _power(self, active: Held, reactive: Held, factor: Held) -> Held:
         power_factor = np.where(factor.value > 0, factor.value, self._power_factor)
         apparent = np.where(
             np.isfinite(reactive.time_s) & (reactive.time_s >= factor.time_s),
@@ -146,16 +150,17 @@ class LoadingState:
         value = np.copysign(apparent * has_kw, active.value)
         return Held(value, active.time_s, np.where(has_kw, until_s, np.inf))
 
-    def _held(self, part: int, at_s: Floats | float, which: Selection) -> Held:
+    def _held(self, part: int, at_s: Times, which: Selection, since_s: Times | None) -> Held:
         held = None
         for code in (part, part | ON_CHANGE):
             if latest := self._parts.get(code):
                 time_s = latest.time_s[which]
-                until_s = time_s + (
-                    self._steady_hold_s(time_s, which) if code > part else self.hold_s
-                )
-                found = Held(latest.value[which], time_s, until_s)
-                if not (holds := (until_s >= at_s) & (time_s > -np.inf)).all():
+                hold_s = self._steady_hold_s(time_s, which) if code > part else self.hold_s
+                found = Held(latest.value[which], time_s, time_s + hold_s)
+                holds = (found.until_s >= at_s) & (time_s > -np.inf)
+                if since_s is not None:
+                    holds &= ~(time_s < since_s) | (hold_s > self.hold_s)
+                if not holds.all():
                     nothing = 0.0, -np.inf, np.inf
                     found = Held(*map(np.where, [holds] * 3, found, nothing))
                 held = held.or_newer(found) if held else found
@@ -164,18 +169,11 @@ class LoadingState:
             return Held(np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf))
         return held
 
-    def _steady_hold_s(self, time_s: Floats, which: Selection) -> Floats | float:
+    def _steady_hold_s(self, time_s: Floats, which: Selection) -> Times:
         """Once a feed of changes reports bad quality, its silence no longer vouches for a value."""
         if not (bad := self._parts.get(Part.BAD_QUALITY | ON_CHANGE)):
             return self._on_change_hold_s
         return np.where(bad.time_s[which] >= time_s, self.hold_s, self._on_change_hold_s)
-
-    def is_steady(self, devices: Ints) -> Flags:
-        """Whether each device's reading comes from a feed that would have sent any change."""
-        if max(self._parts) < ON_CHANGE:
-            return np.zeros(len(devices), dtype=np.bool_)
-        read_s = self.at(-math.inf, devices).time_s
-        return np.isfinite(self.at(np.nextafter(read_s + self.hold_s, np.inf), devices).time_s)
 
     def contents(self, devices: Ints | None = None) -> Readings:
         """All last readings; or first a whole one, even of -inf, for each of these devices."""

@@ -108,9 +108,62 @@ def test_switching_waits_for_new_readings_and_repeats_do_not(at_10_kv):
     assert "C11" not in found
 
 
-def test_assumed_switching_moves_the_load(at_10_kv):
+def test_a_phase_read_before_a_switching_is_not_shared_out(at_10_kv):
     service = service_of(at_10_kv, **ON)
-    feed(service, loading(0, "B1", 520 / 630), loading(0, "B2", 355 / 630), at=0)
+    feed(service, loading(0, "B1", 520 / 630) | {"phase": "A"}, switching(5, "K11", "open"), at=5)
+    feed(service, loading(10, "B1", 170 / 630) | {"phase": "B"}, at=10)
+    assert estimates(service.view)["C11"] == pytest.approx(170 / 400)
+
+
+def test_amperes_take_their_direction_from_the_kw(at_10_kv):
+    head = {"type": "loading", "time": NOON_S, "device": "B1", "active_kw": 470, "power_factor": 1}
+    export = head | {"device": "T13", "active_kw": -300}
+    feed(service := service_of(at_10_kv, **ON), head, export, loading(1, "T13", 300 / 500), at=1)
+    assert estimates(service.view)["T11"] == pytest.approx(340 / 630)
+
+
+def test_a_substation_transformer_carries_the_sum_of_its_metered_feeders():
+    heads = [
+        {"id": f"B{n}", "kind": "breaker", "from_node": "bus", "to_node": f"n{n}"}
+        | {"rating_kva": 5000}
+        for n in (1, 2)
+    ]
+    main = {"id": "T", "kind": "transformer", "from_node": "hv", "to_node": "bus"}
+    loads = [{"id": f"P{n}", "node": f"n{n}", "customers": 1, "average_kw": 900} for n in (1, 2)]
+    settings = ServiceSettings(**ON, server={"clock": "event"})
+    devices, sources = [main | {"rating_kva": 5000}, *heads], [{"id": "S", "node": "hv"}]
+    service = Service(build_network(devices, loads, sources, settings=settings))
+    feed(service, loading(0, "B1", 0.6), at=0)
+    assert estimates(service.view) == {}
+    feed(service, loading(1, "B2", 0.7), at=1000)
+    assert estimates(service.view) == pytest.approx({"T": 1.3})
+    alerts = [row for row in service.view.open_alerts().rows() if row["type"] == "overload"]
+    assert [(row["device"], row["estimated"]) for row in alerts] == [("T", True)]
+    assert describe_device(service.view, 0)["conditions"]["loading"]["meter"] == "B1"
+
+
+@pytest.mark.parametrize(
+    ("then", "reason"),
+    [
+        ([loading(1000, "B1", 0.1)], "recovered"),
+        ([switching(1000, "TIE", "closed")], "data_expired"),
+        ([switching(1000, "B2", "open"), switching(1000, "TIE", "closed")], "data_expired"),
+    ],
+)
+def test_an_estimate_that_switching_takes_away_is_no_recovery(at_10_kv, then, reason):
+    service, events = service_of(at_10_kv, **ON), []
+    feed(service, loading(0, "B1", 0.7), at=0)
+    service.monitor.on_alert_events(lambda found: events.extend(found.rows()))
+    feed(service, *then, at=2000)
+    cleared = [row for row in events if row["action"] == "clear" and row["type"] == "overload"]
+    assert {row["reason"] for row in cleared} == {reason}
+
+
+@pytest.mark.parametrize("feed_kind", [{}, {"on_change": True}])
+def test_assumed_switching_moves_the_load(at_10_kv, feed_kind):
+    service = service_of(at_10_kv, **ON)
+    heads = loading(0, "B1", 520 / 630), loading(0, "B2", 355 / 630)
+    feed(service, *(head | feed_kind for head in heads), at=0)
     changes = [{"type": "switching", "device": "TIE", "state": "closed"}]
     changes.append({"type": "switching", "device": "K11", "state": "open"})
     monitor = Situation.of(service.view, service.view.network).monitor()
@@ -173,6 +226,8 @@ def brute_force(case, flows):
                 rest = flows[meter] - sum(flows[m] for m in first)
                 share = rest * own_kw / all_kw if all_kw else 0
                 expected[name] = abs(share + sum(flows[m] for m in below))
+        elif (below := split(name)[0]) and not split(name)[1]:
+            expected[name] = sum(flows[m] for m in below)
     return expected
 
 

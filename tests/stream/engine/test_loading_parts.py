@@ -34,6 +34,9 @@ def ratio_of(service, device="T13"):
         ([reading(0, load_ratio=1.3, phase="A"), reading(5, load_ratio=0.2, phase="L2")], 1.3),
         ([reading(0, load_ratio=1.3, phase="A"), reading(5, load_ratio=0.2, phase="a")], 0.2),
         ([reading(-3600, load_ratio=1.3, phase="A"), reading(5, load_ratio=0.2, phase=2)], 0.2),
+        # The power of all phases says nothing about the most loaded one.
+        ([reading(0, load_ratio=1.3, phase="A"), reading(5, active_kw=475)], 1.3),
+        ([reading(0, active_kw=-475), reading(5, load_ratio=0.2, phase="A")], 1.0),
         # Fields that a sender has always added, with contents of its own.
         ([reading(0, load_ratio=0.7, power_factor=95, active_kw="n/a", phase="ABC")], 0.7),
         ([reading(0, load_ratio=0.7, quality=0, on_change="no")], 0.7),
