@@ -35,10 +35,10 @@ class _Node(Broker):
     """A broker that is also one of the cluster's controllers."""
 
     def __init__(self, folder, number, controllers, cluster_id):
-        super().__init__(folder, apache=True)
+        super().__init__(folder)
         self._number, self._controllers, self._cluster_id = number, controllers, cluster_id
 
-    def _apache_command(self):
+    def _command(self):
         java = [*JAVA, "-cp", _fetch_jars() / "*"]
         properties = self.folder / "server.properties"
         if not properties.exists():
