@@ -1,15 +1,23 @@
 """The manual's code blocks, and a terminal in which to follow them."""
 
+import json
+import os
 import re
 import shlex
 import subprocess
 from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
 
 import typer.main
 from typer.testing import CliRunner
 
+from riskcore.network.reader import locate, settings_files_in
+from riskcore.settings_files import load_settings
 from stream.cli import app
+from stream.settings import ServiceSettings
 from tests.support.processes import ROOT, free_port, running_gridrisk
+from tests.support.weather_services import weather_services
 from tests.support.workers import Api
 
 PAGES = {
@@ -34,29 +42,38 @@ def commands(block):
 
 
 def parse_flags(line):
-    """Fails unless the command line accepts what follows the word `gridrisk`."""
+    """Fails unless the command line accepts what follows the word `gridrisk`. Gives them."""
     words = shlex.split(line, comments=True)
     command, arguments = typer.main.get_command(app), words[words.index("gridrisk") + 1 :]
     while hasattr(command, "commands"):
         command = command.commands[arguments.pop(0)]
-    command.make_context(command.name, arguments)
+    return command.make_context(command.name, arguments).params
 
 
 class Terminal(ExitStack):
-    """Runs lines in the current folder. A service stays up until the `with` block ends."""
+    """Runs lines in the current folder. A service stays up until the `with` block ends.
+
+    Whatever a line or its settings ask to poll is polled at `weather`, a local server.
+    """
 
     def __init__(self, folder):
         super().__init__()
         self.folder, self.api = folder, None
 
+    @cached_property
+    def weather(self):
+        return self.enter_context(weather_services())
+
     def run(self, line):
         """The line's standard output. It must succeed."""
         program, *arguments = shlex.split(line, comments=True)
+        if [program, *arguments[:1]] == ["gridrisk", "serve"]:
+            return self._serve(arguments)
+        may_poll = "--poll" in line or {"serve", "connect"} & set(arguments)
+        assert not may_poll, f"cannot keep its polls local, so list it in NOT_RUN: {line}"
         if program == "curl":
             return self._curl(line)
         assert program == "gridrisk", f"cannot run: {line}"
-        if arguments[0] == "serve":
-            return self._serve(arguments)
         if arguments[-2:-1] == [">"]:
             (self.folder / arguments[-1]).write_text(self._gridrisk(arguments[:-2]))
             return ""
@@ -69,9 +86,29 @@ class Terminal(ExitStack):
         assert "skipped" not in done.stderr.lower(), (arguments, done.stderr)
         return done.stdout
 
+    def local_polls(self, arguments):
+        """The variables under which `serve` polls only the local server. Starts no poller."""
+        flags = parse_flags(shlex.join(["gridrisk", *arguments]))
+        files = settings_files_in(locate(flags["folder"]))
+        files += [Path(flags["config"])] if flags["config"] else []
+
+        def feeds(env):
+            return load_settings(ServiceSettings, files, os.environ | env, {}).feeds
+
+        given = feeds({})
+        names = {*(flags["poll"] or ()), *(feed.poll for feed in given if feed.poll)}
+        entries = [feed.model_dump(exclude_defaults=True) for feed in given if feed.topic]
+        entries += [{"poll": name, "url": self.weather.url} for name in sorted(names)]
+        # A variable replaces the files' whole list, also when they are reloaded.
+        env = {"GRIDRISK_FEEDS": json.dumps(entries), "no_proxy": "*"}
+        urls = {feed.poll: feed.url for feed in feeds(env) if feed.poll}
+        assert urls == {name: self.weather.url for name in names}, f"not all local: {urls}"
+        return env
+
     def _serve(self, arguments):
-        port = free_port()
-        running = running_gridrisk(*arguments, "--port", port, log=self.folder / f"{port}.log")
+        env, port = self.local_polls(arguments), free_port()
+        log = self.folder / f"{port}.log"
+        running = running_gridrisk(*arguments, "--port", port, log=log, env=env)
         self.api = Api(port, self.enter_context(running)).wait_ready()
         return ""
 
