@@ -19,6 +19,7 @@ from stream.settings import ServiceSettings
 from tests.support.manual import ADDRESS, PAGES, Terminal, blocks, commands, parse_flags
 from tests.support.processes import ROOT, wait_until
 from tests.support.requirements import needs
+from tests.support.weather_services import metar
 
 STARTER = "riskcore/network/importers/starter/README.md"
 TWO_FEEDERS = ROOT / "tests" / "cases" / "two-feeders"
@@ -31,6 +32,7 @@ NOT_RUN = {
                            "--kafka"],
     "docs/development.md": ["make "],
     "docs/events.md": ["--kafka"],
+    "docs/feeds.md": ["--kafka"],
     "docs/importing.md": ['pip install ".['],
     "docs/metrics.md": ["promtool"],
     "docs/performance.md": ["make bench"],
@@ -50,21 +52,27 @@ SAMPLES = {
     "docs/composite.md": [("my-study.toml", None)],
     "docs/dashboards.md": [("north.jsonnet", None)],
     "docs/events.md": [("all.jsonl", f"{REPLAY} all.jsonl"), ("mixed.csv", f"{REPLAY} mixed.csv")],
+    "docs/feeds.md": [("feeds.toml", f"{CHECK} feeds.toml")],
     "docs/importing.md": [("own.dss", "gridrisk import opendss own.dss --out own")],
     "docs/indices.md": [("costs.toml", "gridrisk plan indices NETWORK --config costs.toml")],
     "docs/mapping.md": [
+        ("station.toml", f"{REPLAY} airport.json --mapping station.toml"),
+        ("tags.csv", None),
         ("export.csv", None),
         ("export.toml", None),
         ("rain.toml", f"{REPLAY} rain.csv --mapping rain.toml"),
         ("wide.csv", None),
         ("wide.toml", f"{REPLAY} wide.csv --mapping wide.toml"),
         ("several.toml", f"{REPLAY} scada.csv airport.csv --mapping several.toml"),
+        ("records.toml", f"{REPLAY} records.json --mapping records.toml"),
     ],
     "docs/network.md": [("grid/devices.csv", "gridrisk check grid --strict"), None],
     "docs/outlook.md": [("forecasts.jsonl", None)],
     "docs/projects.md": [("costs.csv", None)],
     "docs/settings.md": [("impact.toml", f"{CHECK} impact.toml")],
 }
+# A sample that replaces a file which an earlier command wrote, by its page and language.
+SAVED_WHEN_REACHED = {("docs/tutorial.md", "csv"): "my-grid/nodes.csv"}
 
 
 def two_feeder_events():
@@ -129,6 +137,9 @@ READERS_FILES = {
         "events.jsonl": '{"type":"weather","time":1752586200,"zone":"default","gust_ms":9}',
     },
     "docs/mapping.md": {
+        "airport.json": json.dumps([metar("KJFK", -73.76, 40.64, 1752586200, wgst=45)]),
+        "scada.jsonl": '{"name":"L11","fields":{"IA":150},"tags":{},"timestamp":1752587700}',
+        "records.json": '{"sent":1752587700,"body":{"id":"L11","readings":[{"id":1,"rms":150}]}}',
         "rain.csv": "time,zone,Rain\n2025-07-15T13:45Z,north,0.1",
         "scada.csv": "time,L11\n2025-07-15 09:00,0.15",
         "airport.csv": "valid,gust\n2025-07-15 14:00,45",
@@ -195,6 +206,8 @@ def follow(page, terminal):
                     outputs[line] = printed = terminal.run(line)
         elif language == "python":
             exec(text, {})
+        elif (page, language) in SAVED_WHEN_REACHED:
+            put(SAVED_WHEN_REACHED[page, language], text)
         elif not samples and not (language == "text" and is_drawing(text)):
             assert words(text) in words(printed), "this is not in SAMPLES, and was not printed"
     for _, reader in filter(None, samples):
@@ -208,8 +221,10 @@ def test_a_page_works_as_written(page, terminal):
     follow(page, terminal)
 
 
-def test_the_tutorial_works_and_its_storm_shows_live(terminal):
+def test_the_tutorial_works_and_its_storms_show_live(terminal):
+    terminal.weather.metars = [metar("KJFK", -73.76, 40.64, wspd=40, wgst=60)]
     outputs = follow("docs/tutorial.md", terminal)
+    terminal.api, polling = terminal.served
     posted, ranking = (line for line in outputs if line.startswith("curl"))
     assert json.loads(outputs[posted])["accepted"] == 1
 
@@ -221,6 +236,12 @@ def test_the_tutorial_works_and_its_storm_shows_live(terminal):
     outage = json.loads(terminal.run(f"curl {ADDRESS}/api/v1/devices/L1"))["outage"]
     restored = {load["load"]: (load["outcome"], load["tie"]) for load in outage["loads"]}
     assert restored == {"Village": ("repair", None), "Farms": ("transfer", "TIE")}
+
+    # The second service has no state file, so only the airport can have told it of a storm.
+    terminal.api = polling
+    [row] = wait_until(critical, what="the polled storm")
+    assert row["device"] == "L1"
+    assert terminal.weather.asked("/api/data/metar")
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,7 @@ class Terminal(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.api = folder, None
+        self.served = []  # each service's Api, in order; curl calls `api`
 
     @cached_property
     def weather(self):
@@ -110,6 +111,7 @@ class Terminal(ExitStack):
         log = self.folder / f"{port}.log"
         running = running_gridrisk(*arguments, "--port", port, log=log, env=env)
         self.api = Api(port, self.enter_context(running)).wait_ready()
+        self.served.append(self.api)
         return ""
 
     def _curl(self, line):
