@@ -35,7 +35,7 @@ _WINTER_NAMES = "WET WEZ CET MEZ EET OEZ ACST AEST NZST NST AST EST CST MST PST 
 _OTHER_NAMES = {
     squashed(name): meaning
     for meaning, names in {
-        "UTC": "Zulu,Coordinated Universal Time,Universal Time,Greenwich Mean Time,世界时",
+        "UTC": "UT,Zulu,Coordinated Universal Time,Universal Time,Greenwich Mean Time,世界时",
         "+08:00": "北京时间,北京时,中国标准时间,东八区,Beijing Time,China Standard Time",
         "Europe/Berlin": "CET CEST,MEZ MESZ,Central European Time",
         "Europe/Athens": "EET EEST",
@@ -85,7 +85,8 @@ _KEY_AND_VALUE = re.compile(
 )
 # In a title, an abbreviation counts only in brackets or straight after a word for time.
 _TOLD = re.compile(
-    r"(?:(?i:(?:\btime|\bhours|zeit|heure|hora|时间)\w*(?:\W+(?:are|is|in|given|shown|sind|en))*)\W+"
+    r"(?:(?i:(?:\btime|\bhours|zeit|heure|hora|\btijd|\buur\b(?:/hour)?|时间)\w*"
+    r"(?:\W+(?:are|is|in|given|shown|sind|en))*)\W+"
     r"|[(\[](?!WEST|WET|CAT|EAT|ART|[A-Z]T\b))([A-Z]{2,4})(?! ?\w)"
 )
 _WINDOWS_NAME = re.compile(r"\((?:UTC|GMT)[-+\d:]*\) *([^,(]+)")

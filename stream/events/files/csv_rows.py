@@ -24,6 +24,7 @@ from stream.events.files.chunks import RejectedRow
 from stream.events.files.clock import Clock
 from stream.events.files.fields import FIELDS, FieldType, inferred_type
 from stream.events.files.header import (
+    legend_units,
     rows_of_events_above,
     selected,
     unit_rows,
@@ -32,7 +33,12 @@ from stream.events.files.header import (
 )
 from stream.events.files.layout import FieldColumns, Layout
 from stream.events.files.mapping import TableMapping
-from stream.events.files.quality_cells import QualityColumn, QualityError, first_faults
+from stream.events.files.quality_cells import (
+    QualityColumn,
+    QualityError,
+    first_faults,
+    holds_only_quality,
+)
 from stream.events.files.rain import depths_to_rates
 from stream.events.files.tags import QUANTITIES
 from stream.events.files.time_columns import TimeColumns
@@ -64,7 +70,7 @@ class RowReader:
         zones = network.devices.weather_zone.names
         self._mapping = mapping
         self._described = unit_rows(first, {*network.device_index, *zones}) if first.lines else []
-        units = next(iter(self._described), [])
+        units = next(iter(self._described), []) or legend_units(first)
         try:
             self.layout = self._new_layout(first, network, units)
         except InputError as error:
@@ -212,10 +218,13 @@ class RowReader:
             else:
                 for part in self._wide_parts(cells, row, spread):
                     yield from self._finished(line, fields | part)
-                lost = [
-                    self.layout.wide[at] for at in spread if isinstance(spread[at][row], CellError)
-                ]
-                yield from self._notices(line, self._typed(fields | {"devices": lost}))
+                for at, values in spread.items():
+                    if isinstance(error := values[row], CellError):
+                        lost = self._typed(fields | {"device": self.layout.wide[at]})
+                        if isinstance(error, QualityError):
+                            yield from self._withheld(line, lost, error, cells.headings[at])
+                        else:
+                            yield from self._notices(line, lost)
 
     def _typed(self, fields: Fields) -> Fields:
         if "type" not in fields:
@@ -284,16 +293,29 @@ class RowReader:
         if not (wide := self._mapping.wide):
             return {}
         factor = factor_of(wide.unit or "", UNITS.get(wide.field, {})) or 1.0
-        return {
+        spread = {
             at: self._cells.column(cells, wide.field, FieldColumns([at], factor, wide))
             for at in self.layout.wide
         }
+        for at, (judged, name) in self.layout.wide_quality.items():
+            source = self._mapping.columns.get("quality")
+            judge = QualityColumn(name, source, not holds_only_quality(name))
+            for row, fault in enumerate(judge.faults(cells.columns[at])):
+                if isinstance(fault, QualityError) and (fault.is_clear or source):
+                    spread[judged][row] = fault
+                elif fault and cells.columns[at][row].strip():
+                    message = "A quality is not understood, so its value is used"
+                    mend = "Write good or bad, or use a tags table and name the quality's scheme"
+                    self._note(Problem(message, mend, field=cells.headings[at]))
+        return spread
 
     def _wide_parts(self, cells: Cells, row: int, spread: dict[int, list[object]]) -> list[Fields]:
         assert self._mapping.wide is not None
         name, ids, values = self._mapping.wide.field, [], []
         for at, column in spread.items():
-            if isinstance(value := column[row], CellError):
+            if isinstance(value := column[row], QualityError):
+                continue
+            if isinstance(value, CellError):
                 self._reject(cells, row, name, at, value)
             elif value is not None:
                 ids.append(self.layout.wide[at])

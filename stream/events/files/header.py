@@ -16,6 +16,7 @@ from stream.events.files.units import RAIN_DEPTH, UNITS, bare
 _DATED = re.compile(r"\s*(\d{1,4}[-/.年 ]\w{1,3}[-/.月 ]\d|\d\d?:\d\d|\d{8}|\d{5}\.\d|\d\.\d+[eE])")
 _DATA = re.compile(r"^\s*[+-]?[\d.,]+\s*$|\d{4}|\d:\d\d")
 _UNIT_NAMES = {bare(unit) for units in (*UNITS.values(), RAIN_DEPTH) for unit in units}
+_LEGEND = re.compile(r"[#\s]*(\w+) *[=:].*?\(in ([^()]{1,20})\)")
 _MOST_UNIT_ROWS = 2  # a logger may also say how each value was sampled
 _COLUMNS_SEARCHED = 200
 
@@ -67,6 +68,13 @@ def unit_rows(first: Cells, ids: Collection[str]) -> list[list[str]]:
             break
         found.append(row)
     return found
+
+
+def legend_units(first: Cells) -> list[str]:
+    """Each column's unit by lines above the header such as "FX = gust (in 0.1 m/s)", or ""."""
+    lines = (_LEGEND.match(",".join(row)[:2000]) for row in first.above)
+    units = {bare(line[1]): line[2] for line in lines if line and bare(line[2]) in _UNIT_NAMES}
+    return [units.get(bare(heading), "") for heading in first.headings]
 
 
 def without_headers(cells: Cells, time_at: int, described: list[list[str]]) -> Cells:

@@ -13,7 +13,7 @@ from stream.events.files.fields import (
     FieldType,
     time_field_of,
 )
-from stream.events.files.units import RAIN_DEPTH, UNITS, bare
+from stream.events.files.units import RAIN_DEPTH, UNITS, bare, can_state
 from stream.events.schemas import SINGLE_FIELDS
 
 _BRACKETED = re.compile(r"\s*[(\[\uff08【].*")
@@ -69,7 +69,8 @@ def _meaning(heading: str) -> Meaning:
         # "Load (A)" and "Load (MVA)" are loads too, though not ratios.
         for candidate in (*SINGLE_FIELDS, "active_kw") if meant == "load_ratio" else (meant,):
             for unit in UNITS[candidate]:
-                if bare(unit) in (name[cut:], rest) and not _is_phase(heading, unit):
+                is_named = bare(unit) in (name[cut:], rest) and can_state(heading, unit)
+                if is_named and not _is_phase(heading, unit):
                     return Meaning(candidate, unit)
         if meant not in SIDE_FIELDS and (
             rest in _OTHER_UNITS or name[:cut] == bare(_BRACKETED.sub("", heading))

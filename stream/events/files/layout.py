@@ -17,7 +17,7 @@ from stream.events.files.fields import (
 )
 from stream.events.files.headings import column_meaning, heading_rank, with_unit
 from stream.events.files.mapping import ColumnMapping, Conversion, TableMapping, Wide
-from stream.events.files.quality_cells import names_quality
+from stream.events.files.quality_cells import names_quality, quality_splits
 from stream.events.files.units import RAIN_DEPTH, UNITS, bare, factor_of, stated_unit, unit_names
 from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.events.validation import listed
@@ -68,6 +68,8 @@ class Layout:
         self.fields: dict[str, FieldColumns] = {}
         self.extras: dict[str, int] = {}  # passed on, for the decoder to check their spelling
         self.wide: dict[int, str] = {}  # each column's device or zone
+        # The columns that judge one wide column each: that column, and the quality's name.
+        self.wide_quality: dict[int, tuple[int, str]] = {}
         self.notes: list[str] = []
         self.left_out: list[Problem] = []
         self.reset: int | None = None
@@ -110,7 +112,7 @@ class Layout:
             self.extras = {self._headings[at].lower(): at for at in sorted(self._free)}
         is_measured = inferred_type(self.names) in ("loading", "weather", "switching")
         if is_measured and "quality" not in mapping.columns:
-            unused = sorted(self._free - self.wide.keys())
+            unused = sorted(self._free - self.wide.keys() - self.wide_quality.keys())
             self.maybe_quality = [at for at in unused if names_quality(self._headings[at])]
         self._check(devices)
         if self._problems:
@@ -137,7 +139,7 @@ class Layout:
             *(at for at, _ in self.keep),
             *(at for twins in self.twins.values() for at in twins),
             *(*self.extras.values(), *self.wide, *self.zone_columns),
-            *(*self.quality, *self.maybe_quality, *self.phases),
+            *(*self.quality, *self.maybe_quality, *self.wide_quality, *self.phases),
         }
 
     @property
@@ -259,7 +261,7 @@ class Layout:
 
     def _map_wide(self, wide: Wide, known: Collection[str]) -> None:
         pattern = re.compile("(.+)".join(map(re.escape, wide.heading.split("{}"))), re.IGNORECASE)
-        unknown: list[str] = []
+        unknown: list[int] = []
         taken: dict[str, int] = {}
         for at in sorted(self._free):
             heading = self._headings[at]
@@ -279,14 +281,27 @@ class Layout:
                 if stated and stated != factor_of(wide.unit or "", units):
                     self.notes.append(f"Read {quoted(heading)} in {wide.unit}, as the mapping says")
             else:
-                unknown.append(heading)
-        if unknown:
-            message = f"The network has no {self.wide_key} for the columns {listed(unknown)}"
+                unknown.append(at)
+        self._find_wide_quality(wide)
+        headings = [self._headings[at] for at in unknown if at not in self.wide_quality]
+        if headings:
+            message = f"The network has no {self.wide_key} for the columns {listed(headings)}"
             mend = "In the mapping, set wide.heading, name them in wide.ids, or list them in ignore"
             (self.left_out if self.wide else self._problems).append(Problem(message, mend))
         elif not self.wide:
             mend = f"The header has {listed(self._headings)}"
             self._reject(f"No column fits wide.heading, {quoted(wide.heading)}", mend)
+
+    def _find_wide_quality(self, wide: Wide) -> None:
+        by_id = {name: at for at, name in self.wide.items()}
+        owners = {written: by_id[name] for written, name in wide.ids.items() if name in by_id}
+        owners |= by_id | {self._headings[at]: at for at in self.wide}
+        loosely = {bare(name): at for name, at in owners.items()}
+        values = {*self.wide, *(at for twins in self.twins.values() for at in twins)}
+        for at in sorted(self._free - values):
+            for judged, name in quality_splits(self._headings[at]):
+                if (owner := owners.get(judged, loosely.get(bare(judged)))) is not None:
+                    self.wide_quality[at] = owner, name.strip(")]")
 
     def _check(self, devices: Collection[str]) -> None:
         names = self.names

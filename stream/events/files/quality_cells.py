@@ -1,7 +1,7 @@
 """Which rows a table's quality columns vouch for. Whatever is not clearly good is not used."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from riskcore.tables.cell_errors import CellError
@@ -23,12 +23,28 @@ _QUALITY = re.compile(
 # Unlike "Fault" or "blocked", these words cannot be about the device itself.
 _SURELY_BAD = re.compile("(status)?(bad|invalid|uncertain|questionable|suspect|comm.*fail|无效)")
 _SURE_FLAG = re.compile("(is)?(bad|invalid|questionable|uncertain|suspect|substituted|good|valid)")
+_GAP = re.compile(r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?=质量|品质)")
 
 
 @lru_cache(maxsize=4096)
 def names_quality(heading: str) -> bool:
     name = bare(heading)
     return any(pattern.fullmatch(name) for pattern in (_QUALITY, _FAULT_FLAG, _GOOD_FLAG))
+
+
+def quality_splits(heading: str) -> Iterator[tuple[str, str]]:
+    """Each way to read a heading as what it judges, and a name of a quality.
+
+    >>> list(quality_splits("T13 load (quality)")), list(quality_splits("Status.T13"))
+    ([('T13 load', 'quality)')], [('T13', 'Status')])
+    """
+    for gap in _GAP.finditer(heading):
+        before, after = heading[: gap.start()], heading[gap.end() :]
+        yield from (pair for pair in ((before, after), (after, before)) if names_quality(pair[1]))
+
+
+def holds_only_quality(name: str) -> bool:
+    return bool(re.search("qual|qds|validity|质", bare(name)))
 
 
 def is_surely_bad(heading: str, text: str) -> bool:

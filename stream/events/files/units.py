@@ -17,6 +17,7 @@ _SPEED = _factors(
     ("km/h kph km/hr kilometers/hour 公里/小时 千米/小时", 1 / 3.6),
     ("mph mi/h miles/hour", 0.44704),
     ("ft/s fps", 0.3048),
+    ("0.1m/s", 0.1),
 )
 _RAIN_RATE = _factors(
     ("mm/h mm/hr mmph 毫米/小时", 1), ("mm/min 毫米/分钟", 60), ("in/h in/hr iph", _INCH_MM)
@@ -63,13 +64,18 @@ def unit_names(units: dict[str, float]) -> str:
     return ", ".join(firsts.values())
 
 
+def can_state(heading: str, unit: str) -> bool:
+    """Without its point, the 01 of "Wind 01 (m/s)" is a sensor's number, and not a tenth."""
+    return not unit.startswith("0.1") or bool(re.search(r"0[.,]1", heading))
+
+
 def stated_unit(heading: str, units: dict[str, float]) -> str | None:
     """The unit that ends a heading, as in "Wind speed (km/h)" or "load_pct"."""
     words = re.findall(r"[a-z0-9]+|%|[^\W_a-z0-9]+", unicodedata.normalize("NFKC", heading).lower())
-    for count in (3, 2, 1):
+    for count in (4, 3, 2, 1):
         if len(words) > count:
             ending = "".join(word for word in words[-count:] if word != "per")
             for name in units:
-                if bare(name) == ending:
+                if bare(name) == ending and can_state(heading, name):
                     return name
     return None

@@ -53,7 +53,7 @@ def test_a_stormy_metar(bench, north):
         metar(T, metarType="METAR", wspd=18, precip=0.1, wxString="VCTS -RA"),
         metar(T - HOUR, wspd="lost", wgst=27, wxString="RA"),
     ]
-    expected = [(18.52, 27.78, 38.1, True), (9.26, None, 2.54, True), (None, 13.89, None, False)]
+    expected = [(18.52, 27.78, 38.1, True), (9.26, None, 2.54, True), (None, 13.89, 2.794, False)]
     assert pick(north(reports, "metar"), *MEASURED) == near(expected)
     assert bench.skipped == {"bad_field": 1}
     assert "'KJFK' is used for every zone, as the network has no lon and lat" in bench.said
@@ -285,12 +285,38 @@ def test_isd(bench, north, feeds):
         ("AUTO 27036KT 9SM RMK AO2 PWINO", {"wspd": 36}, [(18.52, None, None, None)]),
         ("AUTO 27036KT 9SM RMK AO2 TSNO", {"wspd": 36}, [(18.52, None, 0, None)]),
         ("27036KT 9999 RETSRA TEMPO 27040G60KT TSRA", {"wspd": 36}, [(18.52, None, 0, False)]),
-        ("27015G25MPS 2000 +TSRA", {}, [(15, 25, None, True)]),
+        ("27015G25MPS 2000 +TSRA", {}, [(15, 25, 7.62, True)]),
     ],
 )
 def test_a_metar_is_calm_only_in_what_it_observed(north, text, decoded, expected):
     report = metar(T, rawOb=f"METAR KJFK 151400Z {text}", **decoded)
     assert pick(north([report], "metar"), *MEASURED) == near(expected)
+
+
+@pytest.mark.parametrize(
+    ("weather", "depth_in", "rain_mm_h"),
+    [
+        ("+RA", None, 0.30 * 25.4),
+        ("+TSGRRA BR", None, 0.30 * 25.4),
+        ("VCTS SHRA", None, 0.11 * 25.4),
+        ("+TSRA", 0.02, 0.30 * 25.4),
+        ("+TSRA", 1, 25.4),
+        ("-RA", 0.02, 0.508),
+        ("-SHRA", None, None),
+        ("+SN", None, None),
+        ("RERA TEMPO +RA", 0, 0),
+        ("RMK RAB05E30", 0, 0),
+    ],
+)
+def test_rain_is_at_least_its_reported_intensity(north, weather, depth_in, rain_mm_h):
+    text = f"KJFK 151400Z 27036KT {weather}"
+    depth = {"unitCode": "wmoUnit:mm", "value": depth_in and depth_in * 25.4}
+    observed = {"station": "KJFK", "timestamp": "2025-07-15T14:00Z", "rawMessage": text}
+    for mapping, reply in (
+        ("metar", metar(T, rawOb=text, precip=depth_in)),
+        ("nws", {"properties": observed | {"precipitationLastHour": depth}}),
+    ):
+        assert pick(north([reply], mapping), "rain_mm_h") == near([(rain_mm_h,)])
 
 
 def test_an_observation_of_nws_is_calm_only_in_what_it_observed(north):

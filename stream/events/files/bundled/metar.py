@@ -27,6 +27,7 @@ class _Report(msgspec.Struct, rename="camel"):
 
 def read(documents: Documents, context: Context) -> list[Found]:
     totals: list[tuple[Record, bool]] = []
+    texts: list[tuple[str, str]] = []
 
     def read_one(document: object) -> list[Record]:
         given = records.shaped(document, _Report, "a METAR report")
@@ -46,8 +47,11 @@ def read(documents: Documents, context: Context) -> list[Found]:
             lightning=metar_text.has_thunder(codes, text, has_wind),
         )
         totals.append((record, not (given.metar_type or given.raw_ob or "").startswith("SPECI")))
+        texts.append((codes, text))
         return [record]
 
     found = records.each(documents, read_one)
     records.rain_to_rates(totals)
+    for (record, _), stated in zip(totals, texts, strict=True):
+        record["rain_mm_h"] = metar_text.rain_at_least_stated(record["rain_mm_h"], *stated)
     return records.with_measurements(found)

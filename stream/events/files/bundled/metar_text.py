@@ -7,6 +7,11 @@ import re
 
 _THUNDER = re.compile(r"(?<![A-Z])(VC)?TS(?!NO)")
 _FALLING = re.compile(r"(?<![A-Z])(?:MI|BC|PR|DR|BL|SH|TS|FZ)*(?:DZ|RA|SN|SG|PL|GR|GS|UP)")
+# The intensity is that of the first kind of precipitation named. Hail has none of its own.
+_RAIN = re.compile(r"(?<!\S)(\+?)(?:SH|TS|FZ)*(?:GR|GS)?RA")
+# Moderate rain starts at 0.11 in/h, and heavy rain above 0.30 in/h (Federal Meteorological
+# Handbook No. 1, chapter 8; AMS Glossary of Meteorology, "rain"). Light rain has no lower bound.
+_LEAST_RAIN_MM_H = {"": 2.794, "+": 7.62}
 _OBSERVED = re.compile(r"\d{6}Z(.*?)(?: (?:RMK|TEMPO|BECMG|INTER|PROB\d\d|FM\d+)\b|$)", re.DOTALL)
 _WIND = re.compile(r"(?<!\S)(?:\d{3}|VRB|///)(\d{2,3})(?:G(\d{2,3}))?(KT|MPS)\b")
 # The sensor of present weather, or of lightning, is out of order (WMO FM 15; FMH-1, 12.7.2).
@@ -38,6 +43,16 @@ def has_thunder(codes: str, text: str, has_wind: bool) -> bool | None:
 def is_dry(codes: str, text: str, has_wind: bool) -> bool:
     """Whether it is sure that nothing is falling."""
     return _is_watched(codes, text, has_wind) and not _FALLING.search(f"{codes} {_observed(text)}")
+
+
+def rain_at_least_stated(rain_mm_h: object, codes: str, text: str) -> object:
+    """A gauge's rate, raised to the reported intensity. A bad value stays, to be rejected."""
+    signs = _RAIN.findall(f"{codes} {_observed(text)}")
+    if not signs:
+        return rain_mm_h
+    least = max(_LEAST_RAIN_MM_H[sign] for sign in signs)
+    is_less = isinstance(rain_mm_h, int | float) and 0 <= rain_mm_h < least
+    return least if rain_mm_h is None or is_less else rain_mm_h
 
 
 def _is_watched(codes: str, text: str, has_wind: bool) -> bool:

@@ -147,6 +147,7 @@ def _observation(properties: object, place: Record) -> Iterator[Record | Rejecte
             record[name] = scaled(quantity.value, _factor(quantity.unit_code, units, name))
         else:
             record[name] = scaled(stated, SPEEDS[unit])
+    record["rain_mm_h"] = metar_text.rain_at_least_stated(record["rain_mm_h"], "", text)
     is_watched = given.present_weather is not None and records.has_wind(record)
     record["lightning"] = _has_thunder(given.present_weather) or metar_text.has_thunder(
         "", text, is_watched
