@@ -103,7 +103,7 @@ class Terminal(ExitStack):
         # A variable replaces the files' whole list, also when they are reloaded.
         env = {"GRIDRISK_FEEDS": json.dumps(entries), "no_proxy": "*"}
         urls = {feed.poll: feed.url for feed in feeds(env) if feed.poll}
-        assert urls == {name: self.weather.url for name in names}, f"not all local: {urls}"
+        assert urls == dict.fromkeys(names, self.weather.url), f"not all local: {urls}"
         return env
 
     def _serve(self, arguments):
