@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from stream.engine.monitor import Monitor
 
 _TABLE_ROWS = 20
+_NOTICES_TOLD = "reverse_flow", "loading_not_allocated"
 _MOST_WARNINGS = 100
 _ALERT_COLUMNS = (
     "time",
@@ -152,7 +153,8 @@ def _warn_once(monitor: "Monitor", warned: set[str]) -> None:
         warning = str(finding)
         # The list of devices that are not yet commissioned only gets shorter.
         key = finding.code if finding.code == "not_commissioned" else warning
-        if finding.severity != "notice" and key not in warned and len(warned) <= _MOST_WARNINGS:
+        is_told = finding.severity != "notice" or finding.code in _NOTICES_TOLD
+        if is_told and key not in warned and len(warned) <= _MOST_WARNINGS:
             warned.add(key)
             if len(warned) > _MOST_WARNINGS:
                 warn("Further warnings are not shown; narrow --since and --until to see them.")

@@ -29,6 +29,7 @@ FRAME_FIELDS = ("load_ratios", "currents_a", "apparent_kvas")
 POWER_FIELDS = ("active_kw", "reactive_kvar", "power_factor")
 POINT_FIELDS = ("lon", "lat", "x", "y")
 PHASES = ("A", "B", "C")
+_NEUTRAL = "N"
 _PERIOD = {"start": "2025-07-15T18:00:00Z", "end": "2025-07-15T21:00:00Z"}
 
 
@@ -49,6 +50,8 @@ def _count(value: object) -> object:
 def _phase(value: object) -> str | None:
     """Anything but one phase, such as ABC, stands for the whole device."""
     name = str(value).strip().upper().removeprefix("L")
+    if name in ("N", "NEUTRAL", "G", "GROUND", "E", "EARTH", "PE"):
+        return _NEUTRAL
     return name if name in PHASES else dict(zip("123", PHASES, strict=True)).get(name)
 
 
@@ -188,6 +191,8 @@ class LoadingEvent(_Measured):
 
     @model_validator(mode="after")
     def _single_or_frame(self) -> Self:
+        if self.phase == _NEUTRAL:
+            raise ValueError("a neutral or earth current is no load; send only phases A, B and C")
         singles = [field for field in SINGLE_FIELDS if getattr(self, field) is not None]
         lists = [field for field in FRAME_FIELDS if getattr(self, field) is not None]
         if self.devices is None:

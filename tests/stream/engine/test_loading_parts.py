@@ -105,3 +105,12 @@ def test_order_and_storing_change_nothing(seed):
         for service in (whole, singly, restored):
             service.tick(NOON_S + at)
         assert whole.view.ranking() == singly.view.ranking() == restored.view.ranking()
+
+
+def test_a_neutral_current_never_replaces_an_overload():
+    service = service_of()
+    feed(service, reading(0, "L11", current_a=420), at=0)
+    [rejected] = service.ingest(encoded([reading(5, "L11", current_a=12, phase="N")])).rejections
+    assert "neutral" in rejected.reason
+    feed(service, at=10)
+    assert service.view.stress.load_ratio[service.view.network.device_index["L11"]] == 420 / 300
