@@ -1,5 +1,6 @@
 """Tokens for SASL/OAUTHBEARER. No error from here holds a secret, a token or a server's reply."""
 
+import asyncio
 import base64
 import re
 import ssl
@@ -53,16 +54,25 @@ class _ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
     def __init__(self, settings: Kafka) -> None:
         self._settings = settings
         self._token, self._renew_at_s = "", 0.0
+        self._renewing: asyncio.Future[None] | None = None
 
     async def token(self) -> str:
-        if (now_s := time.monotonic()) >= self._renew_at_s:
-            try:
-                grant = msgspec.json.decode(await self._ask(), type=_Grant, strict=False)
-            except (msgspec.MsgspecError, ValueError):
-                raise TokenError("kafka.oauth_token_url gave no access_token") from None
-            self._token = _checked(grant.access_token, "The answer of kafka.oauth_token_url")
-            self._renew_at_s = now_s + min(0.8 * grant.expires_in, _LONGEST_KEPT_S)
+        if time.monotonic() >= self._renew_at_s:
+            # Clients that connect together share one request, which outlives any that give up.
+            if not self._renewing or self._renewing.done():
+                self._renewing = asyncio.ensure_future(self._renew())
+                self._renewing.add_done_callback(lambda task: task.cancelled() or task.exception())
+            await asyncio.shield(self._renewing)
         return self._token
+
+    async def _renew(self) -> None:
+        asked_at_s = time.monotonic()
+        try:
+            grant = msgspec.json.decode(await self._ask(), type=_Grant, strict=False)
+        except (msgspec.MsgspecError, ValueError):
+            raise TokenError("kafka.oauth_token_url gave no access_token") from None
+        self._token = _checked(grant.access_token, "The answer of kafka.oauth_token_url")
+        self._renew_at_s = asked_at_s + min(0.8 * grant.expires_in, _LONGEST_KEPT_S)
 
     async def _ask(self) -> bytes:
         settings = self._settings

@@ -98,6 +98,19 @@ def test_a_token_that_has_run_out_is_replaced(token_server):
         assert asyncio.run(provider.token()) == used
 
 
+def test_clients_that_connect_together_share_one_request(token_server):
+    provider = token_provider(Kafka(**token_server.keys))
+
+    async def connect_three():
+        first, *others = (asyncio.ensure_future(provider.token()) for _ in range(3))
+        await asyncio.sleep(0)
+        first.cancel()  # one client's timeout must not fail the others
+        return await asyncio.gather(*others)
+
+    assert asyncio.run(connect_three()) == [token_server.grant["access_token"]] * 2
+    assert token_server.requests == 1
+
+
 def test_a_refused_token_is_explained_and_its_file_is_read_again(cluster, tmp_path):
     expired = unsigned_token(cluster.broker.sasl_user, -60)
     env = login_with(expired, tmp_path)
