@@ -103,6 +103,8 @@ def test_bad_messages_are_dead_lettered_and_the_stream_goes_on(cluster, broker, 
         "ignored_values_total": 1,
         "lag_messages": 0,
     }
+    # The lag is measured every few seconds, and not at each commit.
+    wait_until(lambda: copy.metric("connect_lag_messages", feed=topic) == 0, what="no lag")
     assert {name: copy.metric(f"connect_{name}", feed=topic) for name in counted} == counted
     assert copy.metric("connect_dead_letters_total", reason="bad_quality") == 2
     copy.process.send_signal(signal.SIGINT)
