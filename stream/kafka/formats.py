@@ -15,7 +15,7 @@ from stream.events.stored import StoredReadings
 from stream.runtime.finding_log import Incident
 
 # In version 1, weather has every measurement and no gust, and the fields with defaults are absent.
-# Version 3 adds the parts of readings, weather by place, and shared meters.
+# Version 3 adds the parts of readings, weather by place, shared meters and a clock's witnesses.
 VERSION = 3
 
 T = TypeVar("T")
@@ -37,6 +37,8 @@ class Clock(msgspec.Struct, kw_only=True):
     version: int = VERSION
     time_s: float
     is_confirmed: bool = False
+    # Readings that argue for a leap. No worker may have enough of them in its own partitions.
+    witnesses: StoredReadings | None = None
 
 
 class Snapshot(msgspec.Struct, kw_only=True):

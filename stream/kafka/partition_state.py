@@ -170,6 +170,7 @@ class PartitionState:
             for rejection in batch.rejections:
                 self._dead_letter(records[rejection.position], rejection)
         self._service.observe(batch)
+        self._share_witnesses(batch)
         self._forwarder.take_readings(batch.readings, source.partition)
         self._service.offer(Batch(reports=batch.reports))
         newest_s = max((report.time_s for report in batch.reports), default=-math.inf)
@@ -186,10 +187,20 @@ class PartitionState:
             value = formats.encode(formats.Clock(is_confirmed=clock[0], time_s=clock[1]))
             self._outbox.add(self._topics.partition(CLOCK, 0), b"event-clock", value)
 
+    def _share_witnesses(self, batch: Batch) -> None:
+        """Every worker reads the reports, but each reading reaches only one."""
+        service = self._service
+        if service.uses_event_clock and (readings := service.event_clock.witnesses(batch)):
+            stored = StoredReadings.of(readings, self._network)
+            value = formats.encode(formats.Clock(time_s=-math.inf, witnesses=stored))
+            self._outbox.add(self._topics.partition(CLOCK, 0), b"witnesses", value)
+
     def _take_clock(self, source: TopicPartition, records: Sequence[ConsumerRecord]) -> float:
         for record in records if self._service.uses_event_clock else ():
             clock = formats.decode(record.value or b"", formats.Clock, source.topic)
             self._shared_clock = max(self._shared_clock, (clock.is_confirmed, clock.time_s))
+            if clock.witnesses:
+                self._service.event_clock.observe(Batch(clock.witnesses.resolve(self._network)[0]))
             self._service.hear_clock(clock.time_s, clock.is_confirmed)
         return math.inf
 

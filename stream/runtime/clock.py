@@ -16,6 +16,7 @@ from stream.events.batch import (
     Forecast,
     OrphanedReading,
     Outage,
+    Readings,
     Report,
     StationWeather,
     Strike,
@@ -67,6 +68,16 @@ class EventClock:
         if not self.is_confirmed:
             self._confirm(batch)
         return ahead
+
+    def witnesses(self, batch: Batch) -> Readings:
+        """Those of an observed batch's readings that argue for a leap which has not been made."""
+        readings = batch.readings
+        is_far = readings.time_s > self.newest_s
+        if not self.is_confirmed:
+            is_far |= readings.time_s < self.newest_s - DAY_S
+        if is_far.any():
+            is_far &= _starts_an_event(batch)[: len(readings)]
+        return readings[np.flatnonzero(is_far)[-_MOST_WITNESSES_KEPT:]]
 
     def _confirm(self, batch: Batch) -> None:
         """Goes back if enough readings or weather reports agree on an earlier day first."""

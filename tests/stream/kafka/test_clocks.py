@@ -3,11 +3,12 @@
 import json
 import os
 import time
+from itertools import cycle
 
 import pytest
 
 from riskcore.times import parse_time
-from tests.support.monitors import NOON_S, loading, weather
+from tests.support.monitors import NOON_S, loading, service_of, weather
 from tests.support.processes import wait_until
 from tests.support.workers import Cluster, assert_same_rows, eventually, replayed
 
@@ -92,8 +93,11 @@ def test_two_workers_recover_from_a_first_event_of_the_wrong_year(
             return {text and parse_time(text) for text in times}
 
         def send_and_compare(*more):
-            for event in more:
-                cluster.send(event)
+            # The workers get the readings in turn, so that neither reads all of the evidence.
+            for event, worker in zip(more, cycle(workers)):
+                owned = worker.get("/api/v1/status")["share"]["partitions"]
+                place = {"partition": owned[0]} if event["type"] == "loading" else {}
+                cluster.produce(event["type"], [event], **place)
             events.extend(more)
             history, now_s = tmp_path / "history.jsonl", more[-1]["time"]
             history.write_text("\n".join(map(json.dumps, events)))
@@ -122,3 +126,17 @@ def test_two_workers_recover_from_a_first_event_of_the_wrong_year(
         workers.pop().process.kill()
         send_and_compare(loading(at + 90, "T13", 1.3))
         assert alerts_of(cluster, "risk", "L11") == [raised]
+
+
+def test_only_readings_that_argue_for_a_leap_are_shared_and_a_frame_counts_once():
+    service = service_of()
+
+    def shared(*events):
+        batch = service.ingest([json.dumps(event).encode() for event in events])
+        return sorted(service.event_clock.witnesses(batch).time_s - NOON_S)
+
+    assert shared(loading(0, "T11", 1), loading(1, "T12", 1)) == []
+    frame = {"type": "loading", "devices": ["T11", "T12", "T13"], "load_ratios": [1, 1, 1]}
+    assert shared(frame | {"time": NOON_S + 9e5}, loading(-9e5, "T11", 1)) == [-9e5, 9e5]
+    # A third time confirms the clock, which then never goes back.
+    assert shared(loading(2, "T11", 1), loading(-9e5, "T12", 1)) == []
