@@ -49,6 +49,8 @@ class Events(Section):
     station_range_km: Annotated[float, Field(gt=0, le=1000)] = 50.0
     strike_range_km: Annotated[float, Field(gt=0, le=100)] = 10.0
     strike_hold_h: Annotated[float, Field(gt=0, le=24)] = 0.5
+    # How long a fault that nobody ends stays open.
+    fault_hold_h: Positive = 72.0
     # An event further ahead of the wall clock than this is rejected.
     max_future_h: Positive = 24.0
     max_load_ratio: Annotated[float, Field(gt=0, le=100)] = 5.0

@@ -120,7 +120,9 @@ def backtest(
     monitor, outages = source.new_monitor(folder), list[Outage]()
 
     def keep_outages(batch: Batch) -> None:
-        outages.extend(report for report in batch.reports if isinstance(report, Outage))
+        outages.extend(
+            report for report in batch.reports if isinstance(report, Outage) and report.is_failure
+        )
 
     with source.in_time_order(monitor, since, until, keep_outages) as (blocks, start_s, end_s):
         steps = Steps(start_s, end_s, monitor.settings.horizon_h * HOUR_S)

@@ -29,9 +29,11 @@ WarningCode = Literal[
     "workers_differ",
     "feed_down",
     "weather_out_of_range",
+    "fault_lapsed",
+    "trip_unexplained",
 ]
 # The figures are right, but the network is not in its normal state.
-AbnormalCode = Literal["unsupplied", "de_energised", "loop", "not_commissioned"]
+AbnormalCode = Literal["fault", "unsupplied", "de_energised", "loop", "not_commissioned"]
 # A lasting limit of this installation, or something minor. It does not call for action now.
 NoticeCode = Literal[
     "weather_not_reported",

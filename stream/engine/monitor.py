@@ -196,6 +196,8 @@ class Monitor:
             states = np.array([switching.state(name) for name in names], dtype=np.int8)
             closed_at_s = np.array(list(map(switching.closed_at_s, names)))
             changes.touch(self._scorer.outage.switch(devices, states, closed_at_s))
+        # Before the estimates, so that a trip's suspects still have the load that they had.
+        changes.touch(self._conditions.interruptions.update(self.now_s, names, self.view.hazard))
         if estimates := self._conditions.estimates:
             changes.touch(estimates.update(self.now_s, self._scorer.outage.feeding, switching))
         return changes

@@ -3,11 +3,14 @@
 Workers store it in Kafka: see `stream.kafka.formats` before changing it.
 """
 
+from typing import Any
+
 import msgspec
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from riskcore.network.model import Network
-from stream.engine.alerts.rows import AlertState
+from stream.engine.alerts.rows import TYPES, AlertState
 
 _FLOAT = np.dtype("<f8")
 
@@ -34,12 +37,19 @@ class StoredAlerts(msgspec.Struct):
 
     def resolve(self, network: Network) -> AlertState:
         """A device that the network does not have is row -1."""
-        count = len(self.devices)
+
+        def by_type(data: bytes, dtype: DTypeLike, *shape: int) -> NDArray[Any]:
+            """Earlier versions lack the later types."""
+            array = np.zeros((len(TYPES), *shape, len(self.devices)), dtype)
+            stored = np.frombuffer(data, dtype)
+            array.reshape(-1)[: len(stored)] = stored
+            return array
+
         return AlertState(
             network.rows_of(self.devices),
-            np.frombuffer(self.high, np.bool_).reshape(2, 2, count),
-            np.frombuffer(self.active, np.bool_).reshape(2, 2, count),
-            np.frombuffer(self.flipped_s, _FLOAT).reshape(2, 2, count),
-            np.frombuffer(self.since_s, _FLOAT).reshape(2, count),
+            by_type(self.high, np.bool_, 2),
+            by_type(self.active, np.bool_, 2),
+            by_type(self.flipped_s, _FLOAT, 2),
+            by_type(self.since_s, _FLOAT),
             np.frombuffer(self.told_until_s, _FLOAT),
         )

@@ -13,6 +13,8 @@ from riskcore.failure.model import ALL, Selection, Terms
 from riskcore.failure.stress import Stress
 from riskcore.impact.indicators import Indicators
 from riskcore.levels import Thresholds
+from riskcore.restoration.demand import Meters
+from riskcore.restoration.interruption import Interruption, Trip
 from riskcore.rows import RiskRow
 from riskcore.scoring import Scorer
 from stream.engine.alerts.engine import Alerts
@@ -22,9 +24,10 @@ from stream.engine.findings import Finding
 from stream.engine.projection import Projection
 from stream.engine.scores import Scores
 from stream.engine.state.conditions import Conditions
+from stream.engine.state.faults import Episode
 from stream.engine.supply import Supply, assess_supply
 from stream.engine.weather_view import WeatherView
-from stream.events.batch import Batch, Readings, Report, Strike, WeatherReport, Work
+from stream.events.batch import Batch, Patrol, Readings, Report, Strike, WeatherReport, Work
 from stream.settings import service_settings
 
 Array = TypeVar("Array", bound=NDArray[Any])
@@ -109,7 +112,9 @@ class View:
     @property
     def findings(self) -> list[Finding]:
         unbuilt = self._commissioning.findings(self.now_s)
-        return [*self.supply.findings, *self._conditions.findings(), *unbuilt]
+        is_abnormal = self.faulted or self.supply.findings
+        faults = self._conditions.interruptions.findings() if is_abnormal else ()
+        return [*faults, *self.supply.findings, *self._conditions.findings(), *unbuilt]
 
     def warnings_about(self, batch: Batch) -> list[str]:
         """For a batch's sender: what was accepted, but counts for nothing."""
@@ -133,6 +138,11 @@ class View:
     def terms(self, which: Selection = ALL) -> Terms:
         """Each cause's term of the probability."""
         return self.failure.terms(self._scores.ageing[which], self.stress, which)
+
+    def hazard(self, which: Selection = ALL) -> Floats:
+        """Each device's expected failures, scored or not, with its age at this very moment."""
+        failure = self.failure
+        return failure.total(failure.ageing_term(self.now_s, which), self.stress, which)
 
     def top(self, limit: int) -> Ints:
         """The scored devices of highest risk, in no order."""
@@ -173,6 +183,39 @@ class View:
     def node_outcomes(self, device: int, nodes: Ints) -> tuple[Ints, Ints]:
         """Each node's outcome if a scored device fails, and the tie that restores it or -1."""
         return self._scorer.outage.node_outcomes(device, nodes)
+
+    # Faults
+
+    @property
+    def interruption(self) -> Interruption:
+        """A new object after each change of the faults or the switch state."""
+        return self._conditions.interruptions.now
+
+    @property
+    def faulted(self) -> list[int]:
+        """The devices with an open fault."""
+        return list(self._conditions.interruptions.off)
+
+    @property
+    def loads_off(self) -> Ints:
+        """The unsupplied loads, and those behind an inferred trip."""
+        return self.interruption.loads_off if self.faulted else self.supply.unsupplied_loads
+
+    def episode(self, device: int) -> Episode:
+        """For a device in `interruption.faults`."""
+        return self._conditions.faults.episodes[self.network.devices.ids[device]]
+
+    def patrol(self, trip: Trip) -> Patrol:
+        """From the moment of the trip if that was seen, and else from now."""
+        interruptions = self._conditions.interruptions
+        kept = interruptions.patrols.get(self.network.devices.ids[trip.device])
+        is_its_own = kept is not None and kept.tripped_s <= trip.start_s <= kept.time_s
+        return kept if kept and is_its_own else interruptions.patrol(trip, self.now_s, self.hazard)
+
+    def meters(self) -> Meters:
+        devices = np.flatnonzero(self.has_reading())
+        held = self._conditions.loading.at(self.now_s, devices)
+        return Meters(devices, held.time_s, held.value)
 
     # Conditions
 

@@ -144,11 +144,18 @@ class Switching(msgspec.Struct, frozen=True, order=True, tag="switching"):
 
 
 class Outage(msgspec.Struct, frozen=True, order=True, tag="outage"):
-    """A failure of a device."""
+    """A device's failure or planned outage or, if `restored`, the end of one."""
 
     time_s: float
     device: str
     cause: str = "unknown"
+    restored: bool = False
+    planned: bool = False
+    end_s: float = float("inf")
+
+    @property
+    def is_failure(self) -> bool:
+        return not (self.restored or self.planned)
 
 
 @_with([(measured.name, measured.type, measured.type()) for measured in MEASUREMENTS])
@@ -180,8 +187,18 @@ class ZoneSizes(msgspec.Struct, frozen=True, order=True, tag="zone_sizes"):
     devices: tuple[tuple[str, int], ...]
 
 
+class Patrol(msgspec.Struct, frozen=True, order=True, tag="patrol"):
+    """The likeliest causes of a trip, by the hazards at `time_s`. Only saved state has these."""
+
+    time_s: float
+    device: str
+    tripped_s: float
+    devices: tuple[str, ...]
+    shares: tuple[float, ...]  # of the hazard of all that could be the cause
+
+
 WeatherReport = Weather | StationWeather | Strike
-Report = WeatherReport | Work | Switching | Outage | Forecast | OrphanedReading | ZoneSizes
+Report = WeatherReport | Work | Switching | Outage | Forecast | OrphanedReading | ZoneSizes | Patrol
 
 
 AnyReport = TypeVar("AnyReport", bound=Report)

@@ -140,7 +140,7 @@ class Decoder:
                 reports.append(Switching(event.time, event.device, state, is_tie))
             case OutageEvent():
                 self._require_devices([event.device])
-                reports.append(Outage(event.time, event.device, event.cause or "unknown"))
+                reports.append(_outage(event))
             case _:
                 assert_never(event)
 
@@ -289,6 +289,15 @@ class Decoder:
             reason = f"the value for {listed(valueless)} is null, NaN or negative; send 0 or more"
             faults.append(Rejected("bad_field", reason))
         return Rejected(faults[0].code, "; ".join(fault.reason for fault in faults))
+
+
+def _outage(event: OutageEvent) -> Outage:
+    # A record with an end and `restored` tells of a whole outage, which is over.
+    is_whole = event.end is not None and event.end > event.time
+    restored = bool(event.restored) and not is_whole
+    end_s = math.inf if event.end is None or restored else event.end
+    cause, planned = event.cause or "unknown", bool(event.planned)
+    return Outage(event.time, event.device, cause, restored, planned, end_s)
 
 
 def _require_quality(event: LoadingEvent | WeatherEvent | SwitchingEvent) -> None:

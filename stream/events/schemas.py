@@ -308,15 +308,29 @@ class SwitchingEvent(_Measured):
 
 
 class OutageEvent(Event):
-    """A past failure of a device. It does not change the live risk."""
+    """A device's failure or planned outage, or the end of one. It changes no risk row."""
 
     model_config = ConfigDict(
-        json_schema_extra={"examples": [_example(type="outage", device="L11", cause="storm")]}
+        json_schema_extra={
+            "examples": [
+                _example(type="outage", device="L11", cause="storm"),
+                _example(type="outage", device="L11", restored=True),
+            ]
+        }
     )
 
     type: Literal["outage"] | None = None
     device: Id
     cause: OutageCause | None = Field(None, description="Default: unknown.")
+    restored: bool | None = Field(None, description="True ends the device's outage.")
+    planned: bool | None = Field(None, description="True for planned work, which is no failure.")
+    end: Time | None = Field(None, description="Default: until restored, or events.fault_hold_h.")
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end is not None and self.end < self.time and not self.restored:
+            raise ValueError("end is before time; swap or correct them")
+        return self
 
 
 @_with_weather

@@ -16,6 +16,7 @@ from stream.events.batch import (
     Forecast,
     OrphanedReading,
     Outage,
+    Patrol,
     Readings,
     Report,
     StationWeather,
@@ -158,7 +159,7 @@ def _key(report: Report) -> Hashable:
             return "weather", report.point
         case Work():
             return "work", report.id
-        case Switching() | Outage() | OrphanedReading():
+        case Switching() | Outage() | OrphanedReading() | Patrol():
             return "device", report.device
         case ZoneSizes():
             return "zones"

@@ -60,6 +60,8 @@ class _Results(TypedDict):
     expected_kwh: float | None
     expected_customer_minutes: float | None
     unsupplied_customers: int | None
+    customers_off: int | None  # also those behind an inferred trip
+    open_faults: int | None
     active_works: int | None
     devices_near_strikes: int | None  # also null until a strike is reported
 
@@ -139,6 +141,8 @@ def _results(view: View) -> _Results:
         "expected_kwh": float(totals.expected_kwh.sum()),
         "expected_customer_minutes": float(totals.expected_customer_minutes.sum()),
         "unsupplied_customers": int(totals.unsupplied_customers.sum()),
+        "customers_off": int(totals.customers_off.sum()),
+        "open_faults": int(view.owned[view.faulted].sum()),
         "active_works": len(view.active_works()),
         "devices_near_strikes": view.weather.struck_devices(),
     }

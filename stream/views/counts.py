@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
-from stream.engine.alerts.rows import AlertEvents
+from stream.engine.alerts.rows import ACTIONS, TYPES, AlertEvents
 
 FLAGS = ("ahead_of_clock", "expired", "dropped_future")
 
@@ -33,7 +33,9 @@ class Counts:
     events: Counter[str] = field(default_factory=Counter)  # by type; a frame counts by reading
     rejected: Counter[str] = field(default_factory=Counter)  # by code
     flagged: Counter[str] = field(default_factory=Counter)  # by one of FLAGS
-    alert_events: Ints = field(default_factory=lambda: np.zeros((2, 4), dtype=np.int64))
+    alert_events: Ints = field(
+        default_factory=lambda: np.zeros((len(TYPES), len(ACTIONS)), dtype=np.int64)
+    )
     notifications: int = 0
     published_rows: int = 0
     latency: Histogram = field(

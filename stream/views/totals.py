@@ -30,6 +30,8 @@ class FeederTotals(NamedTuple):
     expected_customer_minutes: Floats
     devices: Ints  # by level
     unsupplied_customers: Ints
+    customers_off: Ints  # also those behind an inferred trip
+    critical_customers_off: Ints
 
 
 _latest: WeakKeyDictionary[View, tuple[int, FeederTotals]] = WeakKeyDictionary()
@@ -68,9 +70,10 @@ def _add_up(view: View) -> FeederTotals:
         cell = view.level[part].astype(np.int64) * count + feeder
         devices += np.bincount(cell[view.scored[part]], minlength=3 * count)
 
-    loads = view.supply.unsupplied_loads
-    unsupplied = np.zeros(count, dtype=np.int64)
-    np.add.at(unsupplied, network.load_feeders.codes[loads], network.loads.customers[loads])
+    def by_feeder(customers: Ints, loads: Ints) -> Ints:
+        sums = np.bincount(network.load_feeders.codes[loads], customers[loads], count)
+        return sums.astype(np.int64) * view.owned_feeders
+
     return FeederTotals(
         risk=sums[0],
         highest_risk=highest,
@@ -78,5 +81,7 @@ def _add_up(view: View) -> FeederTotals:
         expected_kwh=sums[1],
         expected_customer_minutes=sums[2],
         devices=devices.reshape(3, count),
-        unsupplied_customers=unsupplied * view.owned_feeders,
+        unsupplied_customers=by_feeder(network.loads.customers, view.supply.unsupplied_loads),
+        customers_off=by_feeder(network.loads.customers, view.loads_off),
+        critical_customers_off=by_feeder(network.loads.critical_customers, view.loads_off),
     )

@@ -1,4 +1,4 @@
-"""The outlook and what-if routes."""
+"""The routes that give advice: the outlook, what-if and restoration."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -6,8 +6,10 @@ from collections.abc import AsyncIterator
 from aiohttp import web
 
 from stream.analysis.advice.outlook import MOST_HOURS, Outlook, OutlookAnswer
+from stream.analysis.advice.restoration import Circumstances, Restoration, Steps, advise
 from stream.analysis.advice.what_if import Situation, WhatIfAnswer, WhatIfRequest, answer_request
 from stream.engine.view import View
+from stream.views.faults import describe_faults
 from stream.web.access import require_study_access
 from stream.web.common import SERVICE, json_response, scoring_view
 from stream.web.jobs import JOB_ERRORS, JOBS
@@ -17,6 +19,8 @@ from stream.web.routing import Route, WholeNumber
 _HOURS = WholeNumber("hours", "How far to look ahead", default=MOST_HOURS, least=1, most=MOST_HOURS)
 _TOP = WholeNumber("top", "The most devices to list", default=100, least=1, most=1000)
 _ONE_AT_A_TIME = web.AppKey("outlook_lock", asyncio.Lock)
+_PLANNING = web.AppKey("planning_lock", asyncio.Lock)
+_LAST_PLAN = web.AppKey[list[tuple[Circumstances, Steps]]]("last_plan")
 
 
 def _view_with_results(request: web.Request) -> View:
@@ -50,7 +54,19 @@ async def what_if(request: web.Request) -> web.StreamResponse:
     return await request.app[JOBS].answer(request, answer_request, situation)
 
 
-async def keep_outlook(app: web.Application) -> AsyncIterator[None]:
+@Route("/api/v1/faults", "Open faults, and steps that restore supply", Restoration, (503,))
+async def faults(request: web.Request) -> web.Response:
+    # A plan can take seconds, so it is made on a thread and kept for other viewers.
+    async with request.app[_PLANNING]:
+        view, last = _view_with_results(request), request.app[_LAST_PLAN]
+        described, now = describe_faults(view), Circumstances.of(view)
+        if not (last and last[0][0].is_like(now)):
+            last[:] = [(now, await asyncio.to_thread(advise, now))]
+        return json_response(described | last[0][1])
+
+
+async def keep_advice(app: web.Application) -> AsyncIterator[None]:
+    app[_PLANNING], app[_LAST_PLAN] = asyncio.Lock(), []
     app[_ONE_AT_A_TIME] = asyncio.Lock()
     refreshing = asyncio.ensure_future(app[SERVICE].keep_outlook())
     yield

@@ -22,7 +22,7 @@ def build_app(service: Service) -> web.Application:
     )
     app[SERVICE] = service
     app.on_response_prepare.append(add_freshness_headers)
-    app.cleanup_ctx.append(advice.keep_outlook)
+    app.cleanup_ctx.append(advice.keep_advice)
     app.add_routes(web.route(each.method.upper(), each.path, each.handler) for each in ROUTES)
     events.add_clock_holds(app)
     add_jobs(app)

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from riskcore.arrays import Floats, Ints
+from riskcore.arrays import Ints
 from riskcore.impact.backup import overloaded_ties
 from riskcore.network.kinds import IS_SWITCHING, Kind, State
 from stream.engine.monitor import Monitor
@@ -27,11 +27,6 @@ class Move(TypedDict):
     optimistic: bool
 
 
-def hazard_now(view: View) -> Floats:
-    """Each device's expected failures, scored or not, with its age at this very moment."""
-    return view.failure.total(view.failure.ageing_term(view.now_s), view.stress)
-
-
 def propose_moves(monitor: Monitor, feeder_count: int) -> list[Move]:
     """For each tie of the riskiest feeders, its best move. The monitor is left as it was.
 
@@ -39,7 +34,7 @@ def propose_moves(monitor: Monitor, feeder_count: int) -> list[Move]:
     and nobody loses supply. No tie may end up further past its capacity.
     """
     view, network = monitor.view, monitor.network
-    chance = view.failure.probability(hazard_now(view))
+    chance = view.failure.probability(view.hazard())
     minutes = view.indicators.expected_loss(chance).customer_minutes
     least = _LEAST_GAIN * float(minutes.sum())
     overloaded = overloaded_ties(network, view.state, view.closed_at_s)

@@ -19,7 +19,7 @@ from riskcore.settings import Settings
 from riskcore.times import format_time
 from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
 from riskcore.wording import listed
-from stream.analysis.advice.moves import Move, hazard_now, propose_moves
+from stream.analysis.advice.moves import Move, propose_moves
 from stream.engine.monitor import Monitor
 from stream.engine.view import View
 from stream.events.batch import Batch
@@ -144,7 +144,7 @@ class _Figures(NamedTuple):
 
     @classmethod
     def of(cls, view: View) -> "_Figures":
-        network, failures = view.network, hazard_now(view) * view.indicators.scored
+        network, failures = view.network, view.hazard() * view.indicators.scored
         chance = view.failure.probability(failures)
         return cls(
             chance * view.impact,

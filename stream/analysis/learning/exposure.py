@@ -119,7 +119,8 @@ class ExposureCounter:
 
     def _offer(self, batch: Batch) -> None:
         start_s = self._exposure.start_s
-        if found := [r for r in batch.reports if isinstance(r, Outage) and r.time_s >= start_s]:
+        outages = (report for report in batch.reports if isinstance(report, Outage))
+        if found := [each for each in outages if each.is_failure and each.time_s >= start_s]:
             self._coming[:] = sorted({*self._coming, *found}, reverse=True)
         others: list[Report] = [r for r in batch.reports if not isinstance(r, Outage)]
         self._monitor.offer(Batch(batch.readings, others))

@@ -15,17 +15,33 @@ from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.failure.model import ALL, sum_of
 from riskcore.failure.stress import Stress
 from riskcore.levels import Thresholds
+from riskcore.restoration.interruption import Off
 from riskcore.scoring import Scorer
 from riskcore.times import DAY_S
 from stream.engine.alerts import rows
 from stream.engine.alerts.latches import Latches, Limits
-from stream.engine.alerts.rows import OVERLOAD, RISK, AlertEvents, AlertFacts, AlertState
+from stream.engine.alerts.rows import (
+    FAULT,
+    OVERLOAD,
+    RISK,
+    TYPES,
+    AlertEvents,
+    AlertFacts,
+    AlertState,
+)
 from stream.engine.scores import Scores
 from stream.engine.state.conditions import Conditions
+from stream.engine.state.faults import Episode
 from stream.settings import AlertRules
 
 _MOST_UNSEEN_PARTS = 64
 _BLOCK = 1 << 15
+
+
+def _rank(types: Ints, levels: Codes) -> Ints:
+    """By level. At each level, what has happened comes before what may."""
+    rank: Ints = 2 * levels.astype(np.int64) + (types == FAULT)
+    return rank
 
 
 class Alerts:
@@ -41,9 +57,9 @@ class Alerts:
             rules,
         )
         self._network = network = scorer.network
-        self._latches = Latches(network.size)
-        self._since_s = np.zeros((2, network.size))
-        self._open = np.zeros((2, 3, len(network.feeders.names)), dtype=np.int64)
+        self._latches = Latches(len(TYPES), network.size)
+        self._since_s = np.zeros((len(TYPES), network.size))
+        self._open = np.zeros((len(TYPES), 3, len(network.feeders.names)), dtype=np.int64)
         self._unseen: list[Ints] | None = None  # rescored since the last judging; None is all
         self._wanted = True
         self._next_day_s = math.inf
@@ -82,13 +98,18 @@ class Alerts:
         load_ratio = self._conditions.stress.load_ratio[devices]
         if estimates := self._conditions.estimates:
             load_ratio[estimates.raises_no_overload(devices)] = 0.0
-        values = np.stack([self._scores.level_risk[devices], load_ratio])
-        self._latches.update(now_s, devices, values, self._scores.scored[devices], limits)
+        fault_level = self._conditions.interruptions.alert_level[devices]
+        values = np.stack([self._scores.level_risk[devices], load_ratio, fault_level])
+        scored = self._scores.scored[devices]
+        watched = np.stack([scored, scored, self._scores.owned[devices]])
+        self._latches.update(now_s, devices, values, watched, limits)
         after = self._latches.levels(devices)
         types, items = np.nonzero(before != after)
         if len(items):
-            # By level, then by risk: its logarithm stays within 750 of 0.
-            urgency = 2000.0 * after[types, items] + np.log(values[RISK, items] + 1e-300)
+            # By rank, then by risk: its logarithm stays within 750 of 0.
+            urgency = 2000.0 * _rank(types, after[types, items]) + np.log(
+                values[RISK, items] + 1e-300
+            )
             order = np.argsort(-urgency, kind="stable")
             types, items = types[order], items[order]
             self._announce(devices[items], types, before[types, items], after[types, items], limits)
@@ -107,11 +128,13 @@ class Alerts:
         types, items = np.nonzero(levels)
         devices, levels = devices[items], levels[types, items]
         risk = self._scores.risk[devices]
+        for item in np.flatnonzero(types == FAULT).tolist():
+            risk[item] = self._off(devices[item]).customers
         if limit is not None and len(devices) > limit > 0:
-            urgency = levels + risk / (2 * risk.max() + 1e-300)
+            urgency = _rank(types, levels) + risk / (2 * risk.max() + 1e-300)
             near = urgency >= np.partition(urgency, -limit)[-limit]
             devices, types, levels, risk = devices[near], types[near], levels[near], risk[near]
-        order = np.lexsort((self._network.id_rank[devices], -risk, -levels))[:limit]
+        order = np.lexsort((self._network.id_rank[devices], -risk, -_rank(types, levels)))[:limit]
         return self._facts(devices[order], types[order], levels[order])
 
     def state(self, among: Flags) -> AlertState:
@@ -142,7 +165,8 @@ class Alerts:
         flipped_s, high = latches.flipped_s[type_], latches.high[type_][:, devices]
         # An event about one threshold leaves a delay that was running for the other as it is.
         limits = self._current_limits()
-        due_s = flipped_s[:, devices] + np.where(high, limits.on_delay_s[type_], limits.off_delay_s)
+        delay_s = np.where(high, limits.on_delay_s[type_], limits.off_delay_s[type_])
+        due_s = flipped_s[:, devices] + delay_s
         runs_on = (latches.active[type_][:, devices] == active) & (due_s > at_s)
         restarts, from_s = (high != active) & ~runs_on, np.maximum(at_s, self._conditions.now_s)
         flipped_s[:, devices] = np.where(restarts, from_s, flipped_s[:, devices])
@@ -172,18 +196,19 @@ class Alerts:
 
     def _count(self, devices: Ints, change: int) -> None:
         levels, feeders = self._latches.levels(devices), self._network.feeders.codes[devices]
-        for type_ in (RISK, OVERLOAD):
+        for type_ in range(len(TYPES)):
             np.add.at(self._open[type_], (levels[type_], feeders), change)
 
     def _current_limits(self) -> Limits:
         thresholds, rules = self._scores.thresholds, self._rules
         if self._limits is None or self._limits[0] != thresholds:
-            on = np.array(
-                [thresholds, (rules.overload_warning_ratio, rules.overload_critical_ratio)]
-            )
-            kept = 1 - np.array([[rules.deadband], [rules.overload_deadband]])
-            delays_s = (rules.on_delay_s, rules.overload_on_delay_s), rules.off_delay_s
-            limits = Limits(on[..., None], (on * kept)[..., None], *delays_s)
+            overload = rules.overload_warning_ratio, rules.overload_critical_ratio
+            # A fault's value is its level, and has neither deadband nor delay.
+            on = np.array([thresholds, overload, (1, 2)])
+            kept = 1 - np.array([[rules.deadband], [rules.overload_deadband], [0]])
+            on_delay_s = rules.on_delay_s, rules.overload_on_delay_s, 0
+            off_delay_s = rules.off_delay_s, rules.off_delay_s, 0
+            limits = Limits(on[..., None], (on * kept)[..., None], on_delay_s, off_delay_s)
             self._limits = thresholds, limits
         return self._limits[1]
 
@@ -198,6 +223,7 @@ class Alerts:
             self._latches.engaged[which]
             | (self._scores.level_risk[which] >= limits.on[RISK, 0])
             | (self._conditions.stress.load_ratio[which] >= limits.on[OVERLOAD, 0])
+            | (self._conditions.interruptions.alert_level[which] > 0)
         )
         for _, among in self._frozen:
             near_limit &= ~among[which]
@@ -238,6 +264,10 @@ class Alerts:
                 [rows.NOT_SCORED, rows.DATA_EXPIRED],
                 rows.RECOVERED,
             )
+            for item in fell[types[fell] == FAULT].tolist():
+                episode = self._episode(devices[item])
+                has_lapsed = not after[item] and (episode is None or episode.lapses)
+                reason[item] = rows.DATA_EXPIRED if has_lapsed else rows.RECOVERED
         events = AlertEvents(self._facts(devices, types, after), action, reason, notify)
         for listener in self.listeners:
             listener(events)
@@ -264,6 +294,12 @@ class Alerts:
         estimated = estimates.but_for_expiry(devices, since_s, before_s)
         return np.where(np.isfinite(held.time_s), np.abs(held.value), estimated)
 
+    def _episode(self, device: int) -> Episode | None:
+        return self._conditions.faults.episodes.get(self._network.devices.ids[device])
+
+    def _off(self, device: int) -> Off:
+        return self._conditions.interruptions.off.get(device, Off(0, 0))
+
     def _facts(self, devices: Ints, types: Ints, levels: Codes) -> AlertFacts:
         conditions, failure, outage = self._conditions, self._scorer.failure, self._scorer.outage
         now_s, stress, loading = conditions.now_s, conditions.stress, conditions.loading
@@ -278,6 +314,12 @@ class Alerts:
             cause[part] = np.argmax([terms[name] for name in hazards.CAUSE_NAMES], axis=0)
         probability *= self._scores.scored[devices]
         cause[types == OVERLOAD] = hazards.CAUSES.index(hazards.OVERLOAD)
+        customers = outage.indicators.customers_interrupted[devices]
+        critical_customers = outage.indicators.critical_customers_interrupted[devices]
+        for item in np.flatnonzero(types == FAULT).tolist():
+            episode = self._episode(devices[item])
+            cause[item] = rows.CAUSES.index(episode.cause if episode else "unknown")
+            customers[item], critical_customers[item] = self._off(devices[item])
         estimated = conditions.is_estimated(devices)
         known = loading.has_reading(devices) | estimated
         return AlertFacts(
@@ -292,6 +334,6 @@ class Alerts:
             load_ratio=np.where(known, stress.load_ratio[devices], np.nan),
             estimated=estimated,
             cause=cause,
-            customers=outage.indicators.customers_interrupted[devices],
-            critical_customers=outage.indicators.critical_customers_interrupted[devices],
+            customers=customers,
+            critical_customers=critical_customers,
         )

@@ -16,17 +16,17 @@ class Limits(NamedTuple):
 
     on: Floats  # [type, threshold, 1]
     off: Floats
-    on_delay_s: tuple[float, float]  # by type
-    off_delay_s: float
+    on_delay_s: tuple[float, ...]  # by type
+    off_delay_s: tuple[float, ...]
 
 
 class Latches:
     """The on or off state of each device's thresholds, and the delays that are running."""
 
-    def __init__(self, size: int) -> None:
-        self.high = np.zeros((2, 2, size), dtype=np.bool_)  # the value, with its deadband
-        self.active = np.zeros((2, 2, size), dtype=np.bool_)  # `high`, once its delay has run
-        self.flipped_s = np.zeros((2, 2, size))  # when `high` last changed
+    def __init__(self, types: int, size: int) -> None:
+        self.high = np.zeros((types, 2, size), dtype=np.bool_)  # the value, with its deadband
+        self.active = np.zeros((types, 2, size), dtype=np.bool_)  # `high`, once its delay has run
+        self.flipped_s = np.zeros((types, 2, size))  # when `high` last changed
         self.engaged = np.zeros(size, dtype=np.bool_)  # anything is high or active
         # Up to this time, a device's events are already sent, by this worker or by an earlier one.
         self.sent_until_s = np.zeros(size)
@@ -45,25 +45,26 @@ class Latches:
         return np.flatnonzero((self.high != self.active).any(axis=(0, 1)))
 
     def update(
-        self, now_s: float, devices: Ints, values: Floats, scored: Flags, limits: Limits
+        self, now_s: float, devices: Ints, values: Floats, watched: Flags, limits: Limits
     ) -> None:
-        """`values` is by type and device. A device that is not scored is never high."""
+        """`values` and `watched` are by type and device. An unwatched alert ends at once."""
         was_high, active = self.high.take(devices, axis=2), self.active.take(devices, axis=2)
         values = values[:, None]
-        high = ((values >= limits.on) | (was_high & (values >= limits.off))) & scored
+        high = ((values >= limits.on) | (was_high & (values >= limits.off))) & watched[:, None]
         moving = (high != was_high) | (high != active)
         for type_, threshold in np.argwhere(moving.any(axis=2)).tolist():
             latch = type_, threshold
             items = np.flatnonzero(moving[latch])
             rows, now_high = devices[items], high[latch][items]
             self.flipped_s[latch][rows[now_high != was_high[latch][items]]] = now_s
-            delay_s = np.where(now_high, limits.on_delay_s[type_], limits.off_delay_s)
+            off_delay_s = limits.off_delay_s[type_] * watched[type_, items]
+            delay_s = np.where(now_high, limits.on_delay_s[type_], off_delay_s)
             due_s = np.maximum(self.flipped_s[latch][rows] + delay_s, self.sent_until_s[rows] + 1)
             now_active = np.where(due_s <= now_s, now_high, active[latch][items])
             self.next_due_s = float(due_s[now_high != now_active].min(initial=self.next_due_s))
             self.high[latch][rows], self.active[latch][rows] = now_high, now_active
             active[latch][items] = now_active
-        self.engaged[devices] = (high | active).reshape(4, -1).any(axis=0)
+        self.engaged[devices] = (high | active).reshape(-1, len(devices)).any(axis=0)
 
     def put(self, devices: Ints, high: Flags, active: Flags, flipped_s: Floats) -> None:
         self.high[:, :, devices], self.active[:, :, devices] = high, active

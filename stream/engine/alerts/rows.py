@@ -15,11 +15,12 @@ from riskcore.network.model import Network
 from riskcore.rows import LEVELS, Level, Time, one_of
 from riskcore.times import format_time
 
-AlertType = Literal["risk", "overload"]
+AlertType = Literal["risk", "overload", "fault"]
 Action = Literal["raise", "escalate", "downgrade", "clear"]
 Reason = Literal["recovered", "data_expired", "not_scored"]
 TYPES: tuple[AlertType, ...] = get_args(AlertType)
-RISK, OVERLOAD = range(2)
+RISK, OVERLOAD, FAULT = range(3)
+CAUSES = (*CAUSE_NAMES, "unknown")
 ACTIONS: tuple[Action, ...] = get_args(Action)
 RAISE, ESCALATE, DOWNGRADE, CLEAR = range(4)
 REASONS: tuple[Reason | None, ...] = (None, *get_args(Reason))
@@ -56,7 +57,7 @@ class Alert(_Figures):
 
     kind: str
     feeder: str
-    cause: Annotated[str, one_of(CAUSE_NAMES)]
+    cause: Annotated[str, one_of(CAUSES)]
 
 
 class AlertEvent(_Figures):
@@ -122,7 +123,7 @@ class AlertFacts:
                     "probability": chance,
                     "load_ratio": None if math.isnan(load) else load,
                     "estimated": estimated,
-                    "cause": CAUSE_NAMES[cause],
+                    "cause": CAUSES[cause],
                     "customers": int(hit),
                     "critical_customers": int(critical),
                 }
@@ -147,7 +148,8 @@ class AlertEvents:
 
     def counts(self) -> Ints:
         """By type and action."""
-        return np.bincount(self.facts.type * 4 + self.action, minlength=8).reshape(2, 4)
+        cells = self.facts.type * len(ACTIONS) + self.action
+        return np.bincount(cells, minlength=len(TYPES) * len(ACTIONS)).reshape(len(TYPES), -1)
 
 
 def _identify(device: str, type_: int, level: int, since_s: float, time_s: float) -> _Identity:

@@ -18,7 +18,9 @@ from riskcore.network.model import Network
 from riskcore.network.sites import Sites
 from stream.engine.findings import Finding
 from stream.engine.state.estimates import Estimates
+from stream.engine.state.faults import FaultState
 from stream.engine.state.forecasts import ENDED_KEPT_S, ForecastState
+from stream.engine.state.interruptions import Interruptions
 from stream.engine.state.loading import LoadingState
 from stream.engine.state.local_weather import LocalWeather
 from stream.engine.state.orphans import Orphans
@@ -31,6 +33,7 @@ from stream.events.batch import (
     Forecast,
     OrphanedReading,
     Outage,
+    Patrol,
     Readings,
     Report,
     StationWeather,
@@ -69,7 +72,7 @@ def _moved_back(events: Batch, from_s: float, to_s: float) -> Batch:
 
 
 class Conditions:
-    """The loading, weather, works and switch states in force, and the events still to come."""
+    """The loading, weather, works, switch states and faults in force, and the events to come."""
 
     def __init__(self, network: Network, settings: ServiceSettings) -> None:
         self._network, self._settings = network, settings
@@ -88,6 +91,8 @@ class Conditions:
         self._show_weather()
         self.works = WorksState(network, stress.works)
         self.switching = SwitchingState(network)
+        self.faults = FaultState(network, limits.fault_hold_h)
+        self.interruptions = Interruptions(network, self.faults, self.switching)
         self.forecasts = ForecastState()
         self.weather_gaps = WeatherGaps(self.weather, self.forecasts)
         self._orphans = Orphans(network, self.weather.zones, self.forecasts, self.loading.hold_s)
@@ -102,11 +107,12 @@ class Conditions:
             self.loading.next_expiry_s,
             self.weather.next_expiry_s,
             self.works.next_change_s,
+            self.faults.next_change_s,
         )
 
     @property
     def has_changes(self) -> bool:
-        return bool(self._changes) or self.weather.strikes.has_news
+        return bool(self._changes) or self.interruptions.is_behind or self.weather.strikes.has_news
 
     def is_estimated(self, which: Selection) -> Flags:
         if self.estimates is None:
@@ -149,6 +155,7 @@ class Conditions:
         self._changes.touch(self.loading.expire(self.now_s))
         self._changes.touch(self.works.advance(self.now_s))
         self.switching.advance(self.now_s)
+        self.faults.advance(self.now_s)
         self._orphans.advance(self.now_s)
         changes, self._changes = self._changes, Changes()
         return changes
@@ -184,7 +191,7 @@ class Conditions:
         self._changes.weather = True
 
     def findings(self) -> list[Finding]:
-        parts = self.weather_gaps, self.forecasts, self.switching, self._orphans
+        parts = self.weather_gaps, self.forecasts, self.switching, self.faults, self._orphans
         found = [finding for part in parts for finding in part.findings(self.now_s)]
         return [
             *found,
@@ -198,6 +205,8 @@ class Conditions:
             *self.weather.contents(self.now_s),
             *self.works.contents(),
             *self.switching.contents(),
+            *self.faults.contents(),
+            *self.interruptions.contents(),
             *self.forecasts.contents(self.now_s - ENDED_KEPT_S),
             *self._orphans.contents(self.now_s),
             *self.waiting.contents().reports,
@@ -228,7 +237,9 @@ class Conditions:
             case ZoneSizes():
                 self._orphans.compare_zones(report)
             case Outage():
-                pass  # only calibration and backtests use past failures
+                self.faults.apply(report, self.now_s)
+            case Patrol():
+                self.interruptions.keep_patrol(report)
             case _:
                 assert_never(report)
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from riskcore.arrays import Floats, Ints
 from riskcore.network.kinds import STATE_NAMES, State
 from riskcore.network.model import Network
+from riskcore.restoration.switchgear import Switched
 from riskcore.times import DAY_S
 from stream.engine.findings import Finding, named
 from stream.events.batch import Switching
@@ -80,6 +81,16 @@ class SwitchingState:
     def closed_at_s(self, device: str) -> float:
         """-inf for a device that is not closed, or that is not known ever to have been open."""
         return self._changed_at_s(device) if _is_closed(self._reports[device][-1]) else -math.inf
+
+    def history(self, device: str) -> Switched:
+        """A tie is taken to have been open for as long as is known, and any other device closed."""
+        first, last = self._reports[device][0], self._reports[device][-1]
+        is_normal_first = _is_closed(first) != (device in self._ties)
+        earlier_s = (
+            -math.inf if is_normal_first or _is_closed(first) == _is_closed(last) else first.time_s
+        )
+        times_s = earlier_s, self._changed_at_s(device)
+        return Switched(*(times_s if _is_closed(last) else times_s[::-1]), last.time_s)
 
     def changes(self) -> tuple[Ints, Floats]:
         """The network's devices that have been switched, and when each last opened or closed."""

@@ -24,6 +24,7 @@ from stream.events.batch import (
     OrphanedReading,
     Outage,
     Part,
+    Patrol,
     StationWeather,
     Strike,
     Switching,
@@ -97,7 +98,7 @@ def _events(
         if isinstance(report, OrphanedReading):
             reading = {"device": report.device, "load_ratio": report.load_ratio}
             yield {"type": "loading", "time": time_s, **reading}
-        if isinstance(report, OrphanedReading | ZoneSizes):
+        if isinstance(report, OrphanedReading | ZoneSizes | Patrol):
             continue
         fields = _fields(redated(report, time_s))
         given = {name: value for name, value in fields.items() if value is not None}
@@ -128,7 +129,13 @@ def _fields(
         case Switching():
             return {"device": report.device, "state": STATE_NAMES[report.state]}
         case Outage():
-            return {"device": report.device, "cause": report.cause}
+            return {
+                "device": report.device,
+                "cause": report.cause,
+                "restored": report.restored or None,
+                "planned": report.planned or None,
+                "end": report.end_s if math.isfinite(report.end_s) else None,
+            }
         case Work():
             if not report.is_placed:
                 return {"id": report.id, "cancelled": True}

@@ -1,0 +1,255 @@
+"""Who is without supply, why, and which zones must stay dead.
+
+An island is a set of zones joined by closed devices. A dead island is *due to* a fault if it lost
+supply while it was joined to that fault. Only such islands may be restored: any other was switched
+off on purpose, or holds a fault that nobody has found.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from riskcore.arrays import Codes, Flags, Ints
+from riskcore.network.kinds import Kind, State
+from riskcore.restoration.protection import SAME_EVENT_S, Fault, Protection, clearing_device
+from riskcore.restoration.switchgear import NEVER_SWITCHED, Switched, ZoneGraph
+
+
+class Loss(NamedTuple):
+    """When an island lost supply, and the device whose opening took it: -1 for a lost source."""
+
+    time_s: float
+    device: int
+
+
+class Trip(NamedTuple):
+    """A protective device that opened and cut off supply, with no fault or work to explain it."""
+
+    device: int
+    start_s: float
+    islands: list[int]
+
+
+class Off(NamedTuple):
+    """Those who have supply in the normal switch state, and none now."""
+
+    customers: int
+    critical_customers: int
+
+
+class Interruption:
+    """The effect of some faults and planned outages on a reported switch state.
+
+    `faults` may hold repaired ones, which still explain why their zones are dead.
+    """
+
+    def __init__(
+        self, zones: ZoneGraph, switched: Mapping[int, Switched], faults: Sequence[Fault]
+    ) -> None:
+        self.network, self.zones, self.switched = zones.network, zones, switched
+        self.faults = list(faults)
+        self.protection = Protection(zones, switched, faults)
+        self._island, self.live = self.protection.island, self.protection.live
+        self._openings: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        self._losses = self._find_losses()
+        self._due = {fault: self._islands_due_to(fault) for fault in faults}
+
+    def with_fault(self, fault: Fault) -> "Interruption":
+        return Interruption(self.zones, self.switched, [*self.faults, fault])
+
+    @property
+    def state(self) -> Codes:
+        """By device, with the inferred trips."""
+        state = self.zones.state.copy()
+        state[list(self.protection.inferred)] = State.OPEN
+        return state
+
+    @cached_property
+    def node_live(self) -> Flags:
+        live: Flags = self.live[self.zones.of_node]
+        return live
+
+    @cached_property
+    def loads_off(self) -> Ints:
+        node = self.network.loads.node
+        return np.flatnonzero(self.network.normally_energised[node] & ~self.node_live[node])
+
+    def off(self, islands: Collection[int] | None = None) -> Off:
+        """In these islands; by default, in all."""
+        loads, which = self.network.loads, self.loads_off
+        if islands is not None:
+            which = which[np.isin(self._island_of_loads_off, list(islands))]
+        return Off(int(loads.customers[which].sum()), int(loads.critical_customers[which].sum()))
+
+    def off_for(self, fault: Fault) -> Off:
+        """Customers behind two faults count for both."""
+        return self.off(self._due[fault] | self._dead_islands(fault.device))
+
+    def tripped_by(self, fault: Fault) -> int | None:
+        """The protective device that is open because of a fault, if there is one."""
+        if fault.device in self.protection.inferred_by:
+            return self.protection.inferred_by[fault.device]
+        causes = (self._losses[island].device for island in sorted(self._due[fault]))
+        return next((d for d in causes if self._is_trip(d) and not self.zones.is_closed(d)), None)
+
+    @cached_property
+    def trips(self) -> list[Trip]:
+        explained = set[int]().union(*self._due.values())
+        for device in self._out_of_service:
+            explained |= self._islands_due_to(Fault(device, self._opened_s(device), planned=True))
+        islands = defaultdict(list)
+        for island, loss in sorted(self._losses.items()):
+            if island not in explained and self._is_trip(loss.device):
+                islands[loss].append(island)
+        return [Trip(loss.device, loss.time_s, islands[loss]) for loss in sorted(islands)]
+
+    def suspects(self, trip: Trip) -> Ints:
+        """The devices still dead whose failure would have opened this device and no other."""
+        zones = self.zones
+        was_closed = zones.closed_before(trip.start_s, self.switched)
+        stack = zones.zones_of(trip.device)
+        reached = set(stack)
+        while stack:
+            for link, beyond in zones.links_of(stack.pop()):
+                if beyond not in reached and was_closed(link) and not zones.is_protective(link):
+                    reached.add(beyond)
+                    stack.append(beyond)
+        dead = [zone for zone in reached if self._island[zone] in trip.islands]
+        touching = np.flatnonzero(np.isin(zones.ends, dead).any(axis=0))
+        touching = touching[self.network.devices.kind[touching] != Kind.LINK.value]
+        is_head = len(zones.zones_of(trip.device)) < 2
+        found = [d for d in touching.tolist() if was_closed(d) and (is_head or d != trip.device)]
+        return np.array(found, dtype=np.int64)
+
+    @cached_property
+    def held(self) -> Flags:
+        """By zone: it lost supply, and not by a known fault."""
+        due = (islands for fault, islands in self._due.items() if not fault.planned)
+        held: Flags = np.isin(self._island, list(set(self._losses).difference(*due)))
+        return held
+
+    @cached_property
+    def unusable(self) -> Flags:
+        """By device: it is faulted, under a planned outage or out of service."""
+        unusable: Flags = self.zones.state == State.OUT_OF_SERVICE.value
+        unusable[[fault.device for fault in self.faults if fault.is_open]] = True
+        return unusable
+
+    @cached_property
+    def barred(self) -> Flags:
+        """By zone: it is dead, and no advice may energise it."""
+        zones, barred = self.zones, self.held.copy()
+        for fault in self.faults:
+            if fault.is_open:
+                barred[zones.zones_of(fault.device)] = True
+        for device in self._out_of_service:
+            # A switch that is a tie, or is live on one side, is an open point and not a work site.
+            is_tie = self.network.devices.normally_open[device]
+            if not (
+                zones.is_switching(device) and (is_tie or self.live[zones.ends[:, device]].any())
+            ):
+                barred[zones.zones_of(device)] = True
+        return barred & ~self.live
+
+    @cached_property
+    def _island_of_loads_off(self) -> Ints:
+        islands: Ints = self._island[self.zones.of_node[self.network.loads.node[self.loads_off]]]
+        return islands
+
+    @property
+    def _out_of_service(self) -> list[int]:
+        return [d for d in self.switched if self.zones.state[d] == State.OUT_OF_SERVICE]
+
+    def _is_trip(self, device: int) -> bool:
+        is_protective = device >= 0 and self.zones.is_protective(device)
+        return is_protective and self.zones.state[device] != State.OUT_OF_SERVICE
+
+    def _opened_s(self, device: int) -> float:
+        reported_s = self.switched.get(device, NEVER_SWITCHED).opened_s
+        return self.protection.inferred.get(device, reported_s)
+
+    def _dead_islands(self, device: int) -> set[int]:
+        return {int(self._island[z]) for z in self.zones.zones_of(device) if not self.live[z]}
+
+    def _find_losses(self) -> dict[int, Loss]:
+        """An island had supply until the last of its paths to a source was broken."""
+        zones, protection = self.zones, self.protection
+        starts = [
+            (int(self._island[zone]), Loss(time_s, -1))
+            for zone, time_s in protection.lost_sources.items()
+            if not self.live[zone]
+        ]
+        for device in sorted({*self.switched, *protection.inferred}):
+            if protection.is_closed(device) or self._opened_s(device) == -math.inf:
+                continue
+            one, other = zones.ends[:, device].tolist()
+            for near, far in (one, other), (other, one):
+                if self.live[far]:
+                    continue
+                if self.live[near]:
+                    starts.append((int(self._island[far]), self._loss_through(device, near)))
+                else:
+                    self._openings[int(self._island[near])].append((device, int(self._island[far])))
+        return self._spread(starts, inferred_delay_s=0.0)
+
+    def _loss_through(self, device: int, live_zone: int) -> Loss:
+        """A switch may have been opened after a trip above it, which has since been closed."""
+        protection, loss = self.protection, Loss(self._opened_s(device), device)
+        way = self.zones.way_to_source([live_zone], protection.is_closed, protection.sources)
+        for above in way.devices if way else ():
+            opened_s, closed_s, _ = self.switched.get(above, NEVER_SWITCHED)
+            if -math.inf < opened_s <= loss.time_s < closed_s and self._is_trip(above):
+                loss = Loss(opened_s, above)
+        return loss
+
+    def _spread(
+        self, starts: Iterable[tuple[int, Loss]], inferred_delay_s: float
+    ) -> dict[int, Loss]:
+        """For each dead island, when its last path to one of the starts was broken, and by what."""
+        found: dict[int, Loss] = {}
+        heap = sorted(
+            (-loss.time_s, not self._is_trip(loss.device), at, loss) for at, loss in starts
+        )
+        while heap:
+            *_, island, loss = heapq.heappop(heap)
+            if island in found:
+                continue
+            found[island] = loss
+            for device, beyond in self._openings.get(island, ()):
+                delay_s = inferred_delay_s if device in self.protection.inferred else 0.0
+                opened_s = self._opened_s(device) + delay_s
+                first = Loss(opened_s, device) if opened_s < loss.time_s else loss
+                heapq.heappush(
+                    heap, (-first.time_s, not self._is_trip(first.device), beyond, first)
+                )
+        return found
+
+    def _islands_due_to(self, fault: Fault) -> set[int]:
+        own = self._dead_islands(fault.device)
+        until_s = fault.repaired_s
+        if not self.zones.is_closed(fault.device):
+            until_s = min(until_s, max(self._opened_s(fault.device), fault.start_s + SAME_EVENT_S))
+        joined = self._spread(((at, Loss(until_s, -1)) for at in own), SAME_EVENT_S)
+        from_s = -math.inf if fault.planned else self._began_s(fault, own)
+        return {
+            island
+            for island, parted in joined.items()
+            if island in self._losses and from_s <= self._losses[island].time_s <= parted.time_s
+        }
+
+    def _began_s(self, fault: Fault, own: set[int]) -> float:
+        """A fault is often found, and dated, long after the trip that it caused."""
+        zones, began_s = self.zones, fault.start_s
+        for time_s, device in (self._losses[island] for island in own if island in self._losses):
+            if time_s < began_s and self._is_trip(device):
+                was_closed = zones.closed_before(time_s, self.switched)
+                way = zones.way_to_source(zones.zones_of(fault.device), was_closed, zones.sources)
+                is_its_own = way is not None and clearing_device(zones, fault.device, way) == device
+                if is_its_own or fault.start_s - time_s <= SAME_EVENT_S:
+                    began_s = time_s
+        return began_s
