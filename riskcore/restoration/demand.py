@@ -71,8 +71,11 @@ class Demand:
         read = meters.device[is_live[meters.device]]
         ratio[read] = np.abs(meters.load_ratio[is_live[meters.device]])
         # With no voltage, a load ratio still shows the rating as a multiple of the load.
+        # An older reading is not of the load that a transfer has added since.
+        load_kva, older = flow[APPARENT_KVA].copy(), meters.device[~is_current]
+        load_kva[older] = np.minimum(load_kva, self.carried(self.normal)[APPARENT_KVA])[older]
         with np.errstate(divide="ignore", invalid="ignore"):
-            shown_kva = np.where(flow[APPARENT_KVA] > 0, flow[APPARENT_KVA] / ratio, np.nan)
+            shown_kva = np.where((load_kva > 0) & (ratio > 0), load_kva / ratio, np.nan)
         rating_kva = filled(self._ratings.kva, shown_kva)
         self.limit = np.stack([network.devices.transfer_kw, rating_kva])  # NaN: none is known
         # What a device's own reading shows beyond the loads below it.

@@ -62,7 +62,7 @@ async def faults(request: web.Request) -> web.Response:
         described, now = describe_faults(view), Circumstances.of(view)
         if not (last and last[0][0].is_like(now)):
             last[:] = [(now, await asyncio.to_thread(advise, now))]
-        return json_response(described | last[0][1])
+        return json_response({**described, **last[0][1]})
 
 
 async def keep_advice(app: web.Application) -> AsyncIterator[None]:

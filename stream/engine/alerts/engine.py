@@ -115,8 +115,11 @@ class Alerts:
             self._announce(devices[items], types, before[types, items], after[types, items], limits)
 
     def counts(self) -> Ints:
-        counts: Ints = self._open[:, 1:].sum(axis=2)
-        return counts
+        counts: Ints = self._open.sum(axis=2)
+        dead = np.flatnonzero(self._latches.engaged & ~self._scores.scored)
+        for type_, levels in enumerate(self._latches.levels(dead)[:FAULT]):
+            counts[type_] -= np.bincount(levels, minlength=3)
+        return counts[:, 1:]
 
     def feeder_levels(self) -> Ints:
         return np.where(self._open[:, 2] > 0, 2, self._open[:, 1] > 0)
@@ -125,6 +128,7 @@ class Alerts:
         engaged = self._latches.engaged
         devices = np.flatnonzero(engaged if among is None else engaged & among)
         levels = self._latches.levels(devices)
+        levels[:FAULT] *= self._scores.scored[devices]  # a dead device can no longer fail
         types, items = np.nonzero(levels)
         devices, levels = devices[items], levels[types, items]
         risk = self._scores.risk[devices]

@@ -10,6 +10,9 @@ import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Ints
 
+# A dead device keeps its alerts only this long, so that automatic reclosing does not reset them.
+RECLOSING_S = 30.0
+
 
 class Limits(NamedTuple):
     """The values at which alerts start and stop, and the delays before they do."""
@@ -47,7 +50,7 @@ class Latches:
     def update(
         self, now_s: float, devices: Ints, values: Floats, watched: Flags, limits: Limits
     ) -> None:
-        """`values` and `watched` are by type and device. An unwatched alert ends at once."""
+        """`values` and `watched` are by type and device. An unwatched one is never high."""
         was_high, active = self.high.take(devices, axis=2), self.active.take(devices, axis=2)
         values = values[:, None]
         high = ((values >= limits.on) | (was_high & (values >= limits.off))) & watched[:, None]
@@ -57,7 +60,8 @@ class Latches:
             items = np.flatnonzero(moving[latch])
             rows, now_high = devices[items], high[latch][items]
             self.flipped_s[latch][rows[now_high != was_high[latch][items]]] = now_s
-            off_delay_s = limits.off_delay_s[type_] * watched[type_, items]
+            longest_s = np.where(watched[type_, items], np.inf, RECLOSING_S)
+            off_delay_s = np.minimum(limits.off_delay_s[type_], longest_s)
             delay_s = np.where(now_high, limits.on_delay_s[type_], off_delay_s)
             due_s = np.maximum(self.flipped_s[latch][rows] + delay_s, self.sent_until_s[rows] + 1)
             now_active = np.where(due_s <= now_s, now_high, active[latch][items])

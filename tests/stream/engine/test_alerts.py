@@ -87,7 +87,7 @@ def test_a_device_taken_out_clears_as_not_scored():
     feed(service, weather(0, gust_ms=30), switching(50, "L11", "out_of_service"), at=900)
     assert story(events) == [
         (15, "raise", "critical", None),
-        (650, "clear", "normal", "not_scored"),
+        (80, "clear", "normal", "not_scored"),
     ]
 
 
