@@ -295,7 +295,7 @@ def _outage(event: OutageEvent) -> Outage:
     # A record with an end and `restored` tells of a whole outage, which is over.
     is_whole = event.end is not None and event.end > event.time
     restored = bool(event.restored) and not is_whole
-    end_s = math.inf if event.end is None or restored else event.end
+    end_s = math.inf if event.end is None or event.end < event.time or restored else event.end
     cause, planned = event.cause or "unknown", bool(event.planned)
     return Outage(event.time, event.device, cause, restored, planned, end_s)
 

@@ -326,12 +326,6 @@ class OutageEvent(Event):
     planned: bool | None = Field(None, description="True for planned work, which is no failure.")
     end: Time | None = Field(None, description="Default: until restored, or events.fault_hold_h.")
 
-    @model_validator(mode="after")
-    def _ends_after_it_starts(self) -> Self:
-        if self.end is not None and self.end < self.time and not self.restored:
-            raise ValueError("end is before time; swap or correct them")
-        return self
-
 
 @_with_weather
 class ForecastEvent(_Placed):

@@ -34,6 +34,7 @@ _OPTIONAL = {
     "weather": (("zone",), ("station", *POINT_FIELDS, "quality")),
     "forecast": (("zone", "device", "devices"), POINT_FIELDS),
     "switching": (("state",), ("quality",)),
+    "outage": (("device",), ("restored", "planned", "end")),
 }
 
 # Other names for the fields whose absence has a meaning, in lower case without punctuation.

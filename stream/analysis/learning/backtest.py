@@ -15,7 +15,7 @@ from riskcore.network.kinds import IS_LINE, KIND_NAMES
 from riskcore.reports.study import Chart, Study
 from riskcore.times import HOUR_S, format_time
 from stream.analysis.replay.run import Steps, replay_steps
-from stream.engine.alerts.rows import CLEAR, RAISE, AlertEvents
+from stream.engine.alerts.rows import CLEAR, FAULT, RAISE, AlertEvents
 from stream.engine.monitor import Monitor
 from stream.events.batch import Batch, Outage
 
@@ -75,9 +75,9 @@ class Backtest:
         return self._study(steps)
 
     def _record_alerts(self, events: AlertEvents) -> None:
-        facts = events.facts
-        self._alerts_raised += int((events.action == RAISE).sum())
-        for item in np.flatnonzero(self._ever_fails[facts.device]).tolist():
+        facts, predicts = events.facts, events.facts.type != FAULT
+        self._alerts_raised += int((events.action[predicts] == RAISE).sum())
+        for item in np.flatnonzero(self._ever_fails[facts.device] & predicts).tolist():
             spans = self._alerts[int(facts.device[item]), int(facts.type[item])]
             if events.action[item] == RAISE:
                 spans.append([facts.time_s, math.inf])

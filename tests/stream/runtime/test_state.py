@@ -15,6 +15,7 @@ from riskcore.errors import InputError
 from stream.analysis.replay.run import replay_to
 from stream.engine.monitor import Monitor
 from stream.engine.stored import StoredAlerts
+from stream.events.batch import Patrol
 from stream.events.files.intake import Intake
 from tests.support.monitors import (
     NOON_S,
@@ -75,7 +76,9 @@ def alerts_of(service):
 
 
 def known(view):
-    return view.ranking(), set(view.reports()), view.now_s
+    """A patrol list is left out, since it depends on when its trip was first seen."""
+    reports = {report for report in view.reports() if not isinstance(report, Patrol)}
+    return view.ranking(), reports, view.now_s
 
 
 def as_if_killed(path):
