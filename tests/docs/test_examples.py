@@ -53,6 +53,7 @@ SAMPLES = {
     "docs/dashboards.md": [("north.jsonnet", None)],
     "docs/events.md": [("all.jsonl", f"{REPLAY} all.jsonl"), ("mixed.csv", f"{REPLAY} mixed.csv")],
     "docs/feeds.md": [("feeds.toml", f"{CHECK} feeds.toml")],
+    "docs/faults.md": [("fault.jsonl", None)],
     "docs/importing.md": [("own.dss", "gridrisk import opendss own.dss --out own")],
     "docs/indices.md": [("costs.toml", "gridrisk plan indices NETWORK --config costs.toml")],
     "docs/mapping.md": [
