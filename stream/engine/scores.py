@@ -75,14 +75,22 @@ class Scores:
             # The whole has at least as many devices above a value as any sample of it.
             floor = np.partition(sample, -limit)[-limit]
             eligible = self.risk >= floor if floor > 0 else eligible
-        devices = np.flatnonzero(eligible)
+        return self._highest(self.risk, np.flatnonzero(eligible), limit)
+
+    def top_by_loss(self, limit: int | None, among: Flags | None = None) -> Ints:
+        """Like `top`, by expected customer-minutes."""
+        loss = self._scorer.outage.indicators.expected_loss(self.probability).customer_minutes
+        eligible = self.scored if among is None else self.scored & among
+        return self._highest(loss, np.flatnonzero(eligible), limit)
+
+    def _highest(self, by_device: Floats, devices: Ints, limit: int | None) -> Ints:
         if limit is None or limit >= len(devices):
             return devices
         if limit <= 0:
             return devices[:0]
-        risk = self.risk[devices]
-        cut = np.partition(risk, -limit)[-limit]
-        above, equal = devices[risk > cut], devices[risk == cut]
+        values = by_device[devices]
+        cut = np.partition(values, -limit)[-limit]
+        above, equal = devices[values > cut], devices[values == cut]
         room = limit - len(above)
         first = np.argpartition(self._scorer.network.id_rank[equal], room - 1)[:room]
         return np.concatenate([above, equal[first]])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Final, NamedTuple, TypeVar
+from typing import Any, Final, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,7 @@ from stream.events.batch import Batch, Patrol, Readings, Report, Strike, Weather
 from stream.settings import service_settings
 
 Array = TypeVar("Array", bound=NDArray[Any])
+Ranking = Literal["risk", "customer_minutes"]
 
 
 def _read_only(array: Array) -> Array:
@@ -148,14 +149,21 @@ class View:
         """The scored devices of highest risk, in no order."""
         return self._scores.top(limit)
 
-    def ranked(self, limit: int | None = None, among: Flags | None = None) -> Ints:
-        """The scored devices, highest risk first."""
+    def ranked(
+        self, limit: int | None = None, among: Flags | None = None, by: Ranking = "risk"
+    ) -> Ints:
+        """The scored devices, with the highest risk or expected customer-minutes first."""
+        top = self._scores.top if by == "risk" else self._scores.top_by_loss
         # The scores' ageing is up to a minute old, so some spare devices are ranked exactly too.
-        devices = self._scores.top(None if limit is None else 2 * limit + 16, among)
+        devices = top(None if limit is None else 2 * limit + 16, among)
         if not len(devices):
             return devices
-        risk = self._scorer.risk(self.now_s, self.stress, devices)
-        return self._scorer.ranked(devices, risk)[:limit]
+        if by == "risk":
+            values = self._scorer.risk(self.now_s, self.stress, devices)
+        else:
+            chance = self.failure.probability(self.hazard(devices))
+            values = self.indicators.expected_loss(chance, devices).customer_minutes
+        return self._scorer.ranked(devices, values)[:limit]
 
     def row_blocks(self, devices: Ints) -> Iterator[list[RiskRow]]:
         if not len(devices):

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
+from typing import cast, get_args
 
 import msgspec
 from aiohttp import web
@@ -12,7 +13,7 @@ from riskcore.arrays import Flags
 from riskcore.geojson import MEDIA_TYPE, feature_collection
 from riskcore.rows import RiskRow
 from stream.engine.alerts.rows import Alert
-from stream.engine.view import View
+from stream.engine.view import Ranking, View
 from stream.views.device import Device, describe_device
 from stream.web.answers import RiskMap
 from stream.web.common import json_response, scoring_view
@@ -20,6 +21,8 @@ from stream.web.routing import Route, Text, WholeNumber
 
 _LIMIT = WholeNumber("limit", "The most rows; 0 for all", default=0, least=0, most=1_000_000_000)
 _QUERY = _LIMIT, Text("feeder", "Only this feeder's rows")
+_SORT = Text("sort", "risk, the default, or customer_minutes: what the rows are ranked by")
+_RISK_QUERY = *_QUERY, _SORT
 _ERRORS = 400, 404, 503
 _ALERTS_PER_BLOCK = 2000
 
@@ -32,18 +35,30 @@ def _selection(request: web.Request) -> tuple[View, int | None, Flags | None]:
     return view, limit, None if name is None else feeders.codes == feeders.names.index(name)
 
 
-@Route("/api/v1/risk", "Risk rows, highest first", list[RiskRow], _ERRORS, _QUERY)
-async def risk(request: web.Request) -> web.StreamResponse:
+def _ranked_rows(request: web.Request) -> tuple[View, Iterator[list[RiskRow]]]:
+    choices, sort = get_args(Ranking), request.query.get(_SORT.name, "risk")
+    if sort not in choices:
+        raise web.HTTPBadRequest(text=f"sort must be {' or '.join(choices)}")
     view, limit, among = _selection(request)
-    return await _stream(request, _json_list(view.row_blocks(view.ranked(limit, among))))
+    return view, view.row_blocks(view.ranked(limit, among, cast("Ranking", sort)))
+
+
+@Route("/api/v1/risk", "Risk rows, highest first", list[RiskRow], _ERRORS, _RISK_QUERY)
+async def risk(request: web.Request) -> web.StreamResponse:
+    return await _stream(request, _json_list(_ranked_rows(request)[1]))
 
 
 @Route(
-    "/api/v1/risk.geojson", "Risk rows as GeoJSON", RiskMap, _ERRORS, _QUERY, media_type=MEDIA_TYPE
+    "/api/v1/risk.geojson",
+    "Risk rows as GeoJSON",
+    RiskMap,
+    _ERRORS,
+    _RISK_QUERY,
+    media_type=MEDIA_TYPE,
 )
 async def risk_geojson(request: web.Request) -> web.StreamResponse:
-    view, limit, among = _selection(request)
-    pieces = feature_collection(view.network, view.row_blocks(view.ranked(limit, among)))
+    view, blocks = _ranked_rows(request)
+    pieces = feature_collection(view.network, blocks)
     return await _stream(request, map(str.encode, pieces), MEDIA_TYPE)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from riskcore.arrays import Ints
 from riskcore.impact.backup import overloaded_ties
 from riskcore.network.kinds import IS_SWITCHING, Kind, State
+from stream.analysis.advice.safety import MoveLimits
 from stream.engine.monitor import Monitor
 from stream.engine.view import View
 from stream.views.totals import feeder_totals
@@ -27,7 +28,7 @@ class Move(TypedDict):
     optimistic: bool
 
 
-def propose_moves(monitor: Monitor, feeder_count: int) -> list[Move]:
+def propose_moves(monitor: Monitor, feeder_count: int, limits: MoveLimits) -> list[Move]:
     """For each tie of the riskiest feeders, its best move. The monitor is left as it was.
 
     A move closes a tie and opens a switch on the loop that this makes, so the network stays radial
@@ -43,15 +44,17 @@ def propose_moves(monitor: Monitor, feeder_count: int) -> list[Move]:
         if trials >= MOST_TRIALS:
             break
         tried = []
-        for switch in _switches_on_loop(view, tie):
-            with _trying(monitor, tie, switch) as changed:
+        for switch in switches_on_loop(view, tie, limits):
+            with trying(monitor, tie, switch) as changed:
                 after = view.indicators.expected_loss(chance[changed], changed).customer_minutes
             tried.append((float((minutes[changed] - after).sum()), switch))
         trials += len(tried)
         for saved, switch in sorted(tried, reverse=True):
             if saved <= least:
                 break
-            with _trying(monitor, tie, switch):
+            if not limits.allows_move(tie, switch):
+                continue
+            with trying(monitor, tie, switch):
                 now = overloaded_ties(network, view.state, view.closed_at_s)
             if all(kw <= overloaded.get(other, 0) for other, kw in now.items()):
                 moves.append((saved, tie, switch))
@@ -69,27 +72,34 @@ def propose_moves(monitor: Monitor, feeder_count: int) -> list[Move]:
     ]
 
 
-def _trying(monitor: Monitor, tie: int, switch: int) -> AbstractContextManager[Ints]:
+def trying(monitor: Monitor, tie: int, switch: int) -> AbstractContextManager[Ints]:
     states = np.array([State.CLOSED, State.OPEN], dtype=np.int8)
     closed_at_s = np.array([monitor.now_s + 1, -np.inf])
     return monitor.trial_switching(np.array([tie, switch]), states, closed_at_s)
 
 
-def _ties_of_worst_feeders(view: View, count: int) -> list[int]:
-    network, table, feeding = view.network, view.network.devices, view.supply.feeding
-    ends = np.stack([table.from_node, table.to_node])
+def open_ties(view: View) -> Ints:
+    """The open switching devices that are energised on both sides, by the reported state."""
+    table, energised = view.network.devices, view.supply.feeding.node_energised
     is_open = IS_SWITCHING[table.kind] & (view.state == State.OPEN.value)
-    ties = np.flatnonzero(is_open & feeding.node_energised[ends].all(axis=0))
-    feed = feeding.node_feed[ends[:, ties]]
+    return np.flatnonzero(is_open & energised[table.from_node] & energised[table.to_node])
+
+
+def _ties_of_worst_feeders(view: View, count: int) -> list[int]:
+    network, table, ties = view.network, view.network.devices, open_ties(view)
+    feed = view.supply.feeding.node_feed[np.stack([table.from_node[ties], table.to_node[ties]])]
     sides = np.where(feed >= 0, network.feeders.codes[feed], -1)
     worst = np.argsort(-feeder_totals(view).risk, kind="stable")[:count]
     return list(dict.fromkeys(t for f in worst for t in ties[(sides == f).any(axis=0)].tolist()))
 
 
-def _switches_on_loop(view: View, tie: int) -> list[int]:
+def switches_on_loop(view: View, tie: int, limits: MoveLimits) -> list[int]:
     """The switches nearest the tie on each side, except a breaker at either end of the loop."""
-    kind, loop = view.network.devices.kind, view.supply.feeding.loop_through(tie)
-    found = []
+    table, feeding = view.network.devices, view.supply.feeding
+    one, other = (feeding.path_to_root(int(end[tie])) for end in (table.from_node, table.to_node))
+    if not limits.allows_path([*one, tie, *other]):
+        return []
+    kind, loop, found = table.kind, feeding.loop_through(tie), []
     for way in (loop[: loop.index(tie)][::-1], loop[loop.index(tie) + 1 :]):
         switches = [device for device in way if kind[device] in _CAN_OPEN]
         if switches and kind[switches[-1]] == Kind.BREAKER:

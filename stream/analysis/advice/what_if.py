@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Annotated, Any, NamedTuple, TypedDict, cast
 
 import msgspec
@@ -20,20 +21,22 @@ from riskcore.times import format_time
 from riskcore.weather import MEASUREMENTS, WEATHER_FIELDS
 from riskcore.wording import listed
 from stream.analysis.advice.moves import Move, propose_moves
+from stream.analysis.advice.safety import Rehearsal
 from stream.engine.monitor import Monitor
 from stream.engine.view import View
-from stream.events.batch import Batch
+from stream.events.batch import Batch, Outage, Switching
 from stream.events.decoder import Decoder
 from stream.settings import Events, Loading, ServiceSettings
 
 MOST_CHANGES = 10_000
-_KINDS = "switching", "weather", "construction", "loading"
+_KINDS = "switching", "weather", "construction", "loading", "outage"
 _PLACE = "zone", "lon", "lat", "x", "y"
 # Each change is dated this much after the last, so that it replaces what went before.
 _TICK_S = 1e-5
 _MOST_BARS = 15
 # Besides the warnings, these findings bear on the answer.
 _TOLD = "loop", "not_commissioned"
+_TRIP = "trip_unexplained"
 
 # An event without a time, as it came in JSON. The decoder checks it.
 Change = Mapping[str, object]
@@ -73,6 +76,8 @@ class _Tables(TypedDict):
     """The results of a what-if study."""
 
     time: Time
+    customers_off: int
+    dangers: list[str]
     totals: list[TotalChange]
     feeders: list[FeederChange]
     devices: list[DeviceChange]
@@ -80,7 +85,10 @@ class _Tables(TypedDict):
 
 
 class WhatIfAnswer(_Tables):
-    """What the proposed changes would do, and the moves of an open point that would help."""
+    """What the proposed changes would do, and the moves of an open point that would help.
+
+    `customers_off` allows for inferred trips. Each of `dangers` is among the `warnings` too.
+    """
 
     warnings: list[str]
     assumptions: list[str]
@@ -133,7 +141,7 @@ def answer_request(body: bytes, situation: Situation) -> WhatIfAnswer:
 
 
 class _Figures(NamedTuple):
-    """What is compared before and after the changes: four arrays by device, two by load."""
+    """What is compared before and after the changes: four arrays by device, three by load."""
 
     risk: Floats
     failures: Floats
@@ -141,9 +149,10 @@ class _Figures(NamedTuple):
     customer_minutes: Floats
     supplied: Flags
     backed: Flags
+    live: Flags  # supplied, and behind no inferred trip
 
     @classmethod
-    def of(cls, view: View) -> "_Figures":
+    def of(cls, view: View, node_live: Flags) -> "_Figures":
         network, failures = view.network, view.hazard() * view.indicators.scored
         chance = view.failure.probability(failures)
         return cls(
@@ -152,38 +161,50 @@ class _Figures(NamedTuple):
             *view.indicators.expected_loss(chance),
             view.supply.feeding.node_energised[network.loads.node],
             has_backup(network, view.state, view.closed_at_s),
+            node_live[network.loads.node],
         )
 
 
 def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders: int = 3) -> Study:
     """Applies `changes` to the monitor for good, so never give it the live one."""
     view, network, time = monitor.view, monitor.network, format_time(monitor.now_s)
-    before = _Figures.of(view)
-    monitor.assume(_decode(monitor, changes))
-    after = _Figures.of(view)
+    before = _Figures.of(view, view.interruption.node_live)
+    # An opening that is only proposed is no trip.
+    trips = [str(each) for each in view.findings if each.code == _TRIP]
+    rehearsal = assume_changes(monitor, changes)
+    after, dangers = _Figures.of(view, rehearsal.node_live), rehearsal.dangers
 
-    cut_off = before.supplied & ~after.supplied
-    unbacked = before.backed & after.supplied & ~after.backed
+    cut_off = before.live & ~after.supplied
+    tripped = before.live & after.supplied & ~after.live
+    unbacked = before.backed & after.live & ~after.backed
+    if explained := listed(network.devices.ids, rehearsal.trips_explained):
+        trips.append(f"Only an assumed outage explains the trip of {explained}. Confirm it first.")
+    findings = (each for each in view.findings if each.code != _TRIP)
     warnings = [
+        *dangers,
         *_name_loads(network, cut_off, "would be left without supply, and so drop out of the risk"),
+        *_name_loads(network, tripped, "would lose supply when the protection trips"),
         *_name_loads(network, unbacked, "would have no back-up supply"),
         *(
             f"{network.devices.ids[tie]} would carry {kw:,.0f} kW, past its capacity of "
             f"{network.devices.transfer_kw[tie]:,.0f} kW."
             for tie, kw in overloaded_ties(network, view.state, view.closed_at_s).items()
         ),
-        *(str(each) for each in view.findings if each.code in _TOLD or each.severity == "warning"),
+        *trips,
+        *(str(each) for each in findings if each.code in _TOLD or each.severity == "warning"),
     ]
     old, new = _totals(network, before), _totals(network, after)
     tables = _Tables(
         time=time,
+        customers_off=int(new["customers_off"]),
+        dangers=dangers,
         totals=[
             TotalChange(figure=name, before=was, after=new[name], change=new[name] - was)
             for name, was in old.items()
         ],
         feeders=_feeder_rows(network, before, after),
         devices=_device_rows(network, before, after, top),
-        moves=propose_moves(monitor, feeders),
+        moves=[] if dangers else propose_moves(monitor, feeders, rehearsal.limits()),
     )
     drawn = tables["feeders"][:_MOST_BARS]
     chart = Chart(
@@ -211,7 +232,19 @@ def what_if(monitor: Monitor, changes: Sequence[Change], top: int = 20, feeders:
         ],
         warnings=warnings,
         charts=[chart],
+        untabled=["customers_off", "dangers"],
     )
+
+
+def assume_changes(monitor: Monitor, changes: Sequence[Change]) -> Rehearsal:
+    """Risk follows the switching alone. The result also has the outages, and what they trip."""
+    batch, rehearsal = _decode(monitor, changes), Rehearsal(monitor.view.interruption)
+    steps = [each for each in batch.reports if isinstance(each, Switching | Outage)]
+    numbers = (n for n, each in enumerate(changes, 1) if each["type"] in ("switching", "outage"))
+    for step in sorted(steps, key=attrgetter("time_s")):
+        rehearsal.apply(next(numbers), step)
+    monitor.assume(Batch(batch.readings, [r for r in batch.reports if not isinstance(r, Outage)]))
+    return rehearsal
 
 
 def _decode(monitor: Monitor, changes: Sequence[Change]) -> Batch:
@@ -256,6 +289,7 @@ def _name_loads(network: Network, which: Flags, fate: str) -> Iterator[str]:
 
 def _totals(network: Network, figures: _Figures) -> dict[str, float]:
     customers = network.loads.customers
+    is_off = network.normally_energised[network.loads.node] & ~figures.live
     return {
         "total_risk": float(figures.risk.sum()),
         "expected_failures": float(figures.failures.sum()),
@@ -263,6 +297,7 @@ def _totals(network: Network, figures: _Figures) -> dict[str, float]:
         "expected_customer_minutes": float(figures.customer_minutes.sum()),
         "unsupplied_customers": int(customers[~figures.supplied].sum()),
         "customers_without_backup": int(customers[figures.supplied & ~figures.backed].sum()),
+        "customers_off": int(customers[is_off].sum()),
     }
 
 
