@@ -23,6 +23,7 @@ from stream.cli import (
     plan,
     publish,
     replay,
+    restore,
     schema,
     serve,
     storm,
@@ -52,7 +53,8 @@ app.command()(connect.connect)
 app.command()(publish.publish)
 app.command()(topics.topics)
 app.command()(with_source(advice.outlook))
-app.command()(with_output(with_source(advice.what_if)))
+app.command(cls=advice.InTypedOrder)(with_output(with_source(advice.what_if)))
+app.command()(with_source(restore.restore))
 app.command()(with_source(learning.calibrate))
 app.command()(with_output(with_source(learning.backtest), limited=False))
 app.add_typer(plan.app, name="plan")

@@ -3,9 +3,10 @@
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from stream.cli.common import FormatOption, LimitOption, NetworkArgument
 from stream.cli.history import EventSource, time_option
@@ -16,11 +17,20 @@ if TYPE_CHECKING:
     from riskcore.reports.study import Study
     from stream.engine.monitor import Monitor
 
+_ORDER = "gridrisk.option_order"
 AtOption = Annotated[
     str | None,
     typer.Option("--at", metavar="TIME", help="Default: the files' last event; with none, now."),
 ]
 TopOption = Annotated[int, typer.Option(min=0, metavar="N", help="List N devices; 0 for all.")]
+
+
+class InTypedOrder(TyperCommand):
+    """Notes the order of its options, since the order of switching decides whether it is safe."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta[_ORDER] = [each.name for each in self.make_parser(ctx).parse_args(list(args))[2]]
+        return super().parse_args(ctx, args)
 
 
 def _devices(flag: str, meaning: str) -> object:
@@ -63,6 +73,7 @@ def outlook(
 
 
 def what_if(
+    context: typer.Context,
     folder: NetworkArgument,
     at: AtOption = None,
     close: Annotated[list[str] | None, _devices("--close", "Close it.")] = None,
@@ -91,11 +102,14 @@ def what_if(
     """The change in risk from switching, a planned outage or weather, and moves worth making."""
     from stream.analysis.advice.what_if import what_if as work_out
 
-    switched = {"closed": close, "open": open_, "out_of_service": out_of_service}
+    states = {"close": "closed", "open_": "open", "out_of_service": "out_of_service"}
+    left = dict(
+        zip(states, (iter(each or ()) for each in (close, open_, out_of_service)), strict=True)
+    )
     changes: list[dict[str, object]] = [
-        {"type": "switching", "device": device, "state": state}
-        for state, devices in switched.items()
-        for device in devices or ()
+        {"type": "switching", "device": next(left[option]), "state": states[option]}
+        for option in context.meta[_ORDER]
+        if option in states
     ]
     if gust_ms is not None or rain_mm_h is not None or lightning:
         measures = {"gust_ms": gust_ms, "rain_mm_h": rain_mm_h, "lightning": lightning or None}

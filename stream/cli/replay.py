@@ -1,16 +1,17 @@
 """gridrisk replay"""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from enum import StrEnum
-from itertools import chain, islice
+from itertools import chain, islice, tee
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from riskcore.errors import InputError, Problem
+from riskcore.reports.cells import Row
 from riskcore.saving import replacing, temporary_file
 from riskcore.times import format_time
 from stream.cli.common import LimitOption, NetworkArgument
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from stream.analysis.replay.run import Steps
     from stream.analysis.replay.timeline import Timeline
     from stream.engine.monitor import Monitor
+    from stream.engine.view import Ranking
 
 _TABLE_ROWS = 20
 _NOTICES_TOLD = "reverse_flow", "loading_not_allocated"
@@ -48,6 +50,13 @@ class ReplayFormat(StrEnum):
     GEOJSON = "geojson"
 
 
+class Sort(StrEnum):
+    """The choices of --sort."""
+
+    RISK = "risk"
+    CUSTOMER_MINUTES = "customer_minutes"
+
+
 def replay(
     folder: NetworkArgument,
     at: Annotated[
@@ -64,6 +73,9 @@ def replay(
     *,
     source: EventSource,
     limit: LimitOption = None,
+    sort: Annotated[
+        Sort, typer.Option(help="With --at, rank by risk or by expected customer-minutes.")
+    ] = Sort.RISK,
     output: Annotated[
         ReplayFormat,
         typer.Option("--format", help="A table for people; json, csv or, with --at, geojson."),
@@ -76,6 +88,8 @@ def replay(
 
     if output == ReplayFormat.GEOJSON and at is None:
         raise InputError(Problem("GeoJSON shows one time", "Give --at"))
+    if sort != Sort.RISK and at is None:
+        raise InputError(Problem("--sort orders the ranking at one time", "Give --at"))
     format = Format.JSON if output == ReplayFormat.GEOJSON else Format(output.value)
     if at is not None and (since is not None or until is not None):
         raise InputError(Problem("--at excludes --since and --until", "Give one time or a range"))
@@ -90,9 +104,9 @@ def replay(
         replay_to(monitor, source.read(monitor, at_s, at_s), at_s)
         _warn_once(monitor, warned)
         if output == ReplayFormat.GEOJSON:
-            _print_geojson(monitor, limit)
+            _print_geojson(monitor, limit, sort.value)
         else:
-            _print_ranking(monitor, format, limit)
+            _print_ranking(monitor, format, limit, sort.value)
         return
     with ExitStack() as stack:
         timeline = Timeline(monitor.view, stack.enter_context(temporary_file()))
@@ -110,21 +124,30 @@ def replay(
         _print_timeline(timeline, alerts, steps, format, limit)
 
 
-def _print_ranking(monitor: "Monitor", format: Format, limit: int | None) -> None:
+def _print_ranking(monitor: "Monitor", format: Format, limit: int | None, by: "Ranking") -> None:
     from stream.views.ranking_table import ranking_summaries
 
     # One row past the limit shows whether there are more.
-    blocks = monitor.view.row_blocks(monitor.view.ranked(limit + 1 if limit else None))
-    rows = chain.from_iterable(blocks)
-    print_rows(ranking_summaries(rows) if format == Format.TABLE else rows, format, limit)
+    blocks = monitor.view.row_blocks(monitor.view.ranked(limit + 1 if limit else None, by=by))
+    rows: Iterable[Row] = chain.from_iterable(blocks)
+    if format == Format.TABLE and by == "risk":
+        rows = ranking_summaries(rows)
+    elif format == Format.TABLE:
+        rows, whole = tee(rows)
+        rows = (
+            {name: value for name, value in summary.items() if name != "exp. kWh"}
+            | {"cust. min": row["expected_customer_minutes"]}
+            for summary, row in zip(ranking_summaries(rows), whole, strict=True)
+        )
+    print_rows(rows, format, limit)
 
 
-def _print_geojson(monitor: "Monitor", limit: int | None) -> None:
+def _print_geojson(monitor: "Monitor", limit: int | None, by: "Ranking") -> None:
     from riskcore.geojson import feature_collection, placement_warning
 
     if warning := placement_warning(monitor.network.nodes):
         warn(warning)
-    blocks = monitor.view.row_blocks(monitor.view.ranked(limit or None))
+    blocks = monitor.view.row_blocks(monitor.view.ranked(limit or None, by=by))
     for piece in feature_collection(monitor.network, blocks):
         print(piece, end="")
 

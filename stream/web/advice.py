@@ -6,21 +6,20 @@ from collections.abc import AsyncIterator
 from aiohttp import web
 
 from stream.analysis.advice.outlook import MOST_HOURS, Outlook, OutlookAnswer
-from stream.analysis.advice.restoration import Circumstances, Restoration, Steps, advise
+from stream.analysis.advice.restoration import Restoration
 from stream.analysis.advice.what_if import Situation, WhatIfAnswer, WhatIfRequest, answer_request
 from stream.engine.view import View
-from stream.views.faults import describe_faults
 from stream.web.access import require_study_access
 from stream.web.common import SERVICE, json_response, scoring_view
 from stream.web.jobs import JOB_ERRORS, JOBS
 from stream.web.planning import served_network
+from stream.web.plans import SharedPlan
 from stream.web.routing import Route, WholeNumber
 
 _HOURS = WholeNumber("hours", "How far to look ahead", default=MOST_HOURS, least=1, most=MOST_HOURS)
 _TOP = WholeNumber("top", "The most devices to list", default=100, least=1, most=1000)
 _ONE_AT_A_TIME = web.AppKey("outlook_lock", asyncio.Lock)
-_PLANNING = web.AppKey("planning_lock", asyncio.Lock)
-_LAST_PLAN = web.AppKey[list[tuple[Circumstances, Steps]]]("last_plan")
+_PLAN = web.AppKey("restoration_plan", SharedPlan)
 
 
 def _view_with_results(request: web.Request) -> View:
@@ -54,19 +53,18 @@ async def what_if(request: web.Request) -> web.StreamResponse:
     return await request.app[JOBS].answer(request, answer_request, situation)
 
 
+async def restoration_of(request: web.Request) -> Restoration:
+    """The faults and their plan, which every route shares. Do not change what it holds."""
+    return await request.app[_PLAN].answer(lambda: _view_with_results(request))
+
+
 @Route("/api/v1/faults", "Open faults, and steps that restore supply", Restoration, (503,))
 async def faults(request: web.Request) -> web.Response:
-    # A plan can take seconds, so it is made on a thread and kept for other viewers.
-    async with request.app[_PLANNING]:
-        view, last = _view_with_results(request), request.app[_LAST_PLAN]
-        described, now = describe_faults(view), Circumstances.of(view)
-        if not (last and last[0][0].is_like(now)):
-            last[:] = [(now, await asyncio.to_thread(advise, now))]
-        return json_response({**described, **last[0][1]})
+    return json_response(await restoration_of(request))
 
 
 async def keep_advice(app: web.Application) -> AsyncIterator[None]:
-    app[_PLANNING], app[_LAST_PLAN] = asyncio.Lock(), []
+    app[_PLAN] = SharedPlan()
     app[_ONE_AT_A_TIME] = asyncio.Lock()
     refreshing = asyncio.ensure_future(app[SERVICE].keep_outlook())
     yield

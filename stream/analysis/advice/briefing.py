@@ -1,0 +1,39 @@
+"""The faults and their plan as one answer, for the command and the routes."""
+
+from typing import NamedTuple
+
+from riskcore.reports.study import Study
+from stream.analysis.advice.restoration import Circumstances, Restoration, Steps, advise
+from stream.engine.view import View
+from stream.views.faults import Faults, describe_faults
+
+
+class Briefing(NamedTuple):
+    """The faults, and what their plan is made from. Both are of the same moment."""
+
+    faults: Faults
+    circumstances: Circumstances
+
+    @classmethod
+    def of(cls, view: View) -> "Briefing":
+        return cls(describe_faults(view), Circumstances.of(view))
+
+    def answer(self, plan: Steps | None = None) -> Restoration:
+        """`plan` is one that was made for the same faults and switch state."""
+        return {**self.faults, **(plan or advise(self.circumstances))}
+
+
+def as_study(answer: Restoration, network_name: str) -> Study:
+    """For files and reports. Its tables are flat, so the patrol lists get one of their own."""
+    trips = [{k: v for k, v in trip.items() if k != "patrol"} for trip in answer["trips"]]
+    patrol = [{"trip": t["device"], **each} for t in answer["trips"] for each in t["patrol"]]
+    steps = [{**step, "loads": ", ".join(step["loads"])} for step in answer["steps"]]
+    return Study(
+        title=f"Faults and restoration: {network_name} at {answer['time']}",
+        results={**answer, "trips": trips, "patrol": patrol, "steps": steps},
+        main_table="steps",
+        inputs={"Network": network_name},
+        assumptions=["This only advises. Your own switching rules still apply."],
+        warnings=answer["warnings"],
+        untabled=["warnings"],
+    )

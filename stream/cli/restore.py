@@ -1,0 +1,88 @@
+"""gridrisk restore"""
+
+import math
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from riskcore.errors import InputError, Problem
+from riskcore.reports.cells import printable
+from riskcore.saving import temporary_file
+from stream.cli.advice import AtOption
+from stream.cli.common import FormatOption, LimitOption, NetworkArgument
+from stream.cli.history import EventSource, time_option
+from stream.cli.output import Format, note, print_json, print_rows, warn
+from stream.cli.studies import OutOption, ReportOption
+
+if TYPE_CHECKING:
+    from stream.engine.monitor import Monitor
+
+_SUSPECTS_SHOWN = 20
+# These findings say that the faults or the switch state may not be what they seem.
+_TOLD = "fault_lapsed", "state_orphaned", "loop"
+
+
+def restore(
+    folder: NetworkArgument,
+    at: AtOption = None,
+    fail: Annotated[
+        str | None, typer.Option(metavar="DEVICE", help="Plan as if this device failed too.")
+    ] = None,
+    *,
+    source: EventSource,
+    format: FormatOption = Format.TABLE,
+    limit: LimitOption = None,
+    out: OutOption = None,
+    report: ReportOption = None,
+) -> None:
+    """The open faults, the steps that restore supply, and where to patrol after a trip."""
+    from stream.analysis.advice.briefing import Briefing, as_study
+    from stream.analysis.advice.briefing_text import briefing_lines
+    from stream.analysis.advice.restoration import Step
+    from stream.events.batch import Batch, Outage
+
+    monitor = source.new_monitor(folder)
+    if fail is not None and fail not in monitor.network.device_index:
+        mend = "Give an id of the devices table"
+        raise InputError(Problem(f"There is no device {fail!r}", mend, field="--fail"))
+    _replay(monitor, source, time_option("--at", at, monitor))
+    if fail is not None:
+        monitor.assume(Batch(reports=[Outage(monitor.now_s, fail)]))
+    answer = Briefing.of(monitor.view).answer()
+    study = as_study(answer, monitor.network.name)
+    doubts = (each for each in monitor.view.findings if each.code in _TOLD)
+    for warning in *answer["warnings"], *doubts:
+        warn(warning)
+    for path in filter(None, (out, report)):
+        study.save(path)
+        note(f"Wrote {path}")
+    if format == Format.JSON:
+        print_json(answer)
+    elif format == Format.CSV:
+        print_rows(study["steps"], format, limit, list(Step.__annotations__))
+    else:
+        if fail is not None:
+            print(printable(f"The failure of {fail} is only assumed."))
+        print(
+            *briefing_lines(answer, _SUSPECTS_SHOWN if limit is None else limit or None), sep="\n"
+        )
+
+
+def _replay(monitor: "Monitor", source: EventSource, at_s: float | None) -> None:
+    from stream.analysis.advice.trips import replay_through_trips
+
+    if at_s is None and not source.events:
+        at_s = time.time() // 1
+
+    def read_from(since_s: float | None) -> None:
+        with temporary_file() as spool:
+            replay_through_trips(monitor, source.read(monitor, since_s, at_s), at_s, spool)
+
+    read_from(at_s)
+    if math.isinf(monitor.now_s):
+        raise InputError(Problem("There are no events to take the time from", "Give --at"))
+    # Files are read whole. Topics are read from a time, which must be that of the first trip.
+    if not source.events and (trips := monitor.view.interruption.trips):
+        monitor.reset()
+        read_from(min(trip.start_s for trip in trips) - 1)
