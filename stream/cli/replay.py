@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 _TABLE_ROWS = 20
 _NOTICES_TOLD = "reverse_flow", "loading_not_allocated"
+# Their lists of devices change all through a history, and the alerts name each fault.
+_TOLD_ONCE = "not_commissioned", "fault", "fault_lapsed"
 _MOST_WARNINGS = 100
 _ALERT_COLUMNS = (
     "time",
@@ -172,10 +174,10 @@ def _exporting(
 
 
 def _warn_once(monitor: "Monitor", warned: set[str]) -> None:
-    for finding in monitor.view.findings:
+    view = monitor.view
+    for finding in view.findings_but_faults if "fault" in warned else view.findings:
         warning = str(finding)
-        # The list of devices that are not yet commissioned only gets shorter.
-        key = finding.code if finding.code == "not_commissioned" else warning
+        key = finding.code if finding.code in _TOLD_ONCE else warning
         is_told = finding.severity != "notice" or finding.code in _NOTICES_TOLD
         if is_told and key not in warned and len(warned) <= _MOST_WARNINGS:
             warned.add(key)

@@ -21,7 +21,7 @@ from stream.engine.state.conditions import Changes, Conditions
 from stream.engine.state.orphans import zone_sizes
 from stream.engine.stored import StoredAlerts
 from stream.engine.view import View
-from stream.events.batch import Batch, Work, ZoneSizes
+from stream.events.batch import Batch, Patrol, Work, ZoneSizes
 from stream.events.stored import StoredReadings
 from stream.settings import service_settings
 
@@ -61,6 +61,10 @@ class Monitor:
     def zone_sizes(self) -> ZoneSizes:
         """For saved state. It is dated before every event."""
         return ZoneSizes(-math.inf, zone_sizes(self.network))
+
+    def patrols(self) -> list[Patrol]:
+        """For saved state, since the weather of a trip is soon replaced."""
+        return list(self._conditions.interruptions.patrols.values())
 
     def offer(self, batch: Batch) -> None:
         """Takes events in any order. Each counts from the first move of the clock to its time."""

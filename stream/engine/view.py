@@ -112,10 +112,14 @@ class View:
 
     @property
     def findings(self) -> list[Finding]:
+        return [*self._conditions.interruptions.fault_findings(), *self.findings_but_faults]
+
+    @property
+    def findings_but_faults(self) -> list[Finding]:
+        """Without the summary of the open faults, which takes a pass over them all."""
         unbuilt = self._commissioning.findings(self.now_s)
-        is_abnormal = self.faulted or self.supply.findings
-        faults = self._conditions.interruptions.findings() if is_abnormal else ()
-        return [*faults, *self.supply.findings, *self._conditions.findings(), *unbuilt]
+        trips = self._conditions.interruptions.trip_findings() if self.supply.findings else ()
+        return [*trips, *self.supply.findings, *self._conditions.findings(), *unbuilt]
 
     def warnings_about(self, batch: Batch) -> list[str]:
         """For a batch's sender: what was accepted, but counts for nothing."""
@@ -215,10 +219,7 @@ class View:
 
     def patrol(self, trip: Trip) -> Patrol:
         """From the moment of the trip if that was seen, and else from now."""
-        interruptions = self._conditions.interruptions
-        kept = interruptions.patrols.get(self.network.devices.ids[trip.device])
-        is_its_own = kept is not None and kept.tripped_s <= trip.start_s <= kept.time_s
-        return kept if kept and is_its_own else interruptions.patrol(trip, self.now_s, self.hazard)
+        return self._conditions.interruptions.patrol_of(trip, self.now_s, self.hazard)
 
     def meters(self) -> Meters:
         devices = np.flatnonzero(self.has_reading())

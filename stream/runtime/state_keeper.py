@@ -19,7 +19,7 @@ from stream.engine.findings import Finding
 from stream.engine.monitor import Monitor
 from stream.engine.stored import StoredAlerts
 from stream.engine.view import View
-from stream.events.batch import Batch, Forecast, Readings, Weather, ZoneSizes
+from stream.events.batch import Batch, Forecast, Patrol, Readings, Weather, ZoneSizes
 from stream.events.files.state_file import refusing_damage
 from stream.runtime.clock import EventClock
 from stream.runtime.finding_log import FindingLog, Incident
@@ -76,6 +76,7 @@ class StateKeeper:
         # Of the last snapshot. Only snapshots record what a change of network has orphaned.
         self._snapshot_view: View | None = None
         self._has_zone_sizes = False
+        self._patrols: dict[str, Patrol] = {}  # those in the journal, by tripped device
         self._upkeep_at_s = -math.inf  # in monotonic time
         # As of the last write that was started; None after a failure.
         self._covered: object = None
@@ -117,6 +118,9 @@ class StateKeeper:
                 self._report(_HANGS)
             return
         view = monitor.view
+        if made := [p for p in monitor.patrols() if self._patrols.get(p.device) is not p]:
+            self._patrols |= {patrol.device: patrol for patrol in made}
+            self.add(Batch(reports=[*made]), monitor)
         limits, incidents = view.settings.state, self._finding_log.incidents()
         if is_upkeep := time.monotonic() >= self._upkeep_at_s:
             self._upkeep_at_s = time.monotonic() + min(limits.retention_h / 8, 1) * HOUR_S

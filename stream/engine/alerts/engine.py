@@ -270,7 +270,8 @@ class Alerts:
             )
             for item in fell[types[fell] == FAULT].tolist():
                 episode = self._episode(devices[item])
-                has_lapsed = not after[item] and (episode is None or episode.lapses)
+                now_s = self._conditions.now_s
+                has_lapsed = episode is None or (episode.lapses and episode.until_s <= now_s)
                 reason[item] = rows.DATA_EXPIRED if has_lapsed else rows.RECOVERED
         events = AlertEvents(self._facts(devices, types, after), action, reason, notify)
         for listener in self.listeners:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import assert_never
 
+import msgspec
 import numpy as np
 
 from riskcore.arrays import Flags, Ints
@@ -68,6 +69,9 @@ def _moved_back(events: Batch, from_s: float, to_s: float) -> Batch:
     moved = partial(moved_back_s, from_s=from_s, to_s=to_s)
     old = events.readings
     reports = [redated(report, float(moved(report.time_s))) for report in events.reports]
+    for at, report in enumerate(reports):
+        if isinstance(report, Patrol):
+            reports[at] = msgspec.structs.replace(report, tripped_s=float(moved(report.tripped_s)))
     return Batch(replace(old, time_s=moved(old.time_s)), reports)
 
 

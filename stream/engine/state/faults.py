@@ -10,7 +10,9 @@ from stream.engine.findings import Finding, named
 from stream.events.batch import Outage
 
 LAPSE_WARNING_S = DAY_S
-_MOST_REPEATS_KEPT = 32
+# A device's reports are thinned at twice this many. Repeats matter only if others arrive late.
+_MOST_KEPT = 32
+_NEWEST_KEPT = 8
 
 
 class Episode(NamedTuple):
@@ -44,28 +46,23 @@ class FaultState:
         if reports[at : at + 1] == [report]:
             return
         reports.insert(at, report)
-        if episode := self._last_episode(reports):
+        episode = self._last_episode(reports)
+        if len(reports) >= 2 * _MOST_KEPT:
+            self._thin(reports, episode)
+        if episode:
             self.episodes[report.device] = episode
-            # An earlier `restored` stays, to keep a late report of an earlier fault apart.
-            earlier = [each for each in reports if each.time_s < episode.start_s]
-            own = reports[len(earlier) :]
-            del own[2:-_MOST_REPEATS_KEPT]
-            reports[:] = [*[each for each in earlier if each.restored][-1:], *own]
             if episode.until_s > now_s:
                 self.next_change_s = min(self.next_change_s, episode.until_s)
-        else:
-            del reports[:-_MOST_REPEATS_KEPT]
-        forgotten_s = self._forgotten_s(report.device)
-        self._next_forgetting_s = min(self._next_forgetting_s, forgotten_s)
-        if forgotten_s <= now_s:
-            self._forget(report.device)
+        # Only the clock forgets, since an old report may be the start of a long outage.
+        self._next_forgetting_s = min(self._next_forgetting_s, self._forgotten_s(report.device))
         self.revision += 1
 
     def advance(self, now_s: float) -> None:
         if now_s < min(self.next_change_s, self._next_forgetting_s):
             return
         for name in [name for name in self._reports if self._forgotten_s(name) <= now_s]:
-            self._forget(name)
+            del self._reports[name]
+            self.episodes.pop(name, None)
         ends_s = (each.until_s for each in self.episodes.values() if each.until_s > now_s)
         self.next_change_s = min(ends_s, default=math.inf)
         self._next_forgetting_s = min(map(self._forgotten_s, self._reports), default=math.inf)
@@ -101,7 +98,7 @@ class FaultState:
         for report in reports:
             if report.restored:
                 # It also answers a lapse, and lets what the fault left dead be restored.
-                if last and (last.lapses or report.time_s < last.until_s):
+                if last and report.time_s < last.until_s + last.lapses * LAPSE_WARNING_S:
                     last = last._replace(until_s=report.time_s, lapses=False)
                 continue
             lapses = report.end_s == math.inf
@@ -114,17 +111,20 @@ class FaultState:
             last = this
         return last
 
+    def _thin(self, reports: list[Outage], episode: Episode | None) -> None:
+        """Drops the older reports without which the episode is the same."""
+        for at in range(-len(reports), -_NEWEST_KEPT):
+            if self._last_episode(reports[:at] + reports[at + 1 :]) == episode:
+                del reports[at]
+        del reports[:-_MOST_KEPT]
+
     def _forgotten_s(self, name: str) -> float:
         """By then, any outage that a late report could open has lapsed, and its finding too."""
         episode, last_s = self.episodes.get(name), self._reports[name][-1].time_s
         ended_s = episode.until_s if episode and not episode.lapses else last_s
         return max(ended_s, last_s) + self._hold_s + LAPSE_WARNING_S
 
-    def _forget(self, name: str) -> None:
-        del self._reports[name]
-        self.episodes.pop(name, None)
 
-
-def _order(report: Outage) -> tuple[float, bool, Outage]:
-    """Of a fault and a restoration at one time, the fault holds."""
-    return report.time_s, not report.restored, report
+def _order(report: Outage) -> tuple[float, bool, bool, Outage]:
+    """At one time, a fault holds against a restoration, and a stated end against none."""
+    return report.time_s, not report.restored, report.end_s < math.inf, report

@@ -1,7 +1,7 @@
 """Who is without supply and why, kept in step with the faults and the switch state."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -13,11 +13,16 @@ from riskcore.restoration.protection import Fault
 from riskcore.restoration.switchgear import NEVER_SWITCHED, Switched, ZoneGraph
 from riskcore.wording import listed
 from stream.engine.findings import Finding
+from stream.engine.state.fault_areas import FaultAreas
 from stream.engine.state.faults import FaultState
 from stream.engine.state.switching import SwitchingState
 from stream.events.batch import Patrol
 
 MOST_PATROLLED = 100
+
+
+def _burning(faults: list[Fault]) -> list[Fault]:
+    return [fault for fault in faults if fault.is_open and not fault.planned]
 
 
 class Interruptions:
@@ -30,6 +35,8 @@ class Interruptions:
         self._opened_protection: set[int] = set()  # at any time
         self._zones: ZoneGraph | None = None
         self._has_moved = False
+        self._areas: FaultAreas | None = None
+        self._has_lost_source = False
         self._known: list[Fault] = []
         self._seen_revision = 0
         self._now: Interruption | None = None
@@ -45,12 +52,7 @@ class Interruptions:
     def now(self) -> Interruption:
         """A new object after each change. It never changes itself, so a thread may read it."""
         if self._now is None:
-            if self._zones is None:
-                self._zones = ZoneGraph(self._network, self._state)
-            elif self._has_moved:
-                self._zones = self._zones.in_state(self._state)
-            self._has_moved = False
-            self._now = Interruption(self._zones, dict(self._switched), self._known)
+            self._now = Interruption(self._zone_graph(), dict(self._switched), self._known)
         return self._now
 
     @property
@@ -58,18 +60,19 @@ class Interruptions:
         return self.now.trips if self._opened_protection else []
 
     def update(
-        self, now_s: float, switched: Iterable[str], hazard: Callable[[Ints], Floats]
+        self, now_s: float, switched: Sequence[str], hazard: Callable[[Ints], Floats]
     ) -> list[int]:
         """Returns the devices whose fault may have changed."""
-        changed, before = [name for name in switched if self._note(name)], self._known
+        inferred = self.now.protection.inferred if switched and self.off else ()
+        changed, before = [name for name in switched if self._note(name, inferred)], self._known
         if self.is_behind:
             self._seen_revision, self._known = self._faults.revision, self._list_faults(now_s)
         if not changed and self._known == before:
             return []
         self._now, touched = None, list(self.off)
-        burning = [fault for fault in self._known if fault.is_open and not fault.planned]
-        self.alert_level[list(self.off)] = 0
-        self.off = {fault.device: self.now.off_for(fault) for fault in burning}
+        self._areas = None if changed else self._areas
+        self.alert_level[touched] = 0
+        self.off = self._count_off(_burning(self._known), None if changed else _burning(before))
         for device, off in self.off.items():
             self.alert_level[device] = 2 if off.customers else 1
         opened = self._opened_protection.intersection(self._network.rows_of(changed).tolist())
@@ -87,6 +90,15 @@ class Interruptions:
         ids = tuple(network.ids_of(suspects[order]))
         return Patrol(now_s, network.devices.ids[trip.device], trip.start_s, ids, shares)
 
+    def patrol_of(self, trip: Trip, now_s: float, hazard: Callable[[Ints], Floats]) -> Patrol:
+        """The list from the moment of the trip, if that was seen and it still names a suspect."""
+        kept = self.patrols.get(self._network.devices.ids[trip.device])
+        if kept and kept.tripped_s <= trip.start_s <= kept.time_s:
+            listed_rows = self._network.rows_of(kept.devices)
+            if np.isin(listed_rows, self.now.suspects(trip)).any():
+                return kept
+        return self.patrol(trip, now_s, hazard)
+
     def keep_patrol(self, patrol: Patrol) -> None:
         """For a device's last trip, the list that was made soonest after it."""
         known = self.patrols.get(patrol.device)
@@ -97,7 +109,7 @@ class Interruptions:
         tripped = {self._network.devices.ids[trip.device] for trip in self.trips if self.patrols}
         return [patrol for name, patrol in self.patrols.items() if name in tripped]
 
-    def findings(self) -> Iterator[Finding]:
+    def fault_findings(self) -> Iterator[Finding]:
         ids = self._network.devices.ids
         if self.off:
             off, inferred = self.now.off(), list(self.now.protection.inferred)
@@ -110,6 +122,9 @@ class Interruptions:
                     f" No trip is known, so these are taken as open: {listed(ids, inferred)}."
                 )
             yield Finding("fault", message)
+
+    def trip_findings(self) -> Iterator[Finding]:
+        ids = self._network.devices.ids
         if trips := self.trips:
             off = self.now.off([island for trip in trips for island in trip.islands])
             message = (
@@ -120,18 +135,40 @@ class Interruptions:
             mend = 'Find the fault and send its outage event, or send one with "planned": true.'
             yield Finding("trip_unexplained", message, mend)
 
-    def _note(self, name: str) -> bool:
+    def _zone_graph(self) -> ZoneGraph:
+        if self._zones is None:
+            self._zones = ZoneGraph(self._network, self._state)
+        elif self._has_moved:
+            self._zones = self._zones.in_state(self._state)
+        self._has_moved = False
+        return self._zones
+
+    def _count_off(self, faults: list[Fault], before: list[Fault] | None) -> dict[int, Off]:
+        """`before` has the faults of the last count, if that was in the same switch state."""
+        if faults and before and not self._has_lost_source:
+            zones = self._zone_graph()
+            self._areas = self._areas or FaultAreas(zones, self._switched)
+            if not (near := self._areas.near({*before} ^ {*faults}, faults)):
+                return {fault.device: self.off[fault.device] for fault in faults}
+            if len(near) < len(faults):
+                part = Interruption(zones, self._switched, near)
+                if not part.protection.lost_sources:
+                    off = self.off | {fault.device: part.off_for(fault) for fault in near}
+                    return {fault.device: off[fault.device] for fault in faults}
+        self._has_lost_source = bool(faults and self.now.protection.lost_sources)
+        return {fault.device: self.now.off_for(fault) for fault in faults}
+
+    def _note(self, name: str, inferred: Collection[int]) -> bool:
         """Takes a device's reports. Returns whether they say anything new."""
         device, switched = self._network.device_index[name], self._switching.history(name)
         before, state = self._switched.get(device, NEVER_SWITCHED), self._switching.state(name)
         self._switched[device] = switched
         has_moved = state != self._state[device]
-        is_inferred = self._now is not None and device in self._now.protection.inferred
         self._state[device] = state
         self._has_moved |= bool(has_moved)
         if switched.opened_s > -math.inf and IS_PROTECTIVE[self._network.devices.kind[device]]:
             self._opened_protection.add(device)
-        return bool(has_moved or is_inferred or switched[:2] != before[:2])
+        return bool(has_moved or device in inferred or switched[:2] != before[:2])
 
     def _list_faults(self, now_s: float) -> list[Fault]:
         index = self._network.device_index
