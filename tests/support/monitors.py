@@ -47,3 +47,8 @@ def work(at, name, devices, start=None, end=None, **more):
     times = {key: NOON_S + s for key, s in (("start", start), ("end", end)) if s is not None}
     event = {"type": "construction", "time": NOON_S + at, "id": name, "devices": devices}
     return event | times | more
+
+
+def outage(at, device, end=None, **more):
+    ending = {} if end is None else {"end": NOON_S + end}
+    return {"type": "outage", "time": NOON_S + at, "device": device} | ending | more

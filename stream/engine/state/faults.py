@@ -119,10 +119,10 @@ class FaultState:
         del reports[:-_MOST_KEPT]
 
     def _forgotten_s(self, name: str) -> float:
-        """By then, any outage that a late report could open has lapsed, and its finding too."""
+        """Until then, a report that is as late as the hold could still join these."""
         episode, last_s = self.episodes.get(name), self._reports[name][-1].time_s
         ended_s = episode.until_s if episode and not episode.lapses else last_s
-        return max(ended_s, last_s) + self._hold_s + LAPSE_WARNING_S
+        return max(ended_s, last_s) + self._hold_s + max(self._hold_s, LAPSE_WARNING_S)
 
 
 def _order(report: Outage) -> tuple[float, bool, bool, Outage]:
