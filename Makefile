@@ -3,7 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 # Many tests wait on a broker or a browser, so this may exceed the number of cores.
-JOBS ?= 3
+JOBS ?= 4
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # Compiling every module up front would take longer than the rest of the install.
@@ -25,8 +25,9 @@ help:
 demo: $(VENV)/.runtime
 	@$(BIN)/gridrisk demo $(ARGS)
 
+# The files start in the order that tests/conftest.py gives them.
 test: lint
-	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 soak: $(VENV)/.dev
 	@$(BIN)/python -m tests.soak $(ARGS)

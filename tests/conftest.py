@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -17,6 +18,37 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A developer's own settings must reach neither the tests nor the processes that they start.
 for name in [name for name in os.environ if name.upper().startswith("GRIDRISK_")]:
     del os.environ[name]
+
+# A parallel run starts with these, so that it does not end with one process busy and the rest idle.
+# The first two also fill Numba's cache, while the other processes run tests that mostly wait.
+SLOW_TESTS = (
+    "tests/docs/test_examples.py",
+    "tests/riskcore/impact/test_traversal.py",
+    "tests/stream/connect/",
+    "tests/stream/kafka/",
+    "tests/stream/cli/",
+    "tests/release/",
+    "tests/stream/analysis/",
+    "tests/stream/web/",
+    "tests/stream/demo/",
+    "tests/dashboards/",
+    "tests/docker/",
+    "tests/stream/engine/",
+    "tests/riskcore/",
+)
+
+
+def pytest_collection_modifyitems(config, items):
+    def place(item):
+        places = (at for at, start in enumerate(SLOW_TESTS) if item.nodeid.startswith(start))
+        return next(places, len(SLOW_TESTS))
+
+    if hasattr(config, "workerinput"):
+        items.sort(key=place)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # otherwise each full garbage collection would visit every imported library
 
 
 @pytest.fixture(scope="session")
