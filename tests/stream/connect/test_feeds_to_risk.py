@@ -138,6 +138,8 @@ def test_telegraf_and_metar_give_the_right_risk_on_mv_oberrhein(broker, oberrhei
             polling = [copy for copy in copies if copy.metric("connect_polling")]
             return len(polling) == 1 and all(copy.wait_ready() for copy in copies) and polling[0]
 
+        for copy in copies:  # until both have joined the election, the poller may change
+            copy.wait_logged("(Polling|Standing by) in the group")
         leader = wait_until(poller, 90)
         [other] = (copy for copy in copies if copy is not leader)
         polls = [copy.metric("polls_total") for copy in (leader, other)]
