@@ -3,7 +3,7 @@
   weather_unknown: 'A weather sensor has stopped, so risk may be too low',
   weather_suspect: 'A weather value is doubtful, but still counts',
   rejected_switching: 'A switching event was rejected, so a switch may be shown wrongly',
-  rejected_reports: 'All or part of a weather or construction event was rejected',
+  rejected_reports: 'All or part of a weather, construction or outage event was rejected',
   expired_events: 'Events are too old to count when they arrive',
   future_events: 'Events are dated ahead of now, and do not count yet',
   forecasts_dropped: 'Too many forecasts were held, so the oldest were dropped',

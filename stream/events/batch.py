@@ -238,6 +238,8 @@ class Batch:
     readings: Readings = field(default_factory=Readings.none)
     reports: list[Report] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
+    # By message's position: why a field of an accepted event counts for nothing.
+    ignored: list[tuple[int, str]] = field(default_factory=list)
     frames: list[range] = field(default_factory=list)  # runs of readings that came as one event
 
     @property

@@ -38,7 +38,7 @@ from stream.events.schemas import (
     SwitchingEvent,
     WeatherEvent,
 )
-from stream.events.validation import Rejected, listed, shown, validate
+from stream.events.validation import Rejected, ignored_of_outage, listed, shown, validate
 from stream.settings import service_settings
 
 REJECTION_CODES = (
@@ -85,7 +85,10 @@ class Decoder:
         batch = Batch()
         for position in others:
             try:
-                self._take_message(messages[position], event_type, latest_s, parts, batch.reports)
+                message = messages[position]
+                event = self._take_message(message, event_type, latest_s, parts, batch.reports)
+                if isinstance(event, OutageEvent):
+                    batch.ignored += [(position, why) for why in ignored_of_outage(message, event)]
             except Rejected as fault:
                 batch.rejections.append(Rejection(position, fault.code, fault.reason))
         batch.readings = Readings.join(parts)
@@ -100,7 +103,7 @@ class Decoder:
         latest_s: float,
         parts: list[Readings],
         reports: list[Report],
-    ) -> None:
+    ) -> AnyEvent:
         try:
             event = validate(message, event_type, self._network.settings.timezone)
         except Rejected as fault:
@@ -108,6 +111,7 @@ class Decoder:
                 self._take(fault.rest, latest_s, parts, reports)
             raise
         self._take(event, latest_s, parts, reports)
+        return event
 
     def _take(
         self, event: AnyEvent, latest_s: float, parts: list[Readings], reports: list[Report]
@@ -292,10 +296,11 @@ class Decoder:
 
 
 def _outage(event: OutageEvent) -> Outage:
-    # A record with an end and `restored` tells of a whole outage, which is over.
-    is_whole = event.end is not None and event.end > event.time
-    restored = bool(event.restored) and not is_whole
-    end_s = math.inf if event.end is None or event.end < event.time or restored else event.end
+    given_s = (each for each in (event.restored, event.end) if isinstance(each, float))
+    end_s = next((each for each in given_s if each >= event.time), math.inf)
+    # With a later end, `restored` tells of a whole outage, which is over.
+    restored = event.restored is True and not event.time < end_s < math.inf
+    end_s = math.inf if restored else end_s
     cause, planned = event.cause or "unknown", bool(event.planned)
     return Outage(event.time, event.device, cause, restored, planned, end_s)
 

@@ -1,5 +1,6 @@
 """What each type of event may hold. These models are published as JSON Schema."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -17,6 +18,7 @@ from pydantic.config import JsonDict
 
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.section import with_fields
+from riskcore.tables.vocabulary import TRUTH
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
 from riskcore.weather import WEATHER_FIELDS, Measurement
 from stream.events.quality import is_good
@@ -30,6 +32,13 @@ POWER_FIELDS = ("active_kw", "reactive_kvar", "power_factor")
 POINT_FIELDS = ("lon", "lat", "x", "y")
 PHASES = ("A", "B", "C")
 _NEUTRAL = "N"
+_FLAG_WORDS = {
+    "restored": TRUTH | {"restored": True, "已恢复": True, "未恢复": False},
+    "planned": TRUTH
+    | dict.fromkeys(("planned", "scheduled", "计划", "计划停电"), True)
+    | dict.fromkeys(("unplanned", "forced", "非计划", "故障", "故障停电"), False),
+}
+OUTAGE_FLAGS = tuple(_FLAG_WORDS)
 _PERIOD = {"start": "2025-07-15T18:00:00Z", "end": "2025-07-15T21:00:00Z"}
 
 
@@ -37,6 +46,17 @@ def _time_s(value: object, info: ValidationInfo) -> float:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError("a time is ISO 8601 text or a number of Unix seconds")
     return parse_time(value, (info.context or {}).get("timezone", "UTC"))
+
+
+def outage_flag(name: str, value: object) -> bool | None:
+    """What a value of `restored` or `planned` says, if it is a yes or a no."""
+    is_plain = isinstance(value, str | int | float)
+    return _FLAG_WORDS[name].get(str(value).strip().casefold()) if is_plain else None
+
+
+def _restored(value: object, info: ValidationInfo) -> bool | float:
+    flag = outage_flag("restored", value)
+    return _time_s(value, info) if flag is None else flag
 
 
 def _id_text(value: object) -> object:
@@ -61,6 +81,12 @@ _UNIX_S = {"type": "number", "minimum": EARLIEST_UNIX_S, "exclusiveMaximum": LAT
 Time = Annotated[
     float, PlainValidator(_time_s), WithJsonSchema({"anyOf": [{"type": "string"}, _UNIX_S]})
 ]
+Restored = Annotated[
+    bool | float,
+    PlainValidator(_restored),
+    WithJsonSchema({"anyOf": [{"type": "boolean"}, {"type": "string"}, _UNIX_S]}),
+]
+Planned = Annotated[bool | None, BeforeValidator(partial(outage_flag, "planned"))]
 Id = Annotated[
     str,
     Field(min_length=1),
@@ -322,8 +348,10 @@ class OutageEvent(Event):
     type: Literal["outage"] | None = None
     device: Id
     cause: OutageCause | None = Field(None, description="Default: unknown.")
-    restored: bool | None = Field(None, description="True ends the device's outage.")
-    planned: bool | None = Field(None, description="True for planned work, which is no failure.")
+    restored: Restored | None = Field(
+        None, description="True ends the device's outage. A time is this outage's end."
+    )
+    planned: Planned = Field(None, description="True for planned work, which is no failure.")
     end: Time | None = Field(None, description="Default: until restored, or events.fault_hold_h.")
 
 

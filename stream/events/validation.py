@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
@@ -18,6 +18,7 @@ from stream.events.schemas import (
     SCHEMAS,
     SINGLE_FIELDS,
     AnyEvent,
+    OutageEvent,
 )
 
 MAX_MESSAGE_BYTES = 1 << 20
@@ -36,6 +37,7 @@ _OPTIONAL = {
     "switching": (("state",), ("quality",)),
     "outage": (("device",), ("restored", "planned", "end")),
 }
+OUTAGE_FORMS = {"restored": "true, false or a time", "planned": "true or false", "end": "a time"}
 
 # Other names for the fields whose absence has a meaning, in lower case without punctuation.
 _SPEED = "(speed)?(ms|mps|kmh|kph|mph|kts?|kn|knots)?"
@@ -50,6 +52,8 @@ _OTHER_NAMES = {
     "lat": "latitude",
     "radius_m": "radius(km|ft)?",
     "cancelled": "(is)?cancel(l?ed)?",
+    "restored": "(is)?restor(e|ed|ation)(at|time|date)?",
+    "planned": "(is)?planned",
 }
 _UNITS = {"radius_m": "metres"} | {name: m.unit for name, m in WEATHER_FIELDS.items() if m.unit}
 
@@ -110,6 +114,22 @@ def _checked(
                 rest = check(good) if bad <= {(name,) for name in WEATHER_FIELDS} else None
         code = "bad_time" if faults[0]["loc"] in (("time",), ("start",), ("end",)) else "bad_field"
         raise Rejected(code, "; ".join(map(_explain, faults[:3])), rest) from None
+
+
+def ignored_of_outage(message: bytes, event: OutageEvent) -> Iterator[str]:
+    """Why fields that seem to end or excuse an accepted outage do not."""
+    fields, optional = parse_object(message), _OPTIONAL["outage"][1]
+    for name, value in fields.items():
+        if name not in _FIELDS["outage"]:
+            meant = _near_miss(name[:_SHOWN_LENGTH], "outage")
+            if meant in optional and meant not in fields:
+                yield f"{shown(name)} is not a field, so it is ignored; write {meant}"
+        elif name in optional and value != "":
+            taken, forms = getattr(event, name), OUTAGE_FORMS[name]
+            if taken is None:
+                yield f"{name} is {shown(value)}, which is ignored; write {forms}"
+            elif isinstance(taken, float) and taken < event.time and event.restored is not True:
+                yield f"{name} is before time, so it is ignored; set time to the outage's start"
 
 
 def harmless_extras(message: bytes, event_type: str) -> set[str]:

@@ -22,18 +22,21 @@ _SWITCHING_WORDS = re.compile(rb'switch|"state"', re.IGNORECASE)
 
 
 def rejections(batch: Batch, messages: Sequence[bytes], event_type: str | None) -> Iterator[Timed]:
-    """One lost switching event or work leaves the state wrong for long, so each is a finding."""
+    """One lost switching event, work or outage leaves the state wrong for long."""
     reasons = {
         event_type or _likely_type(messages[rejection.position]): rejection.reason
         for rejection in batch.rejections[-_MOST_INSPECTED:]
     }
+    for _, reason in batch.ignored[-1:]:
+        reasons.setdefault("outage", reason)
     for kind, reason in reasons.items():
         if kind == "switching":
             message = f"A switching event was rejected, so a switch may be shown wrongly: {reason}."
             mend = "Correct the sender, and send the state again."
             yield Finding("rejected_switching", message, mend), DAY_S
-        elif kind in ("weather", "construction"):
-            message = f"All or part of a {kind} event was rejected: {reason}."
+        elif kind in ("weather", "construction", "outage"):
+            article = "an" if kind == "outage" else "a"
+            message = f"All or part of {article} {kind} event was rejected: {reason}."
             finding = Finding("rejected_reports", message, "Correct the sender or sensor.", kind)
             yield finding, HOUR_S if kind == "weather" else DAY_S
         else:

@@ -124,7 +124,9 @@ async def _take(service: Service, body: bytes, receipt: Receipt, hold: Hold) -> 
             RejectedLine(line=numbered[position][0], code=code, reason=reason)
             for position, code, reason in batch.rejections[:room]
         ]
-        if warnings := service.view.warnings_about(batch):
+        room = max(MOST_REJECTIONS_LISTED - len(receipt.get("warnings", ())), 0)
+        ignored = [f"Line {numbered[at][0]}: {reason}." for at, reason in batch.ignored[:room]]
+        if warnings := [*ignored, *service.view.warnings_about(batch)]:
             receipt.setdefault("warnings", []).extend(warnings)
         times_s += np.unique(batch.readings.time_s), np.array([r.time_s for r in batch.reports])
         is_usable = is_usable or bool(len(batch.readings) or batch.reports)

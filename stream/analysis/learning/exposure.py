@@ -120,7 +120,9 @@ class ExposureCounter:
     def _offer(self, batch: Batch) -> None:
         start_s = self._exposure.start_s
         outages = (report for report in batch.reports if isinstance(report, Outage))
-        if found := [each for each in outages if each.is_failure and each.time_s >= start_s]:
+        # A record that is sent again with its end is the same failure.
+        failures = (Outage(o.time_s, o.device, o.cause) for o in outages if o.is_failure)
+        if found := [each for each in failures if each.time_s >= start_s]:
             self._coming[:] = sorted({*self._coming, *found}, reverse=True)
         others: list[Report] = [r for r in batch.reports if not isinstance(r, Outage)]
         self._monitor.offer(Batch(batch.readings, others))

@@ -83,4 +83,4 @@ def is_whole(event_type: str, good: Collection[str], bad: str) -> bool:
             return "zone" in good
         case "loading" if bad in (*_READINGS, "on_change"):
             return any(name in good for name in (*_LOADS, "active_kw"))
-    return (event_type, bad) == ("outage", "cause")
+    return event_type == "outage" and bad in ("cause", "end")

@@ -18,11 +18,13 @@ from riskcore.tables.cells import Cells
 from riskcore.tables.columns import DASHES, GUARDED
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
+from riskcore.wording import quoted
 from stream.events.files.clock import Clock, UnclearOrderError
 from stream.events.files.fields import COLUMN_TYPES, SIDE_FIELDS, FieldType, choice_of
 from stream.events.files.layout import FieldColumns
 from stream.events.files.mapping import TableMapping
 from stream.events.files.units import RAIN_DEPTH, UNITS, factor_of
+from stream.events.schemas import OUTAGE_FLAGS, outage_flag
 
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d.,]{1,12})")
 _CLOCK = re.compile(r"([上下]午 ?)?\d\d?[:时\uff1a].*|\d{0,4}")
@@ -89,7 +91,7 @@ class CellReader:
     ) -> object:
         kind = COLUMN_TYPES[name]
         if not isinstance(given, str):
-            if kind == FieldType.FLAG:
+            if kind == FieldType.FLAG and name not in OUTAGE_FLAGS:
                 return given
             if kind == FieldType.NUMBER:
                 return _scaled(given, source.factor)
@@ -97,8 +99,12 @@ class CellReader:
         if given.casefold() in self._missing or (given in DASHES and name != "id"):
             return None
         check_has_value(given)
+        if name in OUTAGE_FLAGS and (flag := outage_flag(name, given)) is not None:
+            return flag
         match kind:
-            case FieldType.TIME:
+            case FieldType.FLAG if name in OUTAGE_FLAGS:
+                raise CellError(f"{quoted(given)} is neither yes nor no", "Write one of those")
+            case FieldType.TIME | FieldType.FLAG_OR_TIME:
                 return self._clock.time_s(name, given, zone)
             case FieldType.NUMBER:
                 return self._number(name, given, source)

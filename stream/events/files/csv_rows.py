@@ -22,7 +22,7 @@ from stream.events.files.bad_cells import (
 from stream.events.files.cell_values import CellReader
 from stream.events.files.chunks import RejectedRow
 from stream.events.files.clock import Clock
-from stream.events.files.fields import FIELDS, FieldType, inferred_type
+from stream.events.files.fields import FIELDS, TIMED_FIELDS, FieldType, inferred_type
 from stream.events.files.header import (
     legend_units,
     rows_of_events_above,
@@ -44,7 +44,8 @@ from stream.events.files.tags import QUANTITIES
 from stream.events.files.time_columns import TimeColumns
 from stream.events.files.units import UNITS, factor_of
 from stream.events.quality import is_good
-from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
+from stream.events.schemas import FRAME_FIELDS, OUTAGE_FLAGS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
+from stream.events.validation import OUTAGE_FORMS
 from stream.settings import service_settings
 
 LOST_POSITION = "The switching state"
@@ -91,6 +92,7 @@ class RowReader:
             first, self.layout, self._cells, clock, self._prepared, self._note
         )
         self._doubts_quality = False
+        self._unclear_flags: set[str] = set()
         self._constants = self._read_constants(network.settings.timezone)
         given_zones = mapping.constants.get("zone", [])
         self._zones = sorted(zones) if given_zones == ["*"] else given_zones
@@ -181,7 +183,7 @@ class RowReader:
         sources = self.layout.fields
         columns = {
             name: self._times.column(cells, name)
-            if FIELDS[name] == FieldType.TIME
+            if name in TIMED_FIELDS
             else self._cells.column(cells, name, source)
             for name, source in sources.items()
         }
@@ -198,6 +200,8 @@ class RowReader:
             for name in columns.keys() & _MEASURED:
                 columns[name][row] = None
         check_ranges(columns)
+        for name in OUTAGE_FLAGS:
+            self._drop_unclear_flags(cells, name, columns)
         drop_side_cells(columns, [name for name, source in sources.items() if source.is_side])
         invalid = self._without_bad_cells(cells, columns)
         for name, at in self.layout.extras.items():
@@ -226,9 +230,25 @@ class RowReader:
                         else:
                             yield from self._notices(line, lost)
 
+    def _drop_unclear_flags(self, cells: Cells, name: str, columns: dict[str, list[Any]]) -> None:
+        """The outage counts without them. Each column's first is noted."""
+        for row, value in enumerate(columns.get(name, ())):
+            if not isinstance(value, CellError):
+                continue
+            columns[name][row] = None
+            is_outage = "type" not in columns or columns["type"][row] in ("outage", None)
+            if is_outage and name not in self._unclear_flags:
+                self._unclear_flags.add(name)
+                heading = cells.headings[self.layout.fields[name].columns[0]]
+                message = f"{value.message}, so this cell and any like it are ignored"
+                mend = f"Write {OUTAGE_FORMS[name]}, or give the column's values in a mapping"
+                self._note(Problem(message, mend, row=cells.lines[row], field=heading))
+
     def _typed(self, fields: Fields) -> Fields:
         if "type" not in fields:
-            fields["type"] = self._type or inferred_type(fields)
+            # Among other events, a row whose reading is missing is no fault for saying "no".
+            said = [name for name, v in fields.items() if name not in OUTAGE_FLAGS or v]
+            fields["type"] = self._type or inferred_type(said)
         return fields
 
     def _finished(self, line: int, fields: Fields) -> list[tuple[int, Fields]]:

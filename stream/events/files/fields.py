@@ -7,7 +7,7 @@ from typing import Any
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.tables.zones import split_zone
 from stream.events.files.units import bare
-from stream.events.schemas import POWER_FIELDS, SCHEMAS
+from stream.events.schemas import OUTAGE_FLAGS, POWER_FIELDS, SCHEMAS
 
 
 class FieldType(Enum):
@@ -17,6 +17,7 @@ class FieldType(Enum):
     NUMBER = auto()
     NUMBERS = auto()
     FLAG = auto()  # or a count
+    FLAG_OR_TIME = auto()
     CHOICE = auto()
     TEXT = auto()
     TEXTS = auto()
@@ -33,9 +34,9 @@ def _field_type(schema: dict[str, Any]) -> FieldType:
     forms = _forms(schema)
     if "array" in forms:
         return FieldType.NUMBERS if "number" in _forms(forms["array"]["items"]) else FieldType.TEXTS
-    if "boolean" in forms and "string" not in forms:
-        return FieldType.FLAG
-    if "boolean" not in forms and ("number" in forms or "integer" in forms):
+    if "boolean" in forms:
+        return FieldType.FLAG_OR_TIME if "string" in forms else FieldType.FLAG
+    if "number" in forms or "integer" in forms:
         return FieldType.TIME if "string" in forms else FieldType.NUMBER
     return (
         FieldType.CHOICE if {"enum", "const"} & forms.get("string", {}).keys() else FieldType.TEXT
@@ -49,11 +50,20 @@ FIELDS = {
 }
 # With a tags table, two columns stand for the device and all its measurements.
 COLUMN_TYPES = FIELDS | {"tag": FieldType.TEXT, "value": FieldType.NUMBER}
+TIMED_FIELDS = frozenset(
+    name for name, kind in FIELDS.items() if kind in (FieldType.TIME, FieldType.FLAG_OR_TIME)
+)
 
 
 def _by_spelling(**spellings: str) -> dict[str, str]:
     return {bare(word): name for name, words in spellings.items() for word in words.split()}
 
+
+_RESTORED_AT = (
+    "restored_at restored_time restore_time restoration_time time_restored "
+    "恢复时间 复电时间 送电时间 恢复供电时间"
+)
+RESTORED_TIME_NAMES = frozenset(map(bare, _RESTORED_AT.split()))
 
 # Headings that mean a field in its own unit, unless they state another.
 NAMES = _by_spelling(
@@ -78,6 +88,8 @@ NAMES = _by_spelling(
     radius_m="半径",
     state="状态 开关状态",
     cause="原因 故障原因 停电原因",
+    restored=f"is_restored 已恢复 是否恢复 已复电 是否复电 {_RESTORED_AT}",
+    planned="is_planned 计划 计划停电 是否计划 是否计划停电 停电性质 停电类型",
     station="station_id stations_id 站号 站点 气象站",
     phase="相别",
     quality="质量 品质 数据质量",
@@ -102,11 +114,12 @@ QUANTITIES = _by_spelling(
 DATE_NAMES = ("date", "日期")
 # These give the time only if no other column does.
 _OTHER_TIME_NAMES = _by_spelling(
-    time="zeit uhrzeit zeitstempel zeitpunkt mess_datum local_time time_local", date="datum"
+    time="zeit uhrzeit zeitstempel zeitpunkt mess_datum local_time time_local 停电时间 故障时间",
+    date="datum",
 ) | dict.fromkeys(DATE_NAMES, "date")
 
 # Exports use these headings for other things too, so such a column never refuses a table.
-SIDE_FIELDS = frozenset(("station", "phase", "quality", "on_change", *POWER_FIELDS))
+SIDE_FIELDS = frozenset(("station", "phase", "quality", "on_change", *POWER_FIELDS, *OUTAGE_FLAGS))
 
 _CHOICES = {
     "type": _by_spelling(
@@ -160,7 +173,15 @@ def inferred_type(names: Collection[str]) -> str | None:
     if not specific:
         if "id" in names and "devices" in names:
             return "construction"
-        return "loading" if any(name in names for name in POWER_FIELDS) else None
+        if any(name in names for name in POWER_FIELDS):
+            return "loading"
+        return "outage" if "device" in names and any(n in names for n in OUTAGE_FLAGS) else None
+    if specific <= {"end", "cause"} and "end" in specific:
+        # Works have an end too. They always have an id, and an outage may have one.
+        says_outage = "id" not in names or any(n in names for n in ("cause", *OUTAGE_FLAGS))
+        if "device" in names and "devices" not in names and says_outage:
+            return "outage"
+        return None if "cause" in specific else "construction"
     found = next((name for name, s in SCHEMAS.items() if specific <= s.model_fields.keys()), None)
     # A forecast has the fields of both loading and weather. Only its period tells it from a mix.
     return None if found == "forecast" and specific.isdisjoint(("start", "end")) else found

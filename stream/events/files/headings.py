@@ -9,6 +9,7 @@ from stream.events.files.fields import (
     COLUMN_TYPES,
     NAMES,
     QUANTITIES,
+    RESTORED_TIME_NAMES,
     SIDE_FIELDS,
     FieldType,
     time_field_of,
@@ -38,6 +39,8 @@ def with_unit(heading: str, unit: str) -> str:
 def column_meaning(heading: str, unit: str) -> Meaning:
     if meant := time_field_of(heading):
         return Meaning(meant)
+    if NAMES.get(bare(split_zone(heading)[0])) == "restored":
+        return Meaning("restored")
     meaning = _meaning(with_unit(heading, unit))
     if meaning.field or not bare(unit) or (bare(unit) in _OTHER_UNITS and meaning.doubts):
         return meaning
@@ -47,6 +50,8 @@ def column_meaning(heading: str, unit: str) -> Meaning:
 
 def heading_rank(heading: str, name: str) -> int:
     """Of several headings that mean the field `name`, the lowest gives it."""
+    if name == "restored" and bare(split_zone(heading)[0]) in RESTORED_TIME_NAMES:
+        return -1  # a time says more than a yes
     if bare(heading) == bare(name):
         return 0
     if COLUMN_TYPES[name] != FieldType.TIME:

@@ -50,6 +50,7 @@ class Intake:
         self._max_future_s = service_settings(network.settings).events.max_future_h * HOUR_S
         self._reach_s = reach_s or 0.0
         self._named: list[Problem] = []
+        self._ignored_fields = 0
         self.messages = 0
         self.skipped: Counter[str] = Counter()  # by rejection code
         self.empty_files: list[str] = []
@@ -116,7 +117,17 @@ class Intake:
             for position, code, reason in batch.rejections:
                 place = f"{chunk.origin}, {unit} {chunk.positions[position]}"
                 self._skip(code, Problem(reason, file=place))
+            for position, reason in batch.ignored:
+                place = f"{chunk.origin}, {unit} {chunk.positions[position]}"
+                self._note_ignored(Problem(reason, file=place))
             yield chunk, batch
+
+    def _note_ignored(self, problem: Problem) -> None:
+        self._ignored_fields += 1
+        if self._ignored_fields <= NAMED_PER_CODE:
+            self.notes.append(problem)
+        elif self._ignored_fields == NAMED_PER_CODE + 1:
+            self.notes.append(Problem("More fields of outages are ignored", file=problem.file))
 
     def _skip(self, code: str, problem: Problem) -> None:
         self.skipped[code] += 1

@@ -12,6 +12,7 @@ from stream.events.files.fields import (
     COLUMN_TYPES,
     NAMES,
     SIDE_FIELDS,
+    TIMED_FIELDS,
     FieldType,
     inferred_type,
 )
@@ -19,7 +20,7 @@ from stream.events.files.headings import column_meaning, heading_rank, with_unit
 from stream.events.files.mapping import ColumnMapping, Conversion, TableMapping, Wide
 from stream.events.files.quality_cells import names_quality, quality_splits
 from stream.events.files.units import RAIN_DEPTH, UNITS, bare, factor_of, stated_unit, unit_names
-from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
+from stream.events.schemas import FRAME_FIELDS, OUTAGE_FLAGS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.events.validation import listed
 
 _USE_A_MAPPING = "give --mapping a file"
@@ -184,7 +185,7 @@ class Layout:
                 self._reject(f"The unit of {quoted(heading)} is not known", mend)
         if source.reset:
             self.reset = self._find(source.reset)
-        zone = self._zone(*columns) if COLUMN_TYPES[name] == FieldType.TIME else ""
+        zone = self._zone(*columns) if name in TIMED_FIELDS else ""
         factor = self._share_factor(name, columns[0]) or factor or 1.0
         self.fields[name] = FieldColumns(columns, factor, source, zone)
 
@@ -209,6 +210,8 @@ class Layout:
         for name, options in found.items():
             if self._mapping.wide and name in SIDE_FIELDS - {"quality", "on_change"}:
                 continue
+            if name in OUTAGE_FLAGS and not self._may_hold_outages({*found, *self.names}):
+                continue
             self._free.difference_update(at for at, _ in options)
             if name not in self.names:
                 is_side = name in SIDE_FIELDS and (has_load or name not in POWER_FIELDS)
@@ -223,6 +226,11 @@ class Layout:
         elif dates and (time := self.fields.get("time")) and len(time.columns) == 1:
             date = max(dates, key=lambda at: (self._zone(at) == time.zone, at))
             self.fields["time"] = replace(time, date=date, zone=time.zone or self._zone(date))
+
+    def _may_hold_outages(self, names: set[str]) -> bool:
+        if stated := self._mapping.constants.get("type"):
+            return stated[0].lower() == "outage"
+        return "device" in names and ("type" in names or inferred_type(names) in ("outage", None))
 
     def _take(self, name: str, options: list[tuple[int, str | None]], is_side: bool) -> None:
         def rank(option: tuple[int, str | None]) -> int:
@@ -240,7 +248,10 @@ class Layout:
         if name in UNITS and not is_side and (factor != 1 or (best and unit is None)):
             unit = unit or next(iter(UNITS[name]))
             self.notes.append(f"Read {quoted(heading)} as {name}, taking its unit to be {unit}")
-        zone = self._zone(at) if COLUMN_TYPES[name] == FieldType.TIME else ""
+        if name in OUTAGE_FLAGS and (unused := [o for o, _ in options if o not in (at, *twins)]):
+            ignored = listed([self._headings[other] for other in unused])
+            self.notes.append(f"Read {quoted(heading)} as {name}, and ignored {ignored}")
+        zone = self._zone(at) if name in TIMED_FIELDS else ""
         self.fields[name] = FieldColumns([at], factor, zone=zone, is_side=is_side)
 
     def _find_phases(self) -> None:

@@ -11,7 +11,7 @@ from riskcore.tables.zones import split_zone, zone_name, zones_above
 from riskcore.wording import quoted
 from stream.events.files.cell_values import CellReader, texts_of
 from stream.events.files.clock import Clock
-from stream.events.files.fields import COLUMN_TYPES, FieldType
+from stream.events.files.fields import TIMED_FIELDS
 from stream.events.files.layout import Layout
 from stream.events.files.repeated_hour import times_by_order
 
@@ -47,22 +47,26 @@ class TimeColumns:
     ) -> None:
         self._layout, self._reader, self._clock = layout, reader, clock
         self._prepare, self._note = prepare, note
-        sources = {n: s for n, s in layout.fields.items() if COLUMN_TYPES[n] == FieldType.TIME}
+        sources = {n: s for n, s in layout.fields.items() if n in TIMED_FIELDS}
         self._zone_at = next((at for at in layout.zone_columns if self._has_zones(first, at)), None)
-        self._headed = {n: clock.stated_zone(s.zone) for n, s in sources.items() if s.zone}
+        main = {name: source for name, source in sources.items() if not source.is_side}
+        self._headed = {n: clock.stated_zone(s.zone) for n, s in main.items() if s.zone}
         self._general: dict[str, tzinfo | None] = {}
         for name, source in sources.items():
             clock.survey(name, texts_of(first, source))
-            if not source.zone:
+            if name in main and not source.zone:
                 self._general[name] = self._zone_above(first) or self._zone_beside(first, name)
+        # A side column neither refuses a table nor changes its other times.
+        self._side = {n: self._side_zone(s.zone) for n, s in sources.items() if s.is_side}
         self.has_zone_above = bool(self._general and zones_above(first.above)[0])
         self._by_order: dict[str, dict[int, float]] = {}
 
     def column(self, cells: Cells, name: str) -> list[object]:
         times = self._read(cells, name)
-        # The periods of works follow no order.
+        # The periods of works and the ends of outages follow no order.
+        names = self._layout.names
         if RepeatedTimeError not in set(map(type, times)) or (
-            name != "time" and "id" in self._layout.names
+            name != "time" and ("id" in names or "start" not in names or name in self._side)
         ):
             return times
         if not (read_again := cells.origin.read_again):
@@ -84,15 +88,23 @@ class TimeColumns:
                     yield line, tuple(key), time
 
     def _read(self, cells: Cells, name: str) -> list[object]:
-        zone = self._headed.get(name) or self._general.get(name)
+        zone = self._headed.get(name) or self._general.get(name) or self._side.get(name)
         zones: Sequence[tzinfo | CellError | None] | None = None
-        if self._zone_at is not None and name not in self._headed:
+        if self._zone_at is not None and not self._layout.fields[name].zone:
             heading, texts = cells.headings[self._zone_at], cells.columns[self._zone_at]
             named = {text: self._row_zone(heading, text) or zone for text in set(texts)}
             zones = [named[text] for text in texts]
         elif zone:
             zones = [zone] * len(cells.lines)
         return self._reader.column(cells, name, self._layout.fields[name], zones)
+
+    def _side_zone(self, stated: str) -> tzinfo | CellError | None:
+        if not stated:
+            return self._headed.get("time") or self._general.get("time")
+        try:
+            return self._clock.stated_zone(stated)
+        except InputError as error:
+            return CellError(error.problems[0].message, error.problems[0].mend)
 
     def _row_zone(self, heading: str, text: str) -> tzinfo | CellError | None:
         try:
