@@ -37,11 +37,14 @@ class Rehearsal:
         graph = real.network.graph
         self._ends = np.stack([graph.from_node, graph.to_node])
         self._faults = list(real.faults)
-        self._state, self._zones = real.state, real.zones
-        self._tripped = set(real.protection.inferred)
+        self._zones, self._has_switched = real.zones, False
         self._real_bars = list(_bars_of(real))
-        self._settled: Flags | None = real.node_live
+        self._start_from(real)
         self.dangers: list[str] = []
+
+    def _start_from(self, now: Interruption) -> None:
+        self._state, self._tripped = now.state, set(now.protection.inferred)
+        self._settled: Flags | None = now.node_live
 
     @property
     def node_live(self) -> Flags:
@@ -68,6 +71,7 @@ class Rehearsal:
             if change.state == State.CLOSED and self._state[device] != State.CLOSED:
                 self._judge_closing(number, device)
             self._state[device], self._settled = change.state, None
+            self._has_switched = True
             self._tripped.discard(device)
         if any(fault.is_open for fault in self._faults):
             _ = self.node_live  # protection acts before the next change
@@ -94,7 +98,9 @@ class Rehearsal:
             self._faults.append(Fault(device, outage.time_s, outage.planned))
         assumed = Interruption(self._real.zones, self._real.switched, self._faults)
         self._real_bars, self._settled = list(_bars_of(assumed)), None
-        if outage.restored:  # as in the service, an inferred trip ends with its fault
+        if not self._has_switched:
+            self._start_from(assumed)
+        elif outage.restored:  # as in the service, an inferred trip ends with its fault
             ended = self._tripped.difference(assumed.protection.inferred)
             self._state[list(ended)] = State.CLOSED
             self._tripped -= ended
