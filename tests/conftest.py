@@ -27,6 +27,8 @@ SLOW_TESTS = (
     "tests/stream/connect/",
     "tests/stream/kafka/",
     "tests/stream/cli/",
+    "tests/riskcore/impact/",
+    "tests/test_packaging.py",
     "tests/release/",
     "tests/stream/analysis/",
     "tests/stream/web/",
