@@ -2,15 +2,18 @@
 
 import asyncio
 import uuid
+from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from typing import NotRequired, TypedDict
 
 import msgspec
 import numpy as np
+from aiohttp import web
 
 from riskcore.arrays import Ints
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
+from stream.web.common import SERVICE
 from stream.web.page.drawing import draw
 from stream.web.page.scene import scene_of
 
@@ -42,6 +45,14 @@ class NetworkCache:
         ).astype(np.int64)
         self.scene = lru_cache(_SCENES_KEPT)(partial(scene_of, network))
         self._drawing = lru_cache(_SCENES_KEPT)(self._start_drawing)
+
+    def drawable_feeder(self, name: str | None) -> int | None:
+        """The code of the feeder that a request names; None for the whole network."""
+        if name is None and self.is_large:
+            raise web.HTTPBadRequest(text="this network is too large to draw whole: name a feeder")
+        if name is not None and name not in self.feeder_codes:
+            raise web.HTTPNotFound(text=f"there is no feeder {name!r}")
+        return None if name is None else self.feeder_codes[name]
 
     async def drawing(self, feeder: int | None, view: str) -> bytes:
         """JSON, made once and off the event loop, however many pages ask."""
@@ -85,3 +96,16 @@ class NetworkCache:
             return msgspec.json.encode(drawn | {"network_version": self.network_version})
 
         return asyncio.get_running_loop().run_in_executor(None, encoded)
+
+
+_CACHES = web.AppKey[Callable[[Network], NetworkCache]]("page")
+
+
+def keep_caches(app: web.Application) -> None:
+    # A reloaded network replaces the old one.
+    caches: Callable[[Network], NetworkCache] = lru_cache(1)(NetworkCache)
+    app[_CACHES] = caches
+
+
+def cache_of(request: web.Request) -> NetworkCache:
+    return request.app[_CACHES](request.app[SERVICE].view.network)

@@ -1,16 +1,16 @@
 """The page's files, and its private routes."""
 
 import asyncio
-from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from importlib.resources import files
 
 from aiohttp import web
 
-from riskcore.network.model import Network
+from stream.engine.view import Ranking
 from stream.web.common import SERVICE, json_response
+from stream.web.page import advice
 from stream.web.page.legend import legend_module
-from stream.web.page.network_cache import NetworkCache
+from stream.web.page.network_cache import cache_of, keep_caches
 from stream.web.page.snapshot import snapshot
 
 _POLICY = (
@@ -24,19 +24,13 @@ _MEDIA_TYPES = {
     "js": "text/javascript",
     "svg": "image/svg+xml",
 }
-_CACHE_OF = web.AppKey[Callable[[Network], NetworkCache]]("page")
 _routes = web.RouteTableDef()
 
 
 def add_page(app: web.Application) -> None:
-    # A reloaded network replaces the old one.
-    cache_of: Callable[[Network], NetworkCache] = lru_cache(1)(NetworkCache)
-    app[_CACHE_OF] = cache_of
-    app.add_routes(_routes)
-
-
-def _cache(request: web.Request) -> NetworkCache:
-    return request.app[_CACHE_OF](request.app[SERVICE].view.network)
+    keep_caches(app)
+    app[advice.ONE_AT_A_TIME] = asyncio.Lock()
+    app.add_routes([*_routes, *advice.routes])
 
 
 @cache
@@ -66,29 +60,25 @@ async def static(request: web.Request) -> web.Response:
 @_routes.get("/page/state")
 async def state(request: web.Request) -> web.Response:
     chosen = request.query.get("feeder"), request.query.get("device")
-    return _compressed(json_response(snapshot(request.app[SERVICE], _cache(request), *chosen)))
+    by: Ranking = "customer_minutes" if request.query.get("sort") == "customer_minutes" else "risk"
+    shown = snapshot(request.app[SERVICE], cache_of(request), *chosen, by)
+    return _compressed(json_response(shown))
 
 
 @_routes.get("/page/drawing")
 async def drawing(request: web.Request) -> web.Response:
-    network_cache, name = _cache(request), request.query.get("feeder")
+    network_cache, name = cache_of(request), request.query.get("feeder")
     view = request.query.get("view", "auto")
     if view not in {"auto", "map", "diagram"}:
         raise web.HTTPBadRequest(text="view must be auto, map or diagram")
-    if name is None and network_cache.is_large:
-        raise web.HTTPBadRequest(text="this network is too large to draw whole: name a feeder")
-    if name is not None and name not in network_cache.feeder_codes:
-        raise web.HTTPNotFound(text=f"there is no feeder {name!r}")
-    body = await network_cache.drawing(
-        None if name is None else network_cache.feeder_codes[name], view
-    )
+    body = await network_cache.drawing(network_cache.drawable_feeder(name), view)
     return _compressed(web.Response(body=body, content_type="application/json"))
 
 
 @_routes.get("/page/search")
 async def search(request: web.Request) -> web.Response:
     text = request.query.get("q", "")
-    return json_response(await asyncio.to_thread(_cache(request).search, text))
+    return json_response(await asyncio.to_thread(cache_of(request).search, text))
 
 
 @_routes.get("/page/trend")

@@ -7,21 +7,26 @@ import numpy as np
 
 from riskcore.arrays import Flags
 from riskcore.hazards import CAUSE_NAMES
+from riskcore.impact.restoration import UNAFFECTED
 from riskcore.network.kinds import State
 from riskcore.rows import LEVELS, RiskRow
 from riskcore.times import HOUR_S
 from stream.engine.supply import Supply
-from stream.engine.view import View
+from stream.engine.view import Ranking, View
 from stream.runtime.service import Service
 from stream.runtime.status import describe_service
 from stream.views.device import Device, PossibleOutage, describe_device, describe_outage
+from stream.views.faults import describe_faults
 from stream.views.totals import feeder_totals
-from stream.web.page.marks import device_marks, node_marks
+from stream.web.page.condition import CONDITIONS, Condition, conditions_of
+from stream.web.page.marks import device_marks, level_marks, node_marks
 from stream.web.page.network_cache import NetworkCache
+from stream.web.page.scene import Scene
 
 MOST_RANKED = 30
 MOST_ALERTS = 50
 MOST_FEEDERS = 200
+MOST_FAULTS = 20  # of each sort
 MOST_LOADS = 100
 MOST_POINTS = 1000
 _MOST_DEVICES_KEPT = 32
@@ -39,14 +44,20 @@ class RankedRow(RiskRow):
 
 
 class ChosenDevice(Device):
-    """The device in the page's panel. These two fields explain why one is not scored."""
+    """The device in the page's panel. These fields explain why one shows no risk."""
 
+    condition: Condition | None
+    may_fail: bool
     owned: bool
     energised: bool
 
 
 def snapshot(
-    service: Service, cache: NetworkCache, feeder_name: str | None, device_id: str | None
+    service: Service,
+    cache: NetworkCache,
+    feeder_name: str | None,
+    device_id: str | None,
+    by: Ranking = "risk",
 ) -> dict[str, Any]:
     """`feeder_name` narrows the lists and the drawing; `device_id` is the chosen device."""
     view, network = service.view, cache.network
@@ -62,19 +73,20 @@ def snapshot(
 
     feeder = None if feeder_name is None else cache.feeder_codes.get(feeder_name)
     device = None if device_id is None else network.device_index.get(device_id)
-    among = None if feeder is None else network.feeders.codes == feeder
+    among = np.ones(network.size, np.bool_) if feeder is None else network.feeders.codes == feeder
     drawn = feeder
-    if device is not None and (cache.is_large if among is None else not among[device]):
+    if device is not None and (cache.is_large if feeder is None else not among[device]):
         drawn = int(network.feeders.codes[device])
     has_risk = status["total_risk"] is not None
-    ranking = _ranking(view, MOST_RANKED, among)
-    failed = device if device is not None and view.scored[device] else None
     shown |= {
         "complete": True,
         "feeder": None if feeder is None else feeder_name,
         "worst": _worst(view),
-        "ranking": ranking,
-        "alerts": list(view.open_alerts(MOST_ALERTS, among).rows()),
+        "ranking": _ranking(view, MOST_RANKED, among & _may_fail(view), by),
+        **_set_aside(view, among, by),
+        "alerts": _alerts(view, among),
+        "faults": _faults(view) if has_risk else None,
+        "supply_version": conditions_of(view.interruption).version,
         "device": None if device is None else _device(view, device),
         "scene": None,
         "feeder_count": len(network.feeders.names),
@@ -84,12 +96,76 @@ def snapshot(
         scene = cache.scene(drawn)
         shown["scene"] = {
             "feeder": None if drawn is None else network.feeders.names[drawn],
-            "devices": device_marks(view, scene, has_risk),
-            "nodes": node_marks(view, scene, failed).astype(np.uint8).tobytes(),
+            **_marks(view, scene, device, has_risk),
             "strikes": _strikes(view),
             "forecasts": view.weather.forecast_points()[:MOST_POINTS],
         }
     return shown
+
+
+def _condition(view: View, device: int) -> Condition | None:
+    return CONDITIONS[int(conditions_of(view.interruption).code[device])]
+
+
+def _may_fail(view: View) -> Flags:
+    """Scored, and neither failed already nor taken as off."""
+    may_fail: Flags = view.scored & conditions_of(view.interruption).is_intact
+    return may_fail
+
+
+def _set_aside(view: View, among: Flags, by: Ranking) -> dict[str, Any]:
+    """The devices that have risk rows but cannot fail now. They would crowd out those that can."""
+    aside = among & view.scored & ~_may_fail(view)
+    devices = view.ranked(MOST_RANKED, aside, by).tolist() if aside.any() else []
+    return {
+        "set_aside_count": int(np.count_nonzero(aside)),
+        "set_aside": [
+            {"device": view.network.devices.ids[each], "condition": _condition(view, each)}
+            for each in devices
+        ],
+    }
+
+
+def _alerts(view: View, among: Flags) -> list[dict[str, Any]]:
+    """Worst first, but those of devices that are taken as off come last."""
+    conditions, is_current = conditions_of(view.interruption), _may_fail(view)
+    is_current[view.faulted] = True
+    rows: list[dict[str, Any]] = []
+    for which in (among & is_current, among & ~is_current) if view.faulted else (among,):
+        alerts = view.open_alerts(MOST_ALERTS, which)
+        for device, row in zip(alerts.device.tolist(), alerts.rows(), strict=True):
+            is_overtaken = row["type"] != "fault" and not conditions.is_intact[device]
+            rows.append({**row, "overtaken_by": _condition(view, device) if is_overtaken else None})
+    return sorted(rows, key=lambda row: row["overtaken_by"] is not None)[:MOST_ALERTS]
+
+
+def _faults(view: View) -> dict[str, Any]:
+    described = describe_faults(view)
+    lists = {name: described[name] for name in ("faults", "trips", "planned_outages")}
+    return {
+        **described,
+        **{name: rows[:MOST_FAULTS] for name, rows in lists.items()},
+        "fault_count": len(described["faults"]),
+        "trip_count": len(described["trips"]),
+        "unlisted": sum(len(rows[MOST_FAULTS:]) for rows in lists.values()),
+        "has_repaired": any(not fault.is_open for fault in view.interruption.faults),
+    }
+
+
+def _marks(view: View, scene: Scene, chosen: int | None, has_risk: bool) -> dict[str, Any]:
+    """With how many of the drawn customers the chosen device's failure would interrupt."""
+    now, loads = view.interruption, view.network.loads
+    outcome, customers = np.zeros(len(scene.nodes), dtype=np.int64), 0
+    if chosen is not None and _may_fail(view)[chosen]:
+        outcome = view.node_outcomes(chosen, scene.nodes)[0]
+        is_hit = np.isin(loads.node[scene.loads], scene.nodes[outcome != UNAFFECTED])
+        customers = int(loads.customers[scene.loads[is_hit]].sum())
+    levels = level_marks(view, scene, has_risk)
+    return {
+        "devices": device_marks(now, conditions_of(now).code, scene, levels),
+        "nodes": node_marks(now, scene, outcome),
+        "customers_hit": customers,
+    }
 
 
 def _strikes(view: View) -> list[tuple[float, ...]]:
@@ -122,12 +198,13 @@ def _lesser_gaps(service: Service) -> dict[str, list[str]]:
 
 def _worst(view: View) -> RankedRow | None:
     """The riskiest at the highest level. A published score alone can put a normal device first."""
-    level = view.level.max(initial=0)
-    return next(iter(_ranking(view, 1, view.level == level if level else None)), None)
+    among = _may_fail(view)
+    level = view.level.max(initial=0, where=among)
+    return next(iter(_ranking(view, 1, among & (view.level == level))), None)
 
 
-def _ranking(view: View, limit: int, among: Flags | None) -> list[RankedRow]:
-    devices, indicators = view.ranked(limit, among), view.indicators
+def _ranking(view: View, limit: int, among: Flags, by: Ranking = "risk") -> list[RankedRow]:
+    devices, indicators = view.ranked(limit, among, by), view.indicators
     return [
         {
             **row,
@@ -147,29 +224,34 @@ def _device(view: View, device: int) -> ChosenDevice:
         kept[device] = describe_outage(view, device, MOST_LOADS)
     return {
         **describe_device(view, device, kept.get(device)),
+        "condition": _condition(view, device),
+        "may_fail": bool(_may_fail(view)[device]),
         "owned": bool(view.owned[device]),
         "energised": bool(view.state[device] == State.CLOSED and fed),
     }
 
 
 def _feeders(view: View, cache: NetworkCache) -> list[dict[str, Any]]:
-    """The worst feeders first: by level, then by total risk."""
+    """The worst feeders first: by customers off, critical ones first, then by level and risk."""
     feeders, totals = cache.network.feeders, feeder_totals(view)
-    owned = view.owned_feeders
+    owned, off = view.owned_feeders, totals.customers_off
     level = np.where(totals.devices[2] > 0, 2, totals.devices[1] > 0)
-    order = np.lexsort((-totals.risk, -level, ~owned))[:MOST_FEEDERS]
+    order = np.lexsort((-totals.risk, -level, -off, -totals.critical_customers_off, ~owned))[
+        :MOST_FEEDERS
+    ]
     return [
         {
             "feeder": feeders.names[code],
             "area": cache.network.feeder_areas[code],
             "owned": bool(owned[code]),
-            "level": LEVELS[level[code]],
+            "level": "off" if off[code] else LEVELS[level[code]],
             "risk": float(totals.risk[code]),
             "causes": dict(zip(CAUSE_NAMES, totals.failures[:, code].tolist(), strict=True)),
             "warning": int(totals.devices[1, code]),
             "critical": int(totals.devices[2, code]),
             "customers": int(cache.feeder_customers[code]),
-            "unsupplied_customers": int(totals.unsupplied_customers[code]),
+            "customers_off": int(off[code]),
+            "critical_customers_off": int(totals.critical_customers_off[code]),
         }
         for code in order.tolist()
     ]

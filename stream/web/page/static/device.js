@@ -1,13 +1,21 @@
 // The chosen device: its terms, and who would lose power if it failed.
 
+import { Advice, askServer } from "./advice.js";
 import { CAUSES, FLAGS, QUANTITIES, WIND } from "./declared.js";
 import { byId, h, update } from "./dom.js";
+import { tripWords } from "./faults.js";
 import { capital, count, counted, distance, figure, hours, isUnknown, kindName, measured, percent, timeOfDay } from "./format.js";
-import { causeFill, criticalCustomers, levelBadge, nothing } from "./parts.js";
-import { link, place } from "./place.js";
+import { causeFill, conditionBadge, criticalCustomers, customers as who, levelBadge, nothing } from "./parts.js";
+import { link, query } from "./place.js";
+import { planBlock } from "./plan.js";
+import { reliefBlock } from "./relief.js";
 
-export function renderDevice({ device, status, complete }) {
-  const wanted = place().device;
+export const failure = new Advice((device, signal) => askServer(`page/failure?${query({ device })}`, { signal }), 30_000);
+
+export function renderDevice(state, wanted) {
+  const { device, status, complete, faults } = state;
+  failure.follow(device?.may_fail && device.outage.load_count ? device.device : null, state.supply_version);
+  const relief = reliefBlock(state);
   const panel = byId("device");
   panel.hidden = wanted == null;
   byId("context").classList.toggle("has-device", wanted != null);
@@ -15,7 +23,8 @@ export function renderDevice({ device, status, complete }) {
   const title = h(
     "div.title",
     h("h2", h("bdi", wanted)),
-    device?.scored && levelBadge(device.level),
+    device?.condition && conditionBadge(device.condition),
+    device?.may_fail && levelBadge(device.level),
     h("a.close", { href: link({ device: null }), "aria-label": "Close", "data-key": "close" }, "×"),
   );
   if (!device) return update(panel, title, nothing(complete ? "The network has no device with this id." : "Not known yet."));
@@ -23,13 +32,44 @@ export function renderDevice({ device, status, complete }) {
     panel,
     title,
     h("p.quiet", `${capital(kindName(device.kind))} on `, h("a", { href: link({ feeder: device.feeder }) }, h("bdi", device.feeder)), device.area !== "default" && `, ${device.area}`),
-    device.scored ? [product(device, status), outage(device.outage), terms(device), loads(device.outage)] : nothing(whyNotScored(device, status)),
+    happened(device, faults),
+    device.may_fail && [product(device, status), outage(device.outage), terms(device), relief, steps(device, faults), loads(device.outage)],
+    !device.may_fail && !device.condition && nothing(whyNotScored(device, status)),
+    suspicion(device, faults),
   );
+}
+
+/** What a fault, a trip or planned work has done to it. The lists hold only the worst of each. */
+function happened({ device, condition }, faults) {
+  if (!condition || !faults) return null;
+  const own = (list) => list.find((item) => item.device === device);
+  const since = (item) => item && [` at ${timeOfDay(item.since)}. `, who(item.customers_off, item.critical_customers_off, " off")];
+  const [fault, trip, cause] = [own(faults.faults), own(faults.trips), faults.faults.find((item) => item.tripped === device)];
+  const forFault = cause ? ["the fault on ", h("a", { href: link({ device: cause.device }) }, h("bdi", cause.device))] : "a fault";
+  const words = {
+    failed: ["It failed", since(fault), ". ", fault && tripWords(fault)],
+    planned: ["Its planned outage began", since(own(faults.planned_outages)), "."],
+    tripped: cause ? ["It has tripped for ", forFault, "."] : ["It opened", since(trip), ".", trip && " No fault is reported: it may be planned switching."],
+    trip_inferred: ["It is taken as tripped by ", forFault, ". That is inferred: it has not reported."],
+    taken_as_off: "It is taken as off, because a fault should have cut its supply. No report confirms that, so it may still be live.",
+  };
+  return h("p.happened", words[condition]);
+}
+
+function suspicion({ device }, faults) {
+  return faults?.trips.map(({ device: tripped, patrol }) => {
+    const at = patrol.findIndex((suspect) => suspect.device === device);
+    return at >= 0 && h("p.happened", `Number ${at + 1} to patrol. If a fault opened `, h("bdi", tripped), ", the chance that it is here is ", h("b", percent(patrol[at].likelihood)), ".");
+  });
+}
+
+function steps({ outage: { load_count: loadCount } }, faults) {
+  return loadCount > 0 && planBlock(failure, "failure", "Steps if it fails", faults?.customers_off_now > 0 && "They also cover those who are off now. ");
 }
 
 function whyNotScored(device, status) {
   if (device.state !== "closed") return `Not scored: it is ${device.state.replaceAll("_", " ")}.`;
-  if (!device.energised) return "Not scored: it is de-energised.";
+  if (!device.energised || device.scored) return "Not scored: it is de-energised.";
   if (device.kind === "link") return "Not scored: a link never fails.";
   if (!device.owned) return "Another worker scores this device.";
   return status.time ? "Not scored." : "Not scored until the first event.";

@@ -20,7 +20,7 @@ export function warningsBanner(status) {
 }
 
 export function supplyBanner(status) {
-  const unsupplied = status.unsupplied_customers;
+  const unsupplied = status.customers_off;
   const notes = withSeverity(status, "abnormal").map(({ message, mend }) => `${message} ${mend}`.trim());
   if (!unsupplied && !notes.length) return null;
   const title = unsupplied ? `${counted(unsupplied, "customer")} without supply` : "Take note";

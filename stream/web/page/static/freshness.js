@@ -28,6 +28,10 @@ export class Freshness {
     this.#failure = reason;
   }
 
+  get isStale() {
+    return Boolean(this.#staleness());
+  }
+
   render() {
     const status = this.#state?.status;
     const stale = this.#staleness();
@@ -48,7 +52,8 @@ export class Freshness {
     update(byId("network"), status.network);
     update(byId("clock"), status.time && [h("small", status.clock === "event" ? "Event time " : ""), dateAndTime(status.time)]);
     const critical = status.levels?.critical ? `(${count(status.levels.critical)} critical) ` : "";
-    document.title = `${stale ? "STALE: " : critical}${status.network} · gridrisk`;
+    const off = status.customers_off ? `(${count(status.customers_off)} off) ` : "";
+    document.title = `${stale ? "STALE: " : off || critical}${status.network} · gridrisk`;
   }
 
   #verdict(stale, gaps) {

@@ -1,8 +1,8 @@
 // The key under the drawing, made with the drawing's own symbols.
 
 import { byId, h } from "./dom.js";
-import { CRITICAL, DEAD, ISOLATION, LOOKS, OPEN, OUTCOMES, OUT_OF_SERVICE, QUIET, RAISED, REPAIR, TRANSFER, UNKNOWN, WARNING, colour } from "./marks.js";
-import { deviceSymbol, levelSymbol, loadSymbol, sourceSymbol } from "./symbols.js";
+import { CRITICAL, DEAD, ISOLATION, LOOKS, OPEN, OUTCOMES, OUT_OF_SERVICE, QUIET, RAISED, REPAIR, SUPPLY, TAKEN_AS_OFF, TRANSFER, UNKNOWN, WARNING, colour } from "./marks.js";
+import { deviceSymbol, eventSymbol, levelSymbol, loadSymbol, sourceSymbol } from "./symbols.js";
 import { forecastSymbol, stationSymbol, strikeSymbol } from "./weather.js";
 
 const HEIGHT = 16;
@@ -24,6 +24,18 @@ function line(pen, look, width) {
   pen.setLineDash([]);
 }
 
+const occasional = [];
+
+/** Some entries are shown only while the drawing has such a mark. */
+function onlyWith(layer, mark, element) {
+  occasional.push([layer, mark, element]);
+  return element;
+}
+
+export function fitLegend(live) {
+  for (const [layer, mark, element] of occasional) element.hidden = !live?.[layer].includes(mark);
+}
+
 export function drawLegend() {
   const state = (mark, group = "state") =>
     entry(group, mark === OPEN ? "Open point, tie" : LOOKS[mark].word, 24, (pen) => {
@@ -32,8 +44,11 @@ export function drawLegend() {
       if (mark === OPEN || mark === OUT_OF_SERVICE) deviceSymbol(pen, "switch", mark, 0, 0, 0, 4.5);
     });
   byId("legend").append(
+    ...LOOKS.flatMap((look, mark) => (look.isEvent ? onlyWith("devices", mark, entry("event", look.word, 16, (pen) => eventSymbol(pen, mark, 0, 0, 7))) : [])),
+    ...Object.entries(SUPPLY).map(([mark, look]) => onlyWith("nodes", Number(mark), entry("event", look.word, 24, (pen) => line(pen, look, 10)))),
+    onlyWith("devices", TAKEN_AS_OFF, state(TAKEN_AS_OFF, "event")),
     ...[CRITICAL, WARNING, RAISED, QUIET, OPEN, DEAD, OUT_OF_SERVICE].map((mark) => state(mark)),
-    state(UNKNOWN, "unscored"),
+    onlyWith("devices", UNKNOWN, state(UNKNOWN)),
     ...[REPAIR, TRANSFER, ISOLATION].map((outcome) => entry("outcome", OUTCOMES[outcome].word, 24, (pen) => line(pen, OUTCOMES[outcome], 10))),
     entry("symbol", "Source", 16, (pen) => sourceSymbol(pen, 0, 0, 6.5)),
     ...["Breaker", "Recloser", "Switch", "Fuse", "Transformer"].map((word) =>
@@ -47,4 +62,5 @@ export function drawLegend() {
     entry("strikes", "Recent strike", 10, (pen) => strikeSymbol(pen, 0, 0)),
     entry("forecasts", "Forecast point", 12, (pen) => forecastSymbol(pen, 0, 0)),
   );
+  fitLegend(null);
 }

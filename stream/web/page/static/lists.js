@@ -3,8 +3,8 @@
 import { CAUSES, FLAGS, QUANTITIES, WIND } from "./declared.js";
 import { byId, h, update } from "./dom.js";
 import { capital, count, counted, distance, duration, figure, isUnknown, leadingCause, measured, percent, timeOfDay } from "./format.js";
-import { atStake, causeBar, causeFill, levelBadge, levelMark, name, nothing } from "./parts.js";
-import { link } from "./place.js";
+import { atStake, causeBar, causeFill, conditionBadge, criticalCustomers, levelBadge, levelMark, name, nothing } from "./parts.js";
+import { link, place } from "./place.js";
 
 export function renderLists(state) {
   update(byId("cause-key"), CAUSES.map((cause) => h("span", causeFill(cause), cause.name)));
@@ -18,34 +18,54 @@ export function renderLists(state) {
 const row = (key, changes, isCurrent, ...cells) =>
   h("a.row", { href: link(changes), "data-key": key, "aria-current": isCurrent && "true" }, cells);
 
-function renderRanking({ ranking = [], device, feeder }) {
-  update(byId("ranking-note"), feeder != null ? ["on ", name(feeder)] : "chance × impact");
-  const rows = ranking.map((item, place) =>
-    row(
-      item.device,
-      { device: item.device },
-      item.device === device?.device,
-      h("span.line", h("span.rank", place + 1), levelMark(item.level), name(item.device), causeBar(item.causes, item.risk / ranking[0].risk), h("b.value", figure(item.risk))),
-      h("span.line.under", h("span.grow", `${capital(leadingCause(item.causes))} · ${percent(item.probability)} chance`), atStake(item)),
-    ),
+const SORTS = [
+  { sort: null, field: "risk", word: "Risk", title: "Chance × impact" },
+  { sort: "customer_minutes", field: "expected_customer_minutes", word: "Customer-minutes", title: "Expected customer-minutes lost" },
+];
+
+const rankedCells = (item, rank, field, highest) => [
+  h("span.line", h("span.rank", rank), levelMark(item.level), name(item.device), causeBar(item.causes, item[field] / highest), h("b.value", figure(item[field]))),
+  h("span.line.under", h("span.grow", `${capital(leadingCause(item.causes))} · ${percent(item.probability)} chance`), atStake(item)),
+];
+
+function setAside({ set_aside: items, set_aside_count: total, device }) {
+  const cells = (item) => h("span.line", name(item.device), h("span.grow"), conditionBadge(item.condition ?? "taken_as_off"));
+  return h(
+    "details.aside",
+    { "data-key": "aside" },
+    h("summary", `Not ranked: ${count(total)} failed or taken as off`),
+    items.map((item) => row(item.device, { device: item.device }, item.device === device?.device, cells(item))),
+    total > items.length && nothing(`And ${count(total - items.length)} more.`),
   );
-  update(byId("ranking"), rows.length ? rows : nothing("Nothing is scored."));
+}
+
+function renderRanking(state) {
+  const { ranking = [], device, feeder } = state;
+  const { field } = SORTS.find(({ sort }) => sort === place().sort);
+  update(byId("ranking-note"), feeder != null && ["on ", name(feeder)]);
+  update(byId("sorts"), SORTS.map((each) => h("a", { href: link({ sort: each.sort }), title: each.title, "aria-current": each.field === field && "true" }, each.word)));
+  const highest = ranking[0]?.[field];
+  const rows = ranking.map((item, at) => row(item.device, { device: item.device }, item.device === device?.device, rankedCells(item, at + 1, field, highest)));
+  update(byId("ranking"), state.set_aside_count > 0 && setAside(state), rows.length ? rows : nothing("Nothing is scored."));
+}
+
+function alertCells(alert) {
+  const line = (badge) => h("span.line", name(alert.device), h("span.grow.quiet", alert.feeder), badge);
+  const under = (what, stake) => h("span.line.quiet", h("span.grow", `${what} · since ${timeOfDay(alert.since)}`), stake);
+  if (alert.type === "fault") {
+    const off = h("span.stake", alert.customers ? h("b.off", `${counted(alert.customers, "customer")} off`) : "nobody off", " ", criticalCustomers(alert.critical_customers));
+    return [line(levelBadge(alert.level)), under(alert.cause === "unknown" ? "Fault" : `Fault (${alert.cause})`, off)];
+  }
+  if (alert.overtaken_by) return [line(conditionBadge(alert.overtaken_by)), under(`Earlier ${alert.type} alert`)];
+  const what = alert.type === "overload" ? `Overload${alert.load_ratio == null ? "" : ` ${percent(alert.load_ratio)}${alert.estimated ? " (estimate)" : ""}`}` : capital(alert.cause);
+  return [line(levelBadge(alert.level)), under(what, atStake(alert))];
 }
 
 function renderAlerts({ alerts = [], status, device, feeder, complete }) {
   const { warning = 0, critical = 0 } = status.open_alerts ?? {};
   const scope = feeder != null ? ["on ", name(feeder)] : warning + critical > 0 && `${count(critical)} critical, ${count(warning)} warning`;
   update(byId("alerts-note"), scope);
-  const rows = alerts.map((alert) => {
-    const what = alert.type === "overload" ? `Overload${alert.load_ratio == null ? "" : ` ${percent(alert.load_ratio)}${alert.estimated ? " (estimate)" : ""}`}` : capital(alert.cause);
-    return row(
-      alert.id,
-      { device: alert.device },
-      alert.device === device?.device,
-      h("span.line", name(alert.device), h("span.grow.quiet", alert.feeder), levelBadge(alert.level)),
-      h("span.line.quiet", h("span.grow", `${what} · since ${timeOfDay(alert.since)}`), atStake(alert)),
-    );
-  });
+  const rows = alerts.map((alert) => row(alert.id, { device: alert.device }, alert.device === device?.device, alertCells(alert)));
   const isCut = feeder == null ? warning + critical > alerts.length : alerts.length >= 50;
   update(
     byId("alerts"),
@@ -57,7 +77,8 @@ function renderAlerts({ alerts = [], status, device, feeder, complete }) {
 function feederCells(item, highest) {
   if (!item.owned) return [h("span.line", name(item.feeder)), h("span.line.quiet", "Not scored by this worker")];
   const counts = ["critical", "warning"].map((level) => item[level] > 0 && h("span.tally", levelMark(level), count(item[level])));
-  const note = item.unsupplied_customers > 0 ? h("b.grow.off", `${count(item.unsupplied_customers)} without supply`) : h("span.grow", counted(item.customers, "customer"));
+  const off = item.customers_off > 0 && [h("b.off", `${count(item.customers_off)} without supply`), " ", criticalCustomers(item.critical_customers_off)];
+  const note = h("span.grow", off || counted(item.customers, "customer"));
   return [
     h("span.line", levelMark(item.level), name(item.feeder), causeBar(item.causes, item.risk / highest), h("b.value", figure(item.risk))),
     h("span.line.quiet", note, counts),
@@ -70,7 +91,7 @@ function renderFeeders({ feeders = [], feeder_count: total, feeder, scene, compl
   const rows = feeders.map((item) => {
     const cells = isScored ? feederCells(item, highest) : h("span.line", name(item.feeder));
     const element = row(item.feeder, { feeder: item.feeder, device: null }, item.feeder === feeder, cells);
-    element.classList.add(item.level);
+    element.classList.add(item.level === "off" ? "is-off" : item.level);
     return element;
   });
   const more = total > feeders.length && nothing(`The worst ${feeders.length} of ${count(total)} feeders. Search for the others.`);

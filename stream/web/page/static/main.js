@@ -1,7 +1,9 @@
 // Polls the server and hands each state to the panels.
 
+import { Advice } from "./advice.js";
 import { renderDevice } from "./device.js";
 import { byId } from "./dom.js";
+import { renderFaults } from "./faults.js";
 import { renderLists } from "./lists.js";
 import { fetchJson, go, place } from "./place.js";
 import { startSearch } from "./search.js";
@@ -9,28 +11,40 @@ import { Stage } from "./stage.js";
 import { Freshness } from "./freshness.js";
 import { renderSummary } from "./summary.js";
 import { Timeline } from "./timeline.js";
-import { startWhatIf } from "./whatif.js";
+import { played, renderPlayer, startWhatIf } from "./whatif.js";
 
 const POLL_MS = 1000;
 const [freshness, stage, timeline] = [new Freshness(), new Stage(), new Timeline()];
 let latestPoll = 0;
 let timer;
 let trendKey;
+let shown;
+
+/** Advice arrives and ages between polls, so these are also rendered without a new state. */
+function renderAdvice() {
+  if (!shown) return;
+  renderFaults(shown.state);
+  renderDevice(shown.state, shown.device);
+  renderPlayer();
+  stage.show(shown.state, played());
+}
 
 async function poll() {
   const thisPoll = ++latestPoll;
-  const { feeder, device } = place();
+  const { feeder, device, sort } = place();
   clearTimeout(timer);
   try {
-    const state = await fetchJson("state", { feeder, device });
+    const state = await fetchJson("state", { feeder, device, sort });
     const now = place();
-    if (thisPoll !== latestPoll || now.feeder !== feeder || now.device !== device) return;
+    if (thisPoll !== latestPoll || now.feeder !== feeder || now.device !== device || now.sort !== sort) return;
+    shown = { state, device };
     renderSummary(state);
     renderLists(state);
-    renderDevice(state);
-    stage.show(state);
+    renderAdvice();
     // Only a state that was shown in full counts as fresh.
+    const wasStale = freshness.isStale;
     freshness.received(state);
+    if (wasStale !== freshness.isStale) renderAdvice();
     refreshTrend(state);
   } catch (error) {
     if (thisPoll === latestPoll) freshness.failed(error.message);
@@ -69,8 +83,13 @@ addEventListener("hashchange", async () => {
   if (place().device != null || place().feeder != null) byId("network-panel").scrollIntoView({ block: "nearest" });
 });
 document.addEventListener("visibilitychange", () => document.hidden || poll());
-setInterval(() => freshness.render(), POLL_MS); // also while a request hangs
+// Also while a request fails or hangs.
+setInterval(() => {
+  freshness.render();
+  if (freshness.isStale) renderAdvice();
+}, POLL_MS);
+Advice.page = { isStale: () => freshness.isStale, render: renderAdvice };
 startSearch();
-startWhatIf();
+startWhatIf(() => shown?.state);
 freshness.render();
 poll();

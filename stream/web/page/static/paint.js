@@ -2,24 +2,27 @@
 
 import { counted, figure, hours, leadingCause } from "./format.js";
 import { Labels } from "./labels.js";
-import { CRITICAL, DEAD, FONT, GROUND, LOOKS, OPEN, OUTCOMES, OUT_OF_SERVICE, QUIET, RAISED, TRANSFER, UNKNOWN, UNSUPPLIED, WARNING, colour } from "./marks.js";
-import { HAS_SYMBOL, deviceSymbol, levelSymbol, loadSymbol, shape, sourceSymbol } from "./symbols.js";
+import { CRITICAL, DEAD, FAILED, FONT, GROUND, LOOKS, OPEN, OUTCOMES, OUT_OF_SERVICE, PLANNED, QUIET, RAISED, SUPPLY, TAKEN_AS_OFF } from "./marks.js";
+import { TRANSFER, TRIPPED, TRIP_INFERRED, UNKNOWN, WARNING, colour, isDead } from "./marks.js";
+import { HAS_SYMBOL, deviceSymbol, eventSymbol, levelSymbol, loadSymbol, shape, sourceSymbol } from "./symbols.js";
 import { paintPoints, placeStations, stationInk, stationSymbol, stationWords } from "./weather.js";
 
-const PAINT_ORDER = [UNKNOWN, DEAD, OUT_OF_SERVICE, OPEN, QUIET, RAISED, WARNING, CRITICAL];
+const PAINT_ORDER = [UNKNOWN, DEAD, TAKEN_AS_OFF, OUT_OF_SERVICE, OPEN, QUIET, RAISED, WARNING, CRITICAL, PLANNED, TRIPPED, TRIP_INFERRED, FAILED];
+const MOST_EVENTS_LABELLED = 12;
 const OUTCOME_NAMES = [null, "automated", "isolation", "transfer", "repair"];
 const SEGMENTS_PER_STROKE = 200; // one huge path is far slower to stroke than many small ones
 const MOST_NAMES = 250;
 const RANKS_LABELLED = 5;
 
-/** `live` is {devices, nodes, ranking, overloads, chosen, weather}: the marks, the devices to label, and the weather's points. */
+/** `live` is {devices, nodes, ranking, overloads, chosen, operated, weather}: the marks, the devices to label, and the weather's points. */
 export function paint(pen, geometry, live, camera) {
   const frame = new Frame(pen, geometry, live, camera);
   pen.lineJoin = "round";
   paintPoints(pen, live.weather, geometry.frame, camera);
-  frame.outage();
+  frame.bands();
   frame.lines();
   frame.symbols();
+  frame.events();
   frame.captions();
   frame.scaleBar();
 }
@@ -37,6 +40,7 @@ class Frame {
     for (let device = 0; device < geometry.count; device++) {
       if (geometry.isBowed[device] || this.#isInView(start, device, end, device)) this.visible.push(device);
     }
+    this.marked = this.visible.filter((device) => LOOKS[live.devices[device]].isEvent).sort((one, other) => live.devices[one] - live.devices[other]);
     const { bars, node_at: nodeAt } = geometry;
     this.bars = [...bars.node.keys()].filter((bar) => this.#isInView(bars.start, bar, nodeAt, bars.node[bar]));
     this.loads = [...geometry.loads.node.keys()].filter((load) => this.#isInView(nodeAt, geometry.loads.node[load], nodeAt, geometry.loads.node[load]));
@@ -110,13 +114,13 @@ class Frame {
     for (const bar of this.bars) if (isWanted(this.live.nodes[bars.node[bar]])) add(bars.start, bar, nodeAt, bars.node[bar]);
   }
 
-  /** A band under everything that would lose power. It changes at the middle of a switch. */
-  outage() {
+  /** A band under everything that is off, is back or would lose power. It changes at the middle of a switch. */
+  bands() {
     const { devices, middle, isBowed } = this.geometry;
-    const { nodes, devices: marks, chosen } = this.live;
-    if (!chosen?.scored) return;
-    for (const [code, look] of Object.entries(OUTCOMES)) {
+    const { nodes, devices: marks } = this.live;
+    for (const [code, look] of Object.entries({ ...OUTCOMES, ...SUPPLY })) {
       const outcome = Number(code);
+      if (!nodes.includes(outcome)) continue;
       this.#stroke(`color-mix(in srgb, ${look.colour} 58%, ${GROUND})`, Math.max(6, 17 * this.weight), this.grainPx < 4 ? [] : look.dash, (add) => {
         this.#addBars(add, (mark) => mark === outcome);
         for (const device of this.visible) {
@@ -134,10 +138,10 @@ class Frame {
     for (const mark of PAINT_ORDER) {
       const look = LOOKS[mark];
       const addAll = (add) => {
-        if (mark === QUIET || mark === DEAD) this.#addBars(add, (node) => (node === UNSUPPLIED) === (mark === DEAD));
+        if (mark === QUIET || mark === DEAD) this.#addBars(add, (node) => isDead(node) === (mark === DEAD));
         for (const device of byMark[mark]) this.#addDevice(add, device);
       };
-      if (mark === CRITICAL && byMark[mark].length < 2000 && !this.live.chosen?.scored) this.#stroke(`${look.colour}38`, 16 * this.weight, [], addAll);
+      if (mark === CRITICAL && byMark[mark].length < 2000 && !this.live.chosen?.may_fail) this.#stroke(`${look.colour}38`, 16 * this.weight, [], addAll);
       this.#stroke(look.colour, Math.max(0.9, look.width * this.weight), look.dash, addAll);
     }
   }
@@ -150,6 +154,7 @@ class Frame {
     const [roomForSymbol, roomForLoad, roomForStar] = [this.#sieve(isDetailed ? 4 : 14), this.#sieve(4), this.#sieve(isDetailed ? 6 : 30)];
     for (const device of this.visible) {
       const [mark, kind] = [live.devices[device], geometry.kind(device)];
+      if (LOOKS[mark].isEvent) continue;
       if (mark !== OPEN && mark !== OUT_OF_SERVICE && !(isDetailed ? HAS_SYMBOL.has(kind) : kind === "breaker")) continue;
       const [x, y] = this.#at(geometry.middle, device);
       const angle = Math.atan2(end[2 * device + 1] - start[2 * device + 1], end[2 * device] - start[2 * device]);
@@ -160,13 +165,18 @@ class Frame {
       const [node, isCritical] = [geometry.loads.node[load], geometry.loads.critical[load] > 0];
       if (!isCritical && !isDetailed) continue;
       const [x, y] = this.#at(geometry.node_at, node);
-      const isOff = live.nodes[node] === UNSUPPLIED;
+      const isOff = isDead(live.nodes[node]);
       const ink = isOff ? dead : isCritical ? vital : (OUTCOMES[live.nodes[node]]?.colour ?? plain);
       if ((isCritical ? roomForStar : roomForLoad)(x, y)) loadSymbol(pen, isCritical, ink, isOff, x, y, Math.max(radius, isDetailed ? 4.5 : 3));
     }
     for (const source of geometry.sources.id.keys()) sourceSymbol(pen, ...this.#at(geometry.sources.at, source), 9);
     for (const { look, x, y, bearing } of this.stations) stationSymbol(pen, look, x, y, bearing);
     this.#badges(CRITICAL, isDetailed ? 12 : 36, isDetailed ? Math.min(9, radius + 3.5) : 6);
+  }
+
+  /** Faults, trips and planned outages are never thinned out, and faults lie on top. */
+  events() {
+    for (const device of [...this.marked].reverse()) eventSymbol(this.pen, this.live.devices[device], ...this.#at(this.geometry.middle, device), 9);
   }
 
   /** Marks a level by its shape. Where devices are crowded, one badge stands for its neighbours. */
@@ -189,8 +199,9 @@ class Frame {
     const middleOf = (device) => this.#at(geometry.middle, device);
     const ranked = live.ranking
       .slice(0, camera.width < 500 ? 3 : RANKS_LABELLED)
-      .filter((row, place) => place === 0 || row.level !== "normal")
-      .map((row) => ({ row, device: geometry.placeOf.get(row.device) }));
+      .map((row, place) => ({ row, place, device: geometry.placeOf.get(row.device) }))
+      .filter(({ row, place }) => row.level !== "normal" || (place === 0 && !this.marked.length));
+    for (const device of this.marked.slice(0, MOST_NAMES)) labels.reserve(...middleOf(device), 9);
     for (const { device } of ranked) if (device != null) labels.reserve(...middleOf(device), 8);
     const sources = geometry.sources.id.slice(0, MOST_NAMES).map((id, source) => [id, ...this.#at(geometry.sources.at, source)]);
     for (const [, x, y] of sources) labels.reserve(x, y, 8);
@@ -202,11 +213,20 @@ class Frame {
     for (const load of isSparse ? this.loads.slice(0, MOST_NAMES) : []) labels.reserve(...this.#at(geometry.node_at, geometry.loads.node[load]), 7);
     if (this.chosen != null) {
       shape(pen, "circle", ...middleOf(this.chosen), 14, null, colour("text"), 2.5);
-      labels.callout(live.chosen.device, ...middleOf(this.chosen), colour("text"), true);
+      if (!this.marked.includes(this.chosen)) labels.callout(live.chosen.device, ...middleOf(this.chosen), colour("text"), true);
     }
-    if (live.chosen?.scored) this.#restoration(labels);
+    const operated = geometry.placeOf.get(live.operated?.device);
+    if (operated != null) {
+      shape(pen, "circle", ...middleOf(operated), 14, null, colour("link"), 2.5);
+      labels.callout(live.operated.words, ...middleOf(operated), colour("link"), true);
+    }
+    for (const device of new Set([...this.marked.filter((each) => each === this.chosen), ...this.marked.slice(0, MOST_EVENTS_LABELLED)])) {
+      const [mark, look] = [live.devices[device], LOOKS[live.devices[device]]];
+      labels.callout(`${geometry.devices.id[device]} · ${look.word.toLowerCase()}`, ...middleOf(device), look.colour, mark === FAILED);
+    }
+    if (live.chosen?.may_fail) this.#restoration(labels);
     else {
-      ranked.forEach(({ row, device }, place) => {
+      ranked.forEach(({ row, place, device }) => {
         if (device == null || device === this.chosen) return;
         const ink = colour(row.level === "normal" ? "load" : row.level);
         labels.callout(`${place + 1}  ${row.device}${place ? "" : ` · ${leadingCause(row.causes)}`}`, ...middleOf(device), ink, place === 0);
@@ -224,13 +244,13 @@ class Frame {
     for (const { node, feeder } of geometry.neighbours.slice(0, MOST_NAMES)) note(`to ${feeder}`, node, "open");
     const vital = this.loads.filter((load) => geometry.loads.critical[load] > 0);
     if (vital.length <= 20 && camera.width >= 500) for (const load of vital) note(geometry.loads.id[load], geometry.loads.node[load], "load");
-    const breakers = this.visible.filter((device) => geometry.kind(device) === "breaker");
+    const breakers = this.visible.filter((device) => geometry.kind(device) === "breaker" && !LOOKS[live.devices[device]].isEvent);
     const hasRoomForNames = this.grainPx >= 38 && this.visible.length <= MOST_NAMES;
     if (!hasRoomForNames && breakers.length <= 20 && this.grainPx >= 12) {
       for (const device of breakers) labels.note(geometry.devices.id[device], ...middleOf(device), colour("quiet"));
     }
     if (!hasRoomForNames) return;
-    const named = new Set([this.chosen, ...(live.chosen?.scored ? [] : ranked.map(({ device }) => device))]);
+    const named = new Set([this.chosen, operated, ...this.marked.slice(0, MOST_EVENTS_LABELLED), ...(live.chosen?.may_fail ? [] : ranked.map(({ device }) => device))]);
     for (const device of this.visible) labels.reserve(...middleOf(device), 7);
     for (const device of this.visible) if (!named.has(device)) labels.note(geometry.devices.id[device], ...middleOf(device), colour("quiet"), 10);
     for (const load of this.loads.slice(0, MOST_NAMES)) if (!vital.includes(load)) note(geometry.loads.id[load], geometry.loads.node[load], "load");

@@ -3,12 +3,22 @@
 import { CAUSES } from "./declared.js";
 import { h } from "./dom.js";
 import { capital, count, counted, percent } from "./format.js";
+import { link } from "./place.js";
 
 /** A level as a shape: a dot, a triangle or a diamond. */
 export const levelMark = (level) => h(`i.mark.${level}`, { role: "img", "aria-label": level, title: capital(level) });
 export const levelBadge = (level) => h(`span.badge.${level}`, h(`i.mark.${level}`), capital(level));
 export const name = (text) => h("bdi.name", { title: text }, text);
 export const nothing = (text) => h("p.nothing", text);
+export const caution = (text) => h("p.caution", `⚠ ${text}`);
+export const deviceLink = (device) => h("a", { href: link({ device }) }, h("bdi", device));
+
+const CONDITIONS = { failed: "Failed", planned: "Planned outage", tripped: "Tripped", trip_inferred: "Trip inferred", taken_as_off: "Taken as off" };
+export const conditionBadge = (condition) => h(`span.badge.${condition}`, CONDITIONS[condition]);
+
+/** Such as "556 customers off, ★ 2 critical". */
+export const customers = (number, critical, fate = "") => [h("b", counted(number, "customer"), fate), critical > 0 && [", ", h("b.vital", `★ ${count(critical)} critical`)]];
+
 export const causeFill = ({ fill }, size = "") => h("i.cause", { style: `background: ${fill}; ${size}` });
 
 /** A bar that fills `fraction` of its track, split by cause. */

@@ -5,13 +5,17 @@ import { askForToken, savedToken } from "./token.js";
 export function place() {
   const hash = new URLSearchParams(location.hash.slice(1));
   const view = ["map", "diagram"].includes(hash.get("view")) ? hash.get("view") : null;
-  return { feeder: hash.get("feeder"), device: hash.get("device"), view };
+  const sort = hash.get("sort") === "customer_minutes" ? hash.get("sort") : null;
+  return { feeder: hash.get("feeder"), device: hash.get("device"), view, sort };
 }
 
 export const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value != null));
 
 /** A link to the present place with these changes. */
 export const link = (changes) => `#${query({ ...place(), ...changes })}`;
+
+/** A link to a device. The chosen feeder stays only if the device is known to be on it. */
+export const deviceHref = ({ device, feeder }) => link({ device, feeder: feeder === place().feeder ? feeder : null });
 
 export function go(changes) {
   location.hash = link(changes);

@@ -1,11 +1,12 @@
 // The network panel: fetches the geometry that a state needs, and shows the state on it.
 
+import { Advice, askServer } from "./advice.js";
 import { Camera } from "./camera.js";
 import { byId, h, update } from "./dom.js";
 import { capital, count, counted, kindName, leadingCause } from "./format.js";
 import { Geometry } from "./geometry.js";
-import { drawLegend } from "./legend.js";
-import { LOOKS, OUTCOMES, UNKNOWN, UNSUPPLIED, decode } from "./marks.js";
+import { drawLegend, fitLegend } from "./legend.js";
+import { LOOKS, OUTCOMES, SUPPLY, decode, isDead } from "./marks.js";
 import { paint } from "./paint.js";
 import { name } from "./parts.js";
 import { fetchJson, go, link, place } from "./place.js";
@@ -27,6 +28,9 @@ export class Stage {
   #revealed = null;
   #picked = null;
   #isPaintDue = false;
+  #played = null;
+  #playedMarks = new Advice((body, signal) => askServer("page/played", { body: JSON.parse(body), signal }), 30_000);
+  #lastPlayedMarks = null;
   #camera = new Camera(this.#canvas, {
     onMove: () => this.#paintSoon(),
     onClick: (point) => this.#live && this.#pick(this.#geometry.devices.id[this.#find("deviceNear", point)]),
@@ -47,12 +51,14 @@ export class Stage {
     });
   }
 
-  show(state) {
-    this.#state = state;
+  /** `played` is {failing, steps} while what-if plays a plan. The drawing then shows that instead. */
+  show(state, played) {
+    [this.#state, this.#played] = [state, played];
+    this.#playedMarks.follow(played && state.scene ? JSON.stringify({ ...played, feeder: state.scene.feeder }) : null, state.supply_version);
     const wanted = state.scene && { feeder: state.scene.feeder, view: place().view };
     const key = JSON.stringify([state.network_version, wanted]);
     if (key !== this.#key) {
-      [this.#key, this.#geometry, this.#revealed] = [key, null, null];
+      [this.#key, this.#geometry, this.#revealed, this.#lastPlayedMarks] = [key, null, null, null];
       if (wanted) this.#load(key, wanted);
     }
     this.#render();
@@ -80,21 +86,30 @@ export class Stage {
     const [{ scene, ranking, alerts, device, status }, geometry] = [this.#state, this.#geometry];
     const stations = status.stations.map(stationMark);
     const weather = geometry && { stations, strikes: scene.strikes, forecasts: scene.forecasts };
-    const overloads = alerts?.filter((alert) => alert.type === "overload").slice(0, 3);
-    this.#live = geometry && { devices: decode(scene.devices), nodes: decode(scene.nodes), ranking, overloads, chosen: device, weather };
+    const overloads = alerts?.filter((alert) => alert.type === "overload" && !alert.overtaken_by).slice(0, 3);
+    // The step before stays until the next has arrived, so that the drawing does not flash.
+    const { answer, error } = this.#playedMarks;
+    if (!this.#played || error) this.#lastPlayedMarks = null;
+    else if (answer) this.#lastPlayedMarks = { ...answer, steps: this.#played.steps };
+    const played = this.#lastPlayedMarks;
+    const [marks, [action, operated] = []] = [played ?? scene, played?.steps.at(-1)];
+    const labelled = played
+      ? { ranking: [], overloads: [], operated: action && { device: operated, words: `${played.steps.length}  ${capital(action)} ${operated}` } }
+      : { ranking, overloads, chosen: device };
+    this.#live = geometry && { devices: decode(marks.devices), nodes: decode(marks.nodes), ...labelled, weather };
     this.#renderToolbar();
     const note = this.#note();
     byId("stage-note").hidden = !note;
     update(byId("stage-note"), note);
     for (const id of ["canvas", "legend", "zoom"]) byId(id).hidden = !scene;
-    byId("legend").classList.toggle("has-outage", Boolean(device?.scored));
-    byId("legend").classList.toggle("has-unscored", Boolean(this.#live?.devices.includes(UNKNOWN)));
+    byId("legend").classList.toggle("has-outage", Boolean(this.#live?.chosen?.may_fail));
+    fitLegend(this.#live);
     for (const kind of ["stations", "strikes", "forecasts"]) byId("legend").classList.toggle(`has-${kind}`, Boolean(geometry?.frame && weather[kind].length));
     if (geometry && device?.device !== this.#revealed) this.#reveal(device);
 
     const top = ranking?.slice(0, 5).map((row) => [row.device, row.level, leadingCause(row.causes)]);
     const overloaded = overloads?.map((alert) => [alert.device, alert.level, alert.estimated]);
-    const picture = JSON.stringify([this.#key, Boolean(geometry), scene, stations, top, overloaded, device?.device, device?.outage?.restoration]);
+    const picture = JSON.stringify([this.#key, Boolean(geometry), scene, played, stations, top, overloaded, device?.device, device?.outage?.restoration]);
     if (picture !== this.#painted) this.#paintSoon();
     this.#painted = picture;
   }
@@ -106,6 +121,7 @@ export class Stage {
     update(
       byId("crumbs"),
       scene?.feeder != null ? [h("a", { href: link({ feeder: null, device: null }) }, top), h("span.quiet", "›"), name(scene.feeder)] : top,
+      this.#lastPlayedMarks && h("span.badge.planned", `What if: supply after ${counted(this.#lastPlayedMarks.steps.length, "step")}`),
       complete && !scene && h("small", "worst first; open one to draw it"),
     );
     const view = (id) => h("a", { href: link({ view: id }), "aria-current": this.#geometry.view === id && "true" }, capital(id));
@@ -118,11 +134,9 @@ export class Stage {
     if (place().feeder != null && feeder == null) return `The network has no feeder “${place().feeder}”.`;
     if (!scene) return null;
     if (!geometry) return this.#failure ? `The drawing did not load (${this.#failure}). Trying again.` : "Drawing…";
-    if (device?.scored) {
-      const { node, customers } = geometry.loads;
-      const drawn = node.reduce((sum, at, load) => sum + (OUTCOMES[this.#live.nodes[at]] ? customers[load] : 0), 0);
-      if (drawn < device.outage.customers) return `${counted(device.outage.customers - drawn, "customer")} on other feeders would lose power too.`;
-    }
+    if (this.#playedMarks.error) return `This is the live state: the step could not be drawn (${this.#playedMarks.error.message}).`;
+    const elsewhere = this.#live.chosen?.may_fail && device.outage.customers - scene.customers_hit;
+    if (elsewhere > 0) return `${counted(elsewhere, "customer")} on other feeders would lose power too.`;
     return geometry.unlocated_nodes > 0 && `${counted(geometry.unlocated_nodes, "node")} without coordinates, placed by guess.`;
   }
 
@@ -146,8 +160,8 @@ export class Stage {
         box[axis + 2] = Math.max(box[axis + 2], points[2 * place + axis]);
       }
     };
-    nodes.forEach((mark, node) => OUTCOMES[mark] && include(nodeAt, node));
-    for (const { tie } of device.outage?.restoration ?? []) if (geometry.placeOf.has(tie)) include(middle, geometry.placeOf.get(tie));
+    nodes.forEach((mark, node) => (device.may_fail ? OUTCOMES : SUPPLY)[mark] && include(nodeAt, node));
+    for (const { tie } of device.may_fail ? device.outage.restoration : []) if (geometry.placeOf.has(tie)) include(middle, geometry.placeOf.get(tie));
     camera.show(box, CLOSE_GRAIN_PX / grain);
     if (grain * camera.scale < SMALLEST_GRAIN_PX) camera.show([x, y, x, y], CLOSE_GRAIN_PX / grain);
   }
@@ -180,7 +194,7 @@ export class Stage {
     const load = this.#find("loadNear", point, Math.min(6, (geometry.grain * this.#camera.scale) / 3));
     if (load >= 0) {
       const { id, node, customers, critical } = geometry.loads;
-      const fate = live.nodes[node[load]] === UNSUPPLIED ? "Without supply" : OUTCOMES[live.nodes[node[load]]]?.word;
+      const fate = isDead(live.nodes[node[load]]) ? "Without supply" : { ...OUTCOMES, ...SUPPLY }[live.nodes[node[load]]]?.word;
       return [id[load], [counted(customers[load], "customer"), critical[load] > 0 && `${count(critical[load])} critical`, fate].filter(Boolean).join(" · ")];
     }
     const device = this.#find("deviceNear", point);

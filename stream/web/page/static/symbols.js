@@ -1,6 +1,6 @@
 // Symbols for the canvas and its legend. Each is centred on (x, y) and `r` is its half width.
 
-import { GROUND, OPEN, OUT_OF_SERVICE, LOOKS, colour } from "./marks.js";
+import { FAILED, FONT, GROUND, OPEN, OUT_OF_SERVICE, LOOKS, PLANNED, TRIP_INFERRED, colour } from "./marks.js";
 
 const corners = (count, inner = 1) =>
   Array.from({ length: count }, (_, corner) => {
@@ -74,6 +74,28 @@ export function deviceSymbol(pen, kind, mark, x, y, angle, r) {
     strokes(pen, ink, [-r * 0.7, 0, r * 0.7, 0]);
   }
   pen.restore();
+}
+
+/** A fault, a planned outage or a trip. A trip that is only inferred is dashed, with a question mark. */
+export function eventSymbol(pen, mark, x, y, r) {
+  const ink = LOOKS[mark].colour;
+  if (mark === FAILED) {
+    shape(pen, "circle", x, y, r, ink, colour("text"));
+    shape(pen, "bolt", x, y, r * 0.75, colour("text"));
+  } else if (mark === PLANNED) {
+    shape(pen, "hexagon", x, y, r, GROUND, ink, 2);
+    strokes(pen, ink, [x - r * 0.45, y, x + r * 0.45, y]);
+  } else if (mark === TRIP_INFERRED) {
+    pen.save();
+    pen.setLineDash([3, 2]);
+    shape(pen, "square", x, y, r * 0.9, GROUND, ink);
+    Object.assign(pen, { fillStyle: ink, font: `700 ${r * 1.3}px ${FONT}`, textAlign: "center", textBaseline: "middle" });
+    pen.fillText("?", x, y + 1);
+    pen.restore();
+  } else {
+    shape(pen, "square", x, y, r * 0.9, ink, GROUND);
+    strokes(pen, GROUND, [x - r * 0.45, y + r * 0.45, x + r * 0.45, y - r * 0.45]);
+  }
 }
 
 export function levelSymbol(pen, mark, x, y, r) {

@@ -1,6 +1,6 @@
 // Asks for the read token when the server requires one, and keeps it until the tab is closed.
 
-import { h } from "./dom.js";
+import { byId, h } from "./dom.js";
 
 const KEY = "gridrisk-token";
 const FIELD = "font: inherit; margin-left: 8px; padding: 4px 9px";
@@ -13,6 +13,8 @@ try {
 }
 
 export const savedToken = () => token;
+/** Studies need `server.token`, which the what-if dialog asks for. */
+export const studyToken = () => byId("what-if-token").elements.token.value || token;
 
 function save(given) {
   token = given;

@@ -1,60 +1,89 @@
 // The what-if dialog: a list of proposed changes, and the server's answer to them.
 
+import { Advice, askServer } from "./advice.js";
 import { FLAGS } from "./declared.js";
+import { failure } from "./device.js";
 import { byId, h, update } from "./dom.js";
+import { restoration } from "./faults.js";
 import { capital, count, dateAndTime, figure } from "./format.js";
-import { nothing } from "./parts.js";
-import { place } from "./place.js";
-import { savedToken } from "./token.js";
+import { caution, nothing } from "./parts.js";
+import { go, place } from "./place.js";
+import { Player } from "./player.js";
+import { relief } from "./relief.js";
+import { studyToken } from "./token.js";
 
 const STATES = { open: "opened", closed: "closed", out_of_service: "out of service" };
 let changes = [];
+let player = null;
 let asking;
 
-const words = (change) =>
-  change.type === "switching"
-    ? [h("bdi", change.device), ` ${STATES[change.state]}`]
-    : [`Gusts of ${change.gust_ms} m/s${FLAGS.map((flag) => (change[flag.field] ? ` and ${flag.label.toLowerCase()}` : "")).join("")} in `, h("bdi", change.zone ?? "every zone")];
+export const played = () => player?.played;
 
-async function ask(wanted) {
+export function renderPlayer() {
+  byId("what-if").classList.toggle("is-playing", Boolean(player));
+  update(byId("what-if-player"), player?.render());
+}
+
+function words(change) {
+  if (change.type === "switching") return [h("bdi", change.device), ` ${STATES[change.state]}`];
+  if (change.type === "outage") return [h("bdi", change.device), " failed"];
+  if (change.type === "loading") return [h("bdi", change.device), ` at ${count(100 * change.load_ratio)}% load`];
+  if (change.type === "construction") return ["Works ", h("bdi", change.id), " stopped"];
+  return [`Gusts of ${change.gust_ms} m/s${FLAGS.map((flag) => (change[flag.field] ? ` and ${flag.label.toLowerCase()}` : "")).join("")} in `, h("bdi", change.zone ?? "every zone")];
+}
+
+/** The user's own changes are set aside while a plan is played. */
+async function ask(wanted = changes) {
   changes = wanted;
   update(
     byId("what-if-changes"),
     changes.map((change, item) => h("li", words(change), h("button", { type: "button", "data-remove": item, "aria-label": "Remove" }, "×"))),
   );
+  renderPlayer();
+  Advice.page.render();
   asking?.abort();
   const { signal } = (asking = new AbortController());
+  update(byId("what-if-dangers"));
   update(byId("what-if-answer"), nothing("Working it out…"));
-  const token = byId("what-if-token").elements.token.value || savedToken();
   try {
-    const headers = token ? { Authorization: `Bearer ${token}` } : {};
-    const response = await fetch("api/v1/what-if", { method: "POST", headers, body: JSON.stringify({ changes, top: 6 }), signal });
-    const answer = await response.json();
-    byId("what-if-token").hidden = response.status !== 401;
-    if (!response.ok) throw new Error(answer.error);
-    const stale = response.headers.get("Gridrisk-Stale") === "true";
-    update(byId("what-if-answer"), stale && warning("The live state may be out of date."), show(answer));
+    const body = player ? { changes: player.changes, top: 6, feeders: 0 } : { changes, top: 6 };
+    const { answer, isStale } = await askServer("api/v1/what-if", { body, token: studyToken(), signal });
+    byId("what-if-token").hidden = true;
+    update(byId("what-if-dangers"), answer.dangers.map((text) => h("p.danger", h("b", `⚠ ${text}`))));
+    update(byId("what-if-answer"), isStale && caution("The live state may be out of date."), show(answer));
   } catch (error) {
-    if (!signal.aborted) update(byId("what-if-answer"), warning(`No answer: ${error.message}`));
+    if (signal.aborted) return;
+    byId("what-if-token").hidden = error.status !== 401;
+    update(byId("what-if-answer"), caution(`No answer, so nothing has been checked: ${error.message}`));
   }
 }
 
-const warning = (text) => h("p.caution", `⚠ ${text}`);
 const table = (titles, rows) =>
   h("table", h("thead", h("tr", titles.map((title) => h("th", title)))), h("tbody", rows.map((cells) => h("tr", cells.map((cell) => h("td", cell))))));
 
-function show({ time, warnings, totals, devices, moves }) {
+function show({ time, warnings, dangers, totals, devices, moves }) {
   const shown = (name, value) => (name.includes("customers") ? count(value) : figure(value));
   const trend = ({ before, change }) => (Math.abs(change) <= 1e-7 * before ? "same" : change > 0 ? "▲ higher" : "▼ lower");
   const label = (name) => capital(name.replaceAll("_", " ").replace("kwh", "kWh"));
+  // Customers off include the unsupplied, and those behind an inferred trip.
+  const rows = [...totals.filter((row) => row.figure === "customers_off"), ...totals.filter((row) => !["customers_off", "unsupplied_customers"].includes(row.figure))];
+  const cautions = warnings.filter((text) => !dangers.includes(text)).map(caution);
+  // A dangerous change may well lower the totals, which must not recommend it.
+  if (dangers.length) return [cautions, nothing("No figures are shown for changes that are dangerous.")];
   return [
-    warnings.map(warning),
+    cautions,
     h("h3", `As of ${dateAndTime(time)}`),
-    table(["", "Now", "Then", ""], totals.map((row) => [label(row.figure), shown(row.figure, row.before), shown(row.figure, row.after), trend(row)])),
+    table(["", "Now", "Then", ""], rows.map((row) => [label(row.figure), shown(row.figure, row.before), shown(row.figure, row.after), trend(row)])),
     devices.length > 0 && [
       h("h3", "Largest changes in risk"),
       table(["Device", "Now", "Then"], devices.map((row) => [h("bdi", row.device), figure(row.risk_before), figure(row.risk_after)])),
     ],
+    !player && movesTable(moves),
+  ];
+}
+
+function movesTable(moves) {
+  return [
     h("h3", "Moves of an open point that would lower the expected loss"),
     moves.length
       ? table(
@@ -69,7 +98,26 @@ function show({ time, warnings, totals, devices, moves }) {
   ];
 }
 
-export function startWhatIf() {
+function open(wanted) {
+  player = null;
+  byId("what-if-switch").elements.device.value = place().device ?? "";
+  byId("what-if").showModal();
+  ask(wanted);
+}
+
+function play(which, { scene, device }) {
+  player = which === "failure" ? new Player(failure, device.device) : new Player(restoration, null);
+  const feeders = player.plan.steps.map((step) => step.feeder);
+  const isDrawn = scene && (scene.feeder == null || feeders.includes(scene.feeder));
+  if (!isDrawn && which !== "failure") go({ feeder: feeders[0], device: null });
+  byId("network-panel").scrollIntoView({ block: "start" });
+  byId("what-if").showModal();
+  ask();
+  byId("what-if").querySelector('[data-move="1"]').focus();
+}
+
+/** `state()` gives the state on show. */
+export function startWhatIf(state) {
   const dialog = byId("what-if");
   const switching = (device, state) => ({ type: "switching", device, state });
   const onSubmit = (id, added) =>
@@ -77,7 +125,7 @@ export function startWhatIf() {
       event.preventDefault();
       ask([...changes, ...added(event.target.elements)]);
     });
-  onSubmit("what-if-switch", ({ device, state }) => [switching(device.value.trim(), state.value)]);
+  onSubmit("what-if-switch", ({ device, state: { value } }) => [value === "failed" ? { type: "outage", device: device.value.trim() } : switching(device.value.trim(), value)]);
   const boxes = FLAGS.map((flag) => h("label", h("input", { name: flag.field, type: "checkbox" }), ` ${flag.label.toLowerCase()}`));
   byId("what-if-weather").querySelector("button").before(...boxes);
   onSubmit("what-if-weather", (inputs) => {
@@ -85,16 +133,34 @@ export function startWhatIf() {
     const flags = Object.fromEntries(FLAGS.filter(({ field }) => inputs[field].checked).map(({ field }) => [field, true]));
     return [{ type: "weather", zone: inputs.zone.value.trim() || null, gust_ms: inputs.gust.valueAsNumber, ...flags }];
   });
-  onSubmit("what-if-token", () => []);
+  onSubmit("what-if-token", () => {
+    relief.retry();
+    return [];
+  });
   dialog.addEventListener("click", ({ target: { dataset } }) => {
     if (dataset.remove) ask(changes.filter((_, item) => item !== Number(dataset.remove)));
     if (dataset.close) ask([...changes, switching(dataset.close, "closed"), switching(dataset.open, "open")]);
+    if (dataset.move && player.move(Number(dataset.move))) ask();
+    if (dataset.edit != null) {
+      [changes, player] = [player.changes, null];
+      ask();
+      byId("what-if-switch").elements.device.focus();
+    }
   });
-  dialog.addEventListener("close", () => asking?.abort());
+  dialog.addEventListener("keydown", ({ key, target }) => {
+    const by = { ArrowLeft: -1, ArrowRight: 1 }[key];
+    if (by && !target.matches("input") && player?.move(by)) ask();
+  });
+  dialog.addEventListener("close", () => {
+    if (dialog.open) return; // it was opened again before this event came
+    asking?.abort();
+    player = null;
+    Advice.page.render();
+  });
+  document.querySelector("main").addEventListener("click", ({ target: { dataset } }) => {
+    if (dataset.play) play(dataset.play, state());
+    if (dataset.relief) open(relief.answer.reliefs[dataset.relief].changes);
+  });
   byId("what-if-close").addEventListener("click", () => dialog.close());
-  byId("what-if-open").addEventListener("click", () => {
-    byId("what-if-switch").elements.device.value = place().device ?? "";
-    dialog.showModal();
-    ask(changes);
-  });
+  byId("what-if-open").addEventListener("click", () => open(changes));
 }
