@@ -1,21 +1,24 @@
 """Plays the storm through the real service, faster than real time."""
 
 import asyncio
+import logging
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 
-from rich.console import Console
+from rich.console import Console, Group
 from rich.live import Live
 
 from riskcore.errors import InputError
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
+from stream.analysis.advice.restoration import Circumstances, advise
 from stream.demo.screen import screen
 from stream.demo.storm import CYCLE_S, LAST_PEAK_H, Storm
+from stream.runtime import finding_log
 from stream.runtime.service import Service
 from stream.settings import service_settings
 from stream.web.server import serving
@@ -39,6 +42,8 @@ async def run(
         with suppress(NotImplementedError):  # Windows
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
 
+    # The screen shows the storm's findings, and their log lines would break it up.
+    logging.getLogger(finding_log.__name__).setLevel(logging.ERROR)
     storm = Storm(network)
     async with AsyncExitStack() as stack:
         try:
@@ -50,14 +55,21 @@ async def run(
         Console(stderr=True).print(f"Serving the demo at {url}", markup=False, soft_wrap=True)
         display = Live(console=console, auto_refresh=False, screen=True)
 
-        def draw() -> None:
+        async def draw() -> None:
             if live:
-                display.update(screen(service.view, storm, console, url), refresh=True)
+                display.update(await _screen(service, storm, console, url), refresh=True)
 
         if live:
             stack.enter_context(display)
         await _play(service, storm, speed, duration_s, stop, draw)
-    console.print(screen(service.view, storm, console))
+    console.print(await _screen(service, storm, console))
+
+
+async def _screen(
+    service: Service, storm: Storm, console: Console, url: str | None = None
+) -> Group:
+    plan = await asyncio.to_thread(advise, Circumstances.of(service.view))
+    return screen(service.view, storm, plan, console, url)
 
 
 async def _serve(stack: AsyncExitStack, network: Network, storm: Storm) -> tuple[Service, str]:
@@ -78,12 +90,12 @@ async def _play(
     speed: float,
     duration_s: float | None,
     stop: asyncio.Event,
-    draw: Callable[[], None],
+    draw: Callable[[], Awaitable[None]],
 ) -> None:
     played_s, now_s = 0.0, START_S
     while not stop.is_set() and (duration_s is None or played_s < duration_s):
         began = time.monotonic()
-        draw()
+        await draw()
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), FRAME_S)
         # Capped, so that after Ctrl-Z the storm goes on from where it was.

@@ -1,18 +1,20 @@
-"""Invented events for any network: every twelve hours a front crosses it from west to east."""
+"""Invented events for any network: every twelve hours a front crosses it and breaks a line."""
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TypedDict
 
 import numpy as np
 
+from riskcore.arrays import Floats
 from riskcore.network.allocation import LiveFlows
 from riskcore.network.kinds import IS_LINE, Kind
 from riskcore.network.model import Network
 from riskcore.network.ratings import KVA, ratings_of
 from riskcore.network.topology import UNITS_PER_KW, Feeding
 from riskcore.times import HOUR_S, format_time
+from stream.demo.fault import Move, advised_moves, after, choose_failure, flows_in, way_back
 from stream.settings import service_settings
 
 STEP_S = 300  # between reports
@@ -23,12 +25,15 @@ FIRST_PEAK_H, LAST_PEAK_H = 3.5, 7.0
 HEIGHT_H = (FIRST_PEAK_H + LAST_PEAK_H) / 2
 WORKS_H = ((0.25, 2.0), (9.5, 11.5))
 OVERLOADS_H = ((0.0, 4.0), (4.0, 9.0), (7.5, 12.0))
-TRANSFER_H, RETURN_H = 1.25, 9.0
+TRANSFER_H, RETURN_H = 1.25, 9.5
+TRIP_H, FOUND_H, REPAIR_H = 5.75, 6.5, 8.5
+MOVE_STEPS = 2  # reports between one switching operation and the next, if there is time
 
 PEAK_OVER_AVERAGE = 1.4
 FRAME_READINGS = 1000
 
 Event = dict[str, object]
+Script = dict[int, list[Move]]  # by step of the cycle
 
 
 class Report(TypedDict):
@@ -46,10 +51,10 @@ class Storm:
     def __init__(self, network: Network, seed: int = 0) -> None:
         devices = network.devices
         rng = np.random.default_rng(seed)
-        self._seed = seed
+        self._network, self._seed = network, seed
         self._ids = devices.ids
         self._zones = _zones_from_west(network)
-        in_use = ~devices.normally_open
+        in_use = ~devices.normally_open & network.normally_energised[devices.from_node]
         transformers = np.flatnonzero(in_use & (devices.kind == Kind.TRANSFORMER))
         lines = np.flatnonzero(in_use & IS_LINE[devices.kind])
         cables = lines[devices.kind[lines] == Kind.CABLE]
@@ -61,7 +66,18 @@ class Storm:
         if service_settings(network.settings).loading.allocate:
             self._meter_only_heads(network)
         self._dug_near = rng.permutation(cables if len(cables) else lines)[: len(WORKS_H)]
-        self._transfer = _find_transfer(network)
+        self._script: Script = {}
+        if transfer := _find_transfer(network):
+            for hour, (closed, opened) in (TRANSFER_H, transfer), (RETURN_H, transfer[::-1]):
+                self._script[_step(hour)] = [Move(closed, True), Move(opened, False)]
+        self._before_trip = after(network.normal_state, self._script.get(_step(TRANSFER_H), []))
+        zones, reports = devices.weather_zone, self.weather(TRIP_H * HOUR_S)
+        gust_ms = np.array([reports[zone]["gust_ms"] for zone in zones.names])[zones.codes]
+        self._failure = choose_failure(network, self._before_trip, gust_ms)
+        if self._failure:
+            self._script[_step(TRIP_H)] = [Move(self._failure.breaker, False)]
+        self._planned: tuple[int, Script] | None = None
+        self._load_before_trip = self._load_after([])
 
     def _meter_only_heads(self, network: Network) -> None:
         """As at most utilities, with the rest left to allocation. The overloads stay metered."""
@@ -83,10 +99,8 @@ class Storm:
         """The JSON events with start_s <= time < end_s, in order of time."""
         for step in range(math.ceil(start_s / STEP_S), math.ceil(end_s / STEP_S)):
             time_s = step * STEP_S
-            time = format_time(time_s)
-            for source in (self._weather, self._loading, self._works, self._switching):
-                for event in source(time_s):
-                    yield json.dumps({"time": time, **event}).encode()
+            for source in self._weather, self._outage, self._switching, self._loading, self._works:
+                yield from _encoded(time_s, source(time_s))
 
     def weather(self, time_s: float) -> dict[str, Report]:
         """Each zone's latest report, from west to east."""
@@ -120,6 +134,8 @@ class Storm:
         for place, (start_h, end_h) in zip(self._overloaded, OVERLOADS_H, strict=False):
             ramp = np.clip(min(hour - start_h, end_h - hour) / 0.5, 0, 1)
             ratios[place] += ramp * (1.4 - ratios[place])
+        # A restoration moves load, but the invented readings must not make an overload of it.
+        ratios = np.minimum(ratios * self._share_of_load(time_s), np.maximum(ratios, 0.97))
         ratios = np.round(ratios * rng.uniform(0.98, 1.02, len(ratios)), 3)
         for first in range(0, len(ratios), FRAME_READINGS):
             frame = slice(first, first + FRAME_READINGS)
@@ -141,11 +157,69 @@ class Storm:
                 }
 
     def _switching(self, time_s: int) -> Iterator[Event]:
+        for device, closes in self._script_at(time_s).get(_step(_hour_of_cycle(time_s)), []):
+            state = "closed" if closes else "open"
+            yield {"type": "switching", "device": self._ids[device], "state": state}
+
+    def _outage(self, time_s: int) -> Iterator[Event]:
         hour = _hour_of_cycle(time_s)
-        if self._transfer and hour in (TRANSFER_H, RETURN_H):
-            pair = self._transfer if hour == TRANSFER_H else self._transfer[::-1]
-            for device, state in zip(pair, ("closed", "open"), strict=True):
-                yield {"type": "switching", "device": self._ids[device], "state": state}
+        if self._failure and hour in (FOUND_H, REPAIR_H):
+            fields: Event = {"cause": "storm"} if hour == FOUND_H else {"restored": True}
+            yield {"type": "outage", "device": self._ids[self._failure.line], **fields}
+
+    def _script_at(self, time_s: int) -> Script:
+        """Each cycle has a plan of its own, because the load differs between day and night."""
+        if not (self._failure and FOUND_H < _hour_of_cycle(time_s) < RETURN_H):
+            return self._script
+        start_s = int(time_s - time_s % CYCLE_S)
+        if self._planned is None or self._planned[0] != start_s:
+            found_s = start_s + _step(FOUND_H) * STEP_S
+            known = [*_encoded(found_s, [*self._outage(found_s), *self._loading(found_s)])]
+            for at_s in range(start_s, found_s, STEP_S):
+                known += _encoded(at_s, self._switching(at_s))
+            plan = advised_moves(self._network, known, found_s)
+            state = after(self._before_trip, [*self._script[_step(TRIP_H)], *plan])
+            back = way_back(self._network, state, self._before_trip)
+            restoration = _spread([[move] for move in plan], FOUND_H, REPAIR_H)
+            self._planned = start_s, self._script | restoration | _spread(back, REPAIR_H, RETURN_H)
+        return self._planned[1]
+
+    def _share_of_load(self, time_s: int) -> Floats | float:
+        """By meter: its load as a multiple of that without the fault. A dead device reads 0."""
+        if not (self._failure and TRIP_H <= (hour := _hour_of_cycle(time_s)) < RETURN_H):
+            return 1.0
+        script, steps = self._script_at(time_s), range(_step(TRIP_H), _step(hour) + 1)
+        load = self._load_after([move for step in steps for move in script.get(step, [])])
+        before, share = self._load_before_trip, np.ones(len(load))
+        np.divide(load, before, out=share, where=before > 0)
+        share[np.isnan(load)] = 0
+        return share
+
+    def _load_after(self, moves: list[Move]) -> Floats:
+        """By meter: the average load below it, or NaN if it is dead."""
+        flows = flows_in(self._network, after(self._before_trip, moves))
+        devices, is_live = self._network.devices, flows.tree.place_of_node >= 0
+        load = np.nan_to_num(flows.by_device(flows.load_below.astype(float)))
+        load[~(is_live[devices.from_node] & is_live[devices.to_node])] = np.nan
+        return load[self._metered]
+
+
+def _encoded(time_s: int, events: Iterable[Event]) -> Iterator[bytes]:
+    time = format_time(time_s)
+    return (json.dumps({"time": time, **event}).encode() for event in events)
+
+
+def _step(hour: float) -> int:
+    return round(hour * HOUR_S / STEP_S)
+
+
+def _spread(groups: list[list[Move]], after_h: float, before_h: float) -> Script:
+    """One group after another, between two hours. If they are many, some share a step."""
+    gap = min(MOVE_STEPS, (_step(before_h) - _step(after_h) - 1) / max(len(groups), 1))
+    script: Script = {}
+    for number, group in enumerate(groups, 1):
+        script.setdefault(_step(after_h) + math.ceil(number * gap - 1e-9), []).extend(group)
+    return script
 
 
 def _hour_of_cycle(time_s: int) -> float:

@@ -25,6 +25,8 @@ def test_with_no_terminal_it_ends_in_the_storm_and_avoids_a_taken_default_port(t
     assert re.search(r"http://127\.0\.0\.1:(\d+)", done.stderr)[1] != "6066"
     assert "19:00 UTC" in done.stdout
     assert re.search(r"VAL-OH\d+ .*storm", done.stdout)
+    assert "VAL-OH2 has failed: 299 customers off (0 critical)" in done.stdout
+    assert "1. Close TIE-RIDGE (crew): 78 customers come back" in done.stdout
     assert "\x1b" not in done.stdout
 
 

@@ -6,10 +6,11 @@ import pytest
 from riskcore.network.builder import build_network
 from riskcore.network.reader import read_network
 from riskcore.times import parse_time
+from stream.analysis.advice.restoration import Circumstances, advise
 from stream.demo.storm import CYCLE_S, STEP_S, Storm
 from stream.events.decoder import Decoder
-from stream.runtime.service import Service
 from stream.settings import ServiceSettings
+from tests.support.monitors import TWO_FEEDERS, service_of
 
 NOON_S = parse_time("2025-10-21T12:00:00Z", "UTC")
 
@@ -25,11 +26,11 @@ def events_of(network, kind, cycles=1):
 
 
 def test_events_depend_on_the_seed_but_not_on_how_the_range_is_cut(town):
-    whole = list(Storm(town).events(NOON_S, NOON_S + 9000))
-    cuts = [(4500, 9000), (1234.5, 4500), (0, 1234.5)]
+    whole = list(Storm(town).events(NOON_S, NOON_S + 33_000))
+    cuts = [(25_000, 33_000), (1234.5, 25_000), (0, 1234.5)]
     parts = [list(Storm(town).events(NOON_S + start, NOON_S + end)) for start, end in cuts]
     assert parts[2] + parts[1] + parts[0] == whole
-    assert list(Storm(town, seed=1).events(NOON_S, NOON_S + 9000)) != whole
+    assert list(Storm(town, seed=1).events(NOON_S, NOON_S + 33_000)) != whole
 
 
 @pytest.mark.parametrize("name", ["town", "two-feeders", "one breaker"])
@@ -73,18 +74,42 @@ def test_a_few_devices_are_overloaded_for_hours(town):
     assert min(minutes_over.values()) > 120
 
 
-def test_works_and_the_transfer_and_its_return_come_in_every_cycle(town):
-    moves = [(event["device"], event["state"]) for event in events_of(town, "switching", cycles=2)]
-    there = [("TIE-NORTH", "closed"), ("MKT-SW3", "open")]
-    back = [("MKT-SW3", "closed"), ("TIE-NORTH", "open")]
-    assert moves == (there + back) * 2
+def test_works_a_transfer_and_a_fault_come_in_every_cycle(town):
+    moves = [f"{e['device']} {e['state']}" for e in events_of(town, "switching", cycles=2)]
+    there, back = ["TIE-NORTH closed", "MKT-SW3 open"], ["MKT-SW3 closed", "TIE-NORTH open"]
+    restoration = ["VAL-REC1 open", "VAL-SW1 open", "VALLEY closed", "TIE-RIDGE closed"]
+    repaired = ["VAL-SW1 closed", "TIE-RIDGE open", "VAL-REC1 closed"]
+    assert sorted(moves) == sorted([*there, "VALLEY open", *restoration, *repaired, *back] * 2)
+    assert [event["device"] for event in events_of(town, "outage", cycles=2)] == ["VAL-OH2"] * 4
     assert len(events_of(town, "construction", cycles=2)) == 4
 
 
-def test_a_whole_cycle_gives_no_warning():
-    service = Service(read_network("demo", ServiceSettings(server={"clock": "event"})))
-    storm = Storm(service.view.network)
+@pytest.mark.parametrize("name", ["demo", TWO_FEEDERS, "rbts-bus6"])
+def test_the_fault_is_restored_as_advised_and_the_cycle_ends_as_it_began(name):
+    service = service_of(name)
+    view, network = service.view, service.view.network
+    storm, warned, advised, made, off = Storm(network), defaultdict(int), None, [], []
     for time_s in range(int(NOON_S), int(NOON_S + CYCLE_S), STEP_S):
-        service.ingest(list(storm.events(time_s, time_s + STEP_S)))
+        messages = list(storm.events(time_s, time_s + STEP_S))
+        events = [json.loads(message) for message in messages]
+        moves = [(e["device"], e["state"] == "closed") for e in events if e["type"] == "switching"]
+        made += moves if view.faulted else []
+        service.ingest(messages)
         service.tick(time_s)
-        assert [finding for finding in service.findings if finding.severity == "warning"] == []
+        now = view.interruption
+        assert not now.protection.inferred, "a fault was energised"
+        assert "loop" not in [finding.code for finding in service.findings]
+        for finding in service.findings:
+            warned[finding.code] += finding.severity == "warning"
+        if view.faulted:
+            off.append(now.off().customers)
+            advised = advised or advise(Circumstances.of(view))
+        is_dead = ~now.node_live[[network.devices.from_node, network.devices.to_node]].all(axis=0)
+        metered = view.meters()
+        assert not metered.load_ratio[is_dead[metered.device]].any()
+    assert {code: n for code, n in warned.items() if n} == {"trip_unexplained": 45 / 5}
+    assert made == [(step["device"], step["action"] == "close") for step in advised["steps"]]
+    assert off[0] > off[-1] == advised["customers_off_after"]
+    assert (view.state == network.normal_state).all()
+    assert not view.faulted
+    assert view.meters().load_ratio.all()
