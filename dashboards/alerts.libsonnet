@@ -27,16 +27,37 @@ function(config)
     '(max by (job, area, feeder) (%(series)s) or max by (job, area, feeder) (last_over_time(%(series)s[%(holdSeconds)ds]))) >= %(level)d',
     { series: 'gridrisk_feeder_alert_level{%s, type="%s"}' % [config.selector, type], level: level },
   );
-  // Feeders are listed worst alert first, so one calmer listed feeder shows that none is hidden.
+  // Only an interrupted feeder has these series. Any other listed feeder counts as 0.
+  local held(query) = fill(
+    '(%(now)s or last_over_time(%(now)s[%(holdSeconds)ds:]))',
+    { now: fill('(max by (job, feeder) (%(q)s) or 0 * max by (job, feeder) (gridrisk_feeder_risk{%(s)s}))', { q: query }) },
+  );
+  local total(metric, labels) =
+    '{{ with printf "sum(gridrisk_%s{%s})" %s | query }}{{ . | first | value | printf "%%.0f" }}{{ else }}unknown{{ end }}'
+    % [metric, std.join(',', [name + '=%q' for name in labels]), std.join(' ', ['$labels.' + name for name in labels])];
+  local off(scope, labels) =
+    '%s (%s critical)' % [total(scope + '_' + name, labels) for name in ['customers_off', 'critical_customers_off']];
+  local customersOff = 'Customers off on this feeder: %s. In the whole network: %s.'
+                       % [off('feeder', ['job', 'feeder']), off('network', ['job'])];
+
+  // After the interrupted feeders, those with the worst alerts are listed first. So one calmer
+  // listed feeder that is not interrupted shows that none is hidden.
   local unlisted(level) = fill(
     'sum by (job) (gridrisk_unlisted_feeders{%(s)s} > 0'
     + ' and on (job, instance) gridrisk_open_alerts{%(s)s, level=~"%(names)s"} > 0'
-    + ' unless on (job, instance) max by (job, instance, feeder) (gridrisk_feeder_alert_level{%(s)s}) < %(level)d)',
+    + ' unless on (job, instance) (max by (job, instance, feeder) (gridrisk_feeder_alert_level{%(s)s}) < %(level)d'
+    + ' unless on (job, instance, feeder) gridrisk_feeder_customers_off{%(s)s}))',
     { level: level, names: if level == 1 then 'warning|critical' else 'critical' },
   );
 
   local network = std.flattenArrays([
     [
+      alert(
+        'GridriskFeederFault', at.severity,
+        '%s >= %d' % [held(fill('gridrisk_feeder_alert_level{%(s)s, type="fault"}')), at.level],
+        'A device has failed on feeder {{ $labels.feeder }}', customersOff,
+        dashboard='feeder', wait=false,
+      ),
       alert(
         'GridriskFeederRisk', at.severity, feederLevel('risk', at.level),
         'Failure risk on feeder {{ $labels.feeder }}',
@@ -52,12 +73,19 @@ function(config)
       alert(
         'GridriskUnlistedFeeders', at.severity, unlisted(at.level),
         'More feeders may have alerts than Prometheus can see',
-        'Every listed feeder has an alert, and {{ $value }} more are not listed.',
+        'Every listed feeder has an alert or customers off, and {{ $value }} more are not listed.',
         dashboard='overview', wait=false,
       ),
     ]
     for at in levels
-  ]);
+  ]) + [
+    // It waits, because a recloser may close again and the fault's report may be on its way.
+    alert(
+      'GridriskFeederTrip', 'critical', '%s > 0' % held('group by (job, feeder) (%s)' % faults.trips),
+      'Unexplained trip on feeder {{ $labels.feeder }}', customersOff,
+      dashboard='feeder',
+    ),
+  ];
 
   local inputs = [
     alert(

@@ -5,13 +5,22 @@ local q = import '../lib/queries.libsonnet';
 function(config)
   local risk = (import '../lib/risk.libsonnet')(config, 'feeder');
   local device(metric, by='') = q.max('device_' + metric, by, [q.feeder, q.device]);
+  local failed = q.series('interruption_customers', [q.feeder, q.device, 'type="fault"']);
+  local unlessFailed(query) = '%s unless on () %s' % [query, failed];
   local unlisted = p.absent('Not listed');
 
   local alert(title, type) = p.stat(
     title,
     'The worst open %s alert on this feeder.' % type,
     q.max('feeder_alert_level', where=[q.feeder, 'type="%s"' % type]),
-    p.level + unlisted,
+    p.alertLevel + unlisted,
+    colorMode='background',
+  );
+  local state = p.stat(
+    'State',
+    'Customers off, an open fault, or else the worst open alert on this feeder.',
+    q.feederState('', [q.feeder]),
+    p.feederState + unlisted,
     colorMode='background',
   );
   local feederRisk = p.graph(
@@ -26,18 +35,18 @@ function(config)
     p.logarithmic,
   ) + p.dashedLevels;
 
-  local figure(title, description, expr, field) = [4, p.stat(title, description, expr, unlisted + field)];
+  local figure(title, description, expr, field) = [4, p.stat(title, description, unlessFailed(expr), p.absent('Failed or not listed') + field)];
   local deviceRisk = p.graph(
     'Device risk',
-    'A gap means that the device was not among the riskiest, or not scored.',
-    [['risk', device('risk')], risk.thresholds],
+    'A gap means that the device was not among the riskiest, was not scored, or had failed.',
+    [['risk', unlessFailed(device('risk'))], risk.thresholds],
     p.risk + unlisted,
     p.logarithmic,
   ) + p.dashedLevels;
   local deviceCauses = p.graph(
     'Probability by cause',
     'What the device\'s probability of failing is made of.',
-    [['{{cause}}', device('probability', 'cause')]],
+    [['{{cause}}', unlessFailed(device('probability', 'cause'))]],
     p.probability + unlisted,
     p.stacked,
   ) + p.namedColors(config);
@@ -51,17 +60,21 @@ function(config)
 
   d.new(config, 'feeder', 'One feeder, and the terms of one device\'s risk.', [
     d.row(4, [
-      [4, alert('Risk alert', 'risk')],
-      [4, alert('Overload alert', 'overload')],
-      [4, risk.critical],
-      [4, risk.unsupplied],
-      [4, risk.energy],
-      [4, risk.customerHours],
+      [3, state],
+      [3, risk.off],
+      [3, risk.criticalOff],
+      [3, alert('Risk alert', 'risk')],
+      [3, alert('Overload alert', 'overload')],
+      [3, risk.critical],
+      [3, risk.energy],
+      [3, risk.customerHours],
     ]),
-    d.row(8, [[24, risk.devices]]),
+    d.row(4, [[24, risk.interruptions]]),
+    d.row(8, [[24, risk.riskiest]]),
+    d.row(8, [[24, risk.costliest]]),
     d.heading('The chosen device'),
     d.row(4, [
-      [4, p.stat('Level', 'The level of the device\'s risk now.', device('level'), p.level + unlisted, colorMode='background')],
+      [4, p.stat('Level', 'The level of the device\'s risk now, unless it has failed.', '3 * group(%s) or %s' % [failed, device('level')], p.level + unlisted, colorMode='background')],
       figure('Risk', 'Probability times impact.', device('risk'), p.risk),
       figure('Probability', 'Of failing within the horizon; a score under the published model.', 'sum(%s)' % device('probability', 'cause'), p.probability),
       figure('Impact', 'How much its failure would matter, from 0 to 1.', device('impact'), p.unit('none', 3)),
@@ -73,5 +86,5 @@ function(config)
     d.row(8, [[8, feederRisk], [8, risk.causes], [8, loading]]),
   ], variables=[
     d.variable('feeder', 'Feeder', q.series('feeder_risk')),
-    d.variable('device', 'Device', q.series('device_risk', [q.feeder])),
+    d.variable('device', 'Device', '{__name__=~"gridrisk_device_risk|gridrisk_interruption_customers", %s, %s}' % [q.job, q.feeder]),
   ])

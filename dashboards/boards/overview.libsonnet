@@ -10,19 +10,35 @@ function(config)
   local alerts = p.stat(
     'Open alerts',
     'Devices\' open risk and overload alerts, on every feeder.',
-    q.sum('open_alerts'),
+    q.sum('open_alerts', where=['type!="fault"']),
     p.count + p.above([[1, 'orange']]),
   );
+  local faults = p.stat(
+    'Open faults',
+    'Devices that have failed and are not yet repaired.',
+    q.sum('open_alerts', where=['type="fault"']),
+    p.count + p.above([[1, 'red']]),
+  );
+  local state = q.feederState('feeder');
+  local worstState = q.feederState('feeder', over='max_over_time(%s[$__range] @ end())');
+  local totalRisk = q.sum('feeder_risk', 'feeder');
+  // Grafana sorts by one number. In this one, each term outweighs all that follow it.
+  local urgency = '1e8 * %s + 2 * %s + ((%s) == bool 3) + %s / (1 + %s)'
+                  % [q.criticalOff('feeder', 'feeder'), q.off('feeder', 'feeder'), state, totalRisk, totalRisk];
   local feeders = p.table(
     'Feeders',
-    'Each feeder\'s total risk and its worst open alerts. On a large network, only the worst feeders.',
+    'Feeders with customers off come first, then those with a fault, then those with most risk. On a large network, only the worst feeders.',
     [
       p.label('Feeder', 'feeder', p.link('Open this feeder', { feeder: '__data.fields.feeder' })),
-      p.value('Total risk', q.sum('feeder_risk', 'feeder'), p.risk + p.bar + { 'custom.minWidth': 130 }),
-      p.value('Risk alert', alertLevel('risk'), p.level + p.filled),
-      p.value('Overload', alertLevel('overload'), p.level + p.filled),
+      p.value('State', state, p.feederState + p.filled + { 'custom.minWidth': 140 }),
+      p.value('Customers off', q.off('feeder', 'feeder'), p.count),
+      p.value('Of them critical', q.criticalOff('feeder', 'feeder'), p.count),
+      p.value('Total risk', totalRisk, p.risk + p.bar + { 'custom.minWidth': 130 }),
+      p.value('Risk alert', alertLevel('risk'), p.alertLevel + p.filled),
+      p.value('Overload', alertLevel('overload'), p.alertLevel + p.filled),
     ],
     config.tableRows,
+    urgency,
   );
   local highest = p.graph(
     'Highest device risk by feeder',
@@ -36,9 +52,9 @@ function(config)
   ) + p.dashedLevels;
   local history = p.timeline(
     'Alerts by feeder',
-    'The worst open alert of either type, on the feeders with the worst alerts in this range.',
-    [['{{feeder}}', q.highest(config.graphLines, 'feeder', q.max('feeder_alert_level', 'feeder'), 'feeder_alert_level')]],
-    p.level + openFeeder,
+    'Customers off, an open fault, or else the worst open alert, on the feeders that were worst in this range.',
+    [['{{feeder}}', '(%s) and on (feeder) topk(%d, %s)' % [state, config.graphLines, worstState]]],
+    p.feederState + openFeeder,
   );
   local areas = p.graph(
     'Risk by area',
@@ -48,8 +64,13 @@ function(config)
   );
 
   d.new(config, 'overview', 'Where the danger is, why, and who would lose power.', [
-    d.row(4, [[4, risk.critical], [4, risk.warning], [4, alerts], [4, risk.unsupplied], [4, risk.energy], [4, risk.customerHours]]),
-    d.row(11, [[15, risk.devices], [9, feeders]]),
+    d.row(4, [
+      [3, stat]
+      for stat in [risk.off, risk.criticalOff, faults, risk.critical, risk.warning, alerts, risk.energy, risk.customerHours]
+    ]),
+    d.row(8, [[15, feeders], [9, risk.interruptions]]),
+    d.row(11, [[24, risk.riskiest]]),
+    d.row(8, [[24, risk.costliest]]),
     d.row(9, [[15, highest], [9, risk.causes]]),
     d.row(8, [[15, history], [9, areas]]),
   ])

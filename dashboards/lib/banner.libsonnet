@@ -1,4 +1,5 @@
 // The strip on top of every dashboard: the worst reason, if any, not to trust what is below.
+// With no such reason, it still is not green while something has failed.
 local p = import 'panels.libsonnet';
 local q = import 'queries.libsonnet';
 
@@ -8,6 +9,8 @@ function(config)
   // From best to worst: words, colour, and the queries of which any one sets the state.
   local states = [
     ['Live and complete', 'green', [risk]],
+    ['FAULT: a device has failed', 'red', [faults.openFaults]],
+    ['TRIP: supply is cut off, and no fault explains it', 'red', [faults.trips]],
     ['Replayed history', 'blue', ['%s unless on (instance) %s' % [risk, q.series('ready')]]],
     ['INPUTS MISSING: risk may be too low', 'orange', faults.feedSilent + faults.zonesSilent],
     ['STALE INPUTS: risk may be too low', 'orange', faults.feedStale + [faults.weatherExpired, faults.weatherUnknown, faults.readingsExpired]],
@@ -27,7 +30,7 @@ function(config)
   ];
   p.stat(
     'Data',
-    'Whether the numbers below can be trusted, at the end of the time range. The service health and weather dashboards show why not.',
+    'Whether the numbers below can be trusted, and whether a fault is open, at the end of the time range. The service health and weather dashboards show why not.',
     std.join('\nor ', worstFirst),
     p.states(states) + p.above([], 'dark-red') + p.absent('NO DATA: risk is unknown'),
     colorMode='background',

@@ -1,7 +1,8 @@
 // The reasons not to trust the numbers, shared by the alert rules and the dashboards' banner.
 // Each is a query that has a result only while the fault lasts.
 function(config, selector)
-  local fill(query) = query % (config { s: selector });
+  local trips = 'gridrisk_interruption_customers{%s, type="trip"}' % selector;
+  local fill(query) = query % (config { s: selector, trips: trips });
   local limits = { loading: config.loadingStaleSeconds, weather: config.weatherStaleSeconds };
   local feeds = [type for type in std.objectFields(limits) if limits[type] > 0];
   local feed(type) = 'gridrisk_feed_age_seconds{%s, type="%s"}' % [selector, type];
@@ -16,7 +17,13 @@ function(config, selector)
     weatherExpired: fill('max by (job) (gridrisk_weather_zones{%(s)s, state="expired"}) > 0'),
     readingsExpired: fill('sum by (job) (gridrisk_metered_devices{%(s)s, state="expired"}) / sum by (job) (gridrisk_metered_devices{%(s)s}) > %(expiredReadingsRatio)s'),
     // The workers' own warnings. weather_unknown is apart, because weatherExpired reports it too.
-    findings: fill('max by (job, code) (gridrisk_findings{%(s)s, severity="warning", code!="weather_unknown"}) > 0'),
+    // So is a trip, unless it has no series from which its own rule could fire.
+    findings: fill(
+      'max by (job, code) (gridrisk_findings{%(s)s, severity="warning", code!="weather_unknown"}'
+      + ' unless (gridrisk_findings{%(s)s, code="trip_unexplained"} and on (job) %(trips)s)) > 0'
+    ),
+    trips: trips,
+    openFaults: fill('gridrisk_open_alerts{%(s)s, type="fault"} > 0'),
     weatherUnknown: fill('max by (job) (gridrisk_findings{%(s)s, code="weather_unknown"}) > 0'),
 
     // Lists, with a query for each feed that is expected.

@@ -58,7 +58,11 @@ local palette = { warning: 'orange', critical: 'red', fresh: 'green', expired: '
   unknown: $.absent('UNKNOWN') + {
     mappings+: [{ type: 'special', options: { match: 'null', result: { text: 'UNKNOWN', color: 'orange' } } }],
   },
-  level: $.states([['normal', 'transparent'], ['WARNING', 'orange'], ['CRITICAL', 'red']]),
+  local raised = [['WARNING', 'orange'], ['CRITICAL', 'red']],
+  level: $.states([['normal', 'transparent']] + raised + [['FAILED', 'dark-red']]),
+  // A dead feeder has no risk alert, and is far from normal.
+  alertLevel: $.states([['none', 'transparent']] + raised),
+  feederState: $.states([['normal', 'transparent']] + raised + [['FAULT', 'dark-red'], ['CUSTOMERS OFF', 'dark-red']]),
   filled: { 'custom.cellOptions': { type: 'color-background', mode: 'basic' } },
   bar: fixed('blue') + { min: 0, 'custom.cellOptions': { type: 'gauge', mode: 'basic', valueDisplayMode: 'text' } },
 
@@ -135,9 +139,11 @@ local palette = { warning: 'orange', critical: 'red', fresh: 'green', expired: '
   label(title, name, field={}, expr=null): { title: title, label: name, expr: expr, field: { unit: 'string' } + field },
   value(title, expr, field): { title: title, label: null, expr: expr, field: field },
 
-  // Rows are sorted by the first value and cut after the join, so that ties cannot leave holes.
-  table(title, description, columns, rows):
-    local queried = [column for column in columns if column.expr != null];
+  // Rows are sorted by the hidden query `order`, or else by the first value. They are cut after
+  // the join, so that ties cannot leave holes.
+  table(title, description, columns, rows, order=null):
+    local hidden = if order == null then [] else [$.value('', order, {})];
+    local queried = [column for column in columns + hidden if column.expr != null];
     local valueName(column) = 'Value #' + refId(std.find(column.title, [c.title for c in queried])[0]);
     local name(column) = if column.label != null then column.label else valueName(column);
     local names = std.map(name, columns);
@@ -149,7 +155,7 @@ local palette = { warning: 'orange', critical: 'red', fresh: 'green', expired: '
       fieldConfig+: { overrides: [override(name(c), c.field { displayName: c.title }) for c in columns] },
       transformations: [
         { id: 'merge', options: {} },
-        { id: 'sortBy', options: { sort: [{ field: [name(c) for c in columns if c.label == null][0], desc: true }] } },
+        { id: 'sortBy', options: { sort: [{ field: [name(c) for c in hidden + columns if c.label == null][0], desc: true }] } },
         { id: 'limit', options: { limitField: rows } },
         { id: 'filterFieldsByName', options: { include: { names: names } } },
         { id: 'organize', options: { indexByName: { [names[i]]: i for i in std.range(0, std.length(names) - 1) } } },

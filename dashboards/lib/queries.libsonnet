@@ -24,6 +24,20 @@
     '%s and on (%s) topk(%d, max by (%s) (max_over_time(%s[$__range] @ end())))'
     % [query, label, count, label, $.series(metric, where)],
 
+  // Only an interrupted feeder has these series, and older history has none.
+  off(scope, by, where=[]):
+    '(%s or %s)' % [$.sum(scope + '_' + name, by, where) for name in ['customers_off', 'unsupplied_customers']],
+  criticalOff(scope, by, where=[]):
+    '(%s or %s == 0)' % [$.sum(scope + '_' + name, by, where) for name in ['critical_customers_off', 'unsupplied_customers']],
+  // The codes of p.feederState. Each series is first put into the query `over`.
+  feederState(by, where=[], over='%s'):
+    local of(how, metric, more=[]) = $.combine(how, by, over % $.series(metric, where + more));
+    '4 * sgn(%s > 0) or 3 * sgn(%s > 0) or %s' % [
+      of('sum', 'feeder_customers_off'),
+      of('max', 'feeder_alert_level', ['type="fault"']),
+      of('max', 'feeder_alert_level'),
+    ],
+
   kwh(query): query + ' / 3.6e6',
   hours(query): query + ' / 3600',
   times(query, factor): if factor == '1e+0' then query else query + ' * ' + std.strReplace(factor, '+', ''),

@@ -12,14 +12,16 @@ from riskcore.arrays import Ints
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.rows import LEVELS
 from riskcore.weather import MEASUREMENTS, WIND
-from stream.engine.alerts.rows import ACTIONS, TYPES
+from stream.engine.alerts.rows import ACTIONS, FAULT, TYPES
 from stream.engine.view import View
 from stream.metrics.families import counters, gauge, gauges
+from stream.metrics.faults import interruptions_metric
 from stream.views.counts import Counts
 from stream.views.totals import FeederTotals, feeder_totals
 from stream.views.weather import ZONE_STATES, Zone, states_of, worst_weather
 
 MOST_AREAS = 150
+_FEEDER_SERIES, _INTERRUPTED_FEEDER_SERIES = 15, 18
 _JOULES_PER_KWH = 3.6e6
 _STATION_STATES = "fresh", "expired", "out_of_range"
 
@@ -59,9 +61,12 @@ def risk_metrics(view: View) -> Iterator[Metric]:
     """The metrics that change only with the scores or the alerts."""
     totals = feeder_totals(view)
     owned = np.flatnonzero(view.owned_feeders)
-    worst_first = owned[
-        np.lexsort((-totals.risk[owned], -view.feeder_alert_levels().max(axis=0)[owned]))
-    ]
+    levels = view.feeder_alert_levels()
+    least_telling_first = (
+        *(totals.risk, levels.max(axis=0), levels[FAULT]),
+        *(totals.customers_off, totals.critical_customers_off),
+    )
+    worst_first = owned[np.lexsort([-key[owned] for key in least_telling_first])]
     yield from _totals(view, totals, worst_first)
     yield from _devices(view, totals, worst_first)
     yield from _alerts(view)
@@ -81,14 +86,23 @@ def alert_counters(counts: Counts) -> Iterator[Metric]:
 
 def _totals(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Metric]:
     names, areas = view.network.feeders.names, view.network.feeder_areas
-    listed = np.sort(worst_first[: view.settings.metrics.top_feeders])
+    levels = view.feeder_alert_levels()
+    is_interrupted = (levels[FAULT] > 0) | (totals.customers_off > 0)
+    # Interrupted feeders have more series, for which the calmest feeders make room.
+    series = np.where(is_interrupted[worst_first], _INTERRUPTED_FEEDER_SERIES, _FEEDER_SERIES)
+    has_room = np.cumsum(series) - series < _FEEDER_SERIES * view.settings.metrics.top_feeders
+    listed = np.sort(worst_first[has_room])
     own_areas = np.unique(areas.codes[worst_first])
     area_risk = np.bincount(areas.codes, totals.risk)[own_areas]
     top_areas = np.sort(own_areas[np.argsort(-area_risk, kind="stable")[:MOST_AREAS]])
-    feeders = _Scope("feeder", ("area", "feeder"), [(areas[f], names[f]) for f in listed], listed)
+    feeders, interrupted = (
+        _Scope("feeder", ("area", "feeder"), [(areas[f], names[f]) for f in rows], rows)
+        for rows in (listed, listed[is_interrupted[listed]])
+    )
+    network = _Scope("network", (), [()], np.zeros(1, dtype=np.int64), np.zeros_like(areas.codes))
     customer_seconds = totals.expected_customer_minutes * 60
     for scope in (
-        _Scope("network", (), [()], np.zeros(1, dtype=np.int64), np.zeros_like(areas.codes)),
+        network,
         _Scope("area", ("area",), [(areas.names[a],) for a in top_areas], top_areas, areas.codes),
         feeders,
     ):
@@ -102,9 +116,17 @@ def _totals(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Met
         yield scope.split("devices", "Scored devices.", "level", LEVELS, totals.devices)
         meaning = "Customers without supply after live switching."
         yield scope.family("unsupplied_customers", meaning, totals.unsupplied_customers)
+    for scope in network, interrupted:
+        meaning = "without supply, also behind an inferred trip."
+        yield scope.family("customers_off", f"Customers {meaning}", totals.customers_off)
+        critical = totals.critical_customers_off
+        yield scope.family("critical_customers_off", f"Critical customers {meaning}", critical)
     yield feeders.family("highest_risk", "Risk of the riskiest device.", totals.highest_risk)
     meaning = "Worst open alert: 0 none, 1 warning, 2 critical."
-    yield feeders.split("alert_level", meaning, "type", TYPES, view.feeder_alert_levels())
+    family = feeders.split("alert_level", meaning, "type", TYPES[:FAULT], levels[:FAULT])
+    faults = interrupted.split("alert_level", meaning, "type", TYPES[FAULT:], levels[FAULT:])
+    family.samples += faults.samples
+    yield family
     meaning = "Feeders left out of the feeder metrics."
     yield gauge("unlisted_feeders", meaning, len(worst_first) - len(listed))
 
@@ -123,7 +145,11 @@ def _devices(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Me
     )
     loaded = np.flatnonzero(view.scored & (ratio >= limit))
     loaded = loaded[np.argsort(-ratio[loaded], kind="stable")[: most // 2 + 1]]
-    devices = np.unique(np.concatenate([view.top(most), heads, loaded]))
+    costliest = view.ranked(math.ceil(most / 4), by="customer_minutes")
+    devices = np.unique(np.concatenate([view.top(most), costliest, loaded]))
+    heads = heads[np.argsort(-view.risk[heads], kind="stable")]
+    room = max(2 * most + 2 - len(devices), 0)
+    devices = np.union1d(devices, heads[~np.isin(heads, devices)][:room])
 
     rows, indicators = view.rows(devices), view.indicators
     labels = "device", "feeder", "kind"
@@ -135,6 +161,9 @@ def _devices(view: View, totals: FeederTotals, worst_first: Ints) -> Iterator[Me
     yield scope.family("impact", "Outage impact, 0 to 1.", view.impact[devices])
     yield scope.family("level", "0 normal, 1 warning, 2 critical.", np.array(levels))
     yield scope.split("probability", "Probability of failing.", "cause", CAUSE_NAMES, causes)
+    minutes = np.array([row["expected_customer_minutes"] for row in rows])
+    meaning = "Customer time expected without supply."
+    yield scope.family("expected_customer_seconds", meaning, minutes * 60)
     for name, meaning, column in (
         ("customers", "Customers", indicators.customers_interrupted),
         ("critical_customers", "Critical customers", indicators.critical_customers_interrupted),
@@ -159,6 +188,7 @@ def _alerts(view: View) -> Iterator[Metric]:
 
 def clock_metrics(view: View) -> Iterator[Metric]:
     """The metrics that change with time, or with an event that changes no risk."""
+    yield interruptions_metric(view)
     yield from _weather(view)
     yield from _weather_by_place(view)
     metered = int(np.count_nonzero(np.isfinite(view.reading_time_s) & view.owned))

@@ -22,6 +22,7 @@ healthy:
   unlisted_feeders: 0
   feeder_alert_level{instance="a",area="N",feeder="F1",type="risk"}: 0
   feeder_alert_level{instance="a",area="N",feeder="F1",type="overload"}: 0
+  feeder_risk{instance="a",area="N",feeder="F1"}: 0.125
   network_risk: 0.25
   network_expected_energy_joules: 100
   network_expected_customer_seconds: 30
@@ -74,6 +75,56 @@ cases:
       feeder_alert_level{instance="a",area="N",feeder="F1",type="risk"}: 2x17 stale
       feeder_alert_level{instance="b",area="N",feeder="F1",type="risk"}: _x18 1 1 1
     firing: *risk
+    banner: Live
+
+  a fault fires at once, and not as a risk:
+    series:
+      feeder_alert_level{instance="a",area="N",feeder="F1",type="fault"}: _x20 2
+      open_alerts{instance="a",type="fault",level="critical"}: 0x19 1
+    firing: &fault
+      - FeederFault severity="warning",feeder="F1"
+      - FeederFault severity="critical",feeder="F1"
+    banner: FAULT
+
+  a repair resolves it at once, although its series ends:
+    series:
+      feeder_alert_level{instance="a",area="N",feeder="F1",type="fault"}: 2x19 stale
+    firing: []
+    banner: Live
+
+  a fault outlives its worker:
+    series:
+      feeder_alert_level{instance="a",area="N",feeder="F1",type="fault"}: 2x14 stale
+      feeder_risk{instance="a",area="N",feeder="F1"}: 0x14 stale
+    firing: *fault
+    banner: Live
+
+  a repaired fault does not come back when its worker stops:
+    series:
+      feeder_alert_level{instance="a",area="N",feeder="F1",type="fault"}: 2x14 stale
+      feeder_risk{instance="a",area="N",feeder="F1"}: 0x17 stale
+    firing: []
+    banner: Live
+
+  an unexplained trip fires only one rule:
+    series:
+      findings{code="trip_unexplained",severity="warning"}: 1
+      interruption_customers{instance="a",device="B1",feeder="F1",type="trip"}: 335
+    firing: ['FeederTrip severity="critical",feeder="F1"']
+    banner: TRIP
+
+  a trip with no series still fires:
+    series:
+      findings{code="trip_unexplained",severity="warning"}: 1
+    firing: ['Finding severity="warning",code="trip_unexplained"']
+    banner: RISK MAY BE WRONG
+
+  a dead feeder with no alert does not vouch for the unlisted ones:
+    series:
+      unlisted_feeders{instance="a"}: 7
+      open_alerts{instance="a",type="risk",level="warning"}: 4
+      feeder_customers_off{instance="a",area="N",feeder="F1"}: 335
+    firing: ['UnlistedFeeders severity="warning"']
     banner: Live
 
   unlisted feeders behind a calm one have no alerts:

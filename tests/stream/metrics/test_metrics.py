@@ -44,6 +44,10 @@ def scraped(service):
     return samples(Scrape(service).render().decode())
 
 
+def outage(at, device, **more):
+    return {"type": "outage", "time": NOON_S + at, "device": device, **more}
+
+
 def in_the_storm():
     service = service_of(metrics={"top_devices": 3})
     service.ingest((TWO_FEEDERS / "events.jsonl").read_bytes().splitlines())
@@ -101,6 +105,49 @@ def test_totals_are_the_sums_of_the_rows():
             )
 
 
+@pytest.mark.parametrize(
+    ("events", "interruptions"),
+    [
+        ([outage(0, "L21")], {("L21", "fault"): 250}),
+        ([switching(0, "B2", "open")], {("B2", "trip"): 250}),
+        ([switching(0, "B2", "open"), outage(0, "C21", planned=True)], {}),
+    ],
+)
+def test_a_feeder_with_customers_off_is_listed_before_a_riskier_one(events, interruptions):
+    service = service_of(metrics={"top_feeders": 1})
+    feed(service, weather(-600, gust_ms=30), at=-600)
+    feed(service, *events, at=60)
+    found = scraped(service)
+    for scope, labels in ("network", ()), ("feeder", (("area", "default"), ("feeder", "B2"))):
+        assert found[f"gridrisk_{scope}_customers_off", *labels] == 210 + 40
+        assert found[f"gridrisk_{scope}_critical_customers_off", *labels] == 1
+    assert interruptions == {
+        (key[1][1], key[4][1]): customers
+        for key, customers in found.items()
+        if key[0] == "gridrisk_interruption_customers"
+    }
+
+
+def test_the_costliest_device_is_exported_also_if_it_is_not_among_the_riskiest():
+    devices = [
+        {"id": f"B{name}", "kind": "breaker", "from_node": "bus", "to_node": name} for name in "abc"
+    ]
+    loads = [
+        {"id": "a", "node": "a", "customers": 10, "class1_customers": 10, "average_kw": 9000},
+        {"id": "b", "node": "b", "customers": 11, "average_kw": 1},
+        {"id": "c", "node": "c", "customers": 9, "class1_customers": 9, "average_kw": 8000},
+    ]
+    settings = ServiceSettings(metrics={"top_devices": 1})
+    service = Service(
+        build_network(devices, loads, [{"id": "S", "node": "bus"}], settings=settings)
+    )
+    feed(service, at=0)
+    name = "gridrisk_device_expected_customer_seconds"
+    found = {key[1][1]: seconds for key, seconds in scraped(service).items() if key[0] == name}
+    assert found.keys() == {"Ba", "Bb"}
+    assert found["Bb"] == pytest.approx(found["Ba"] * 11 / 10)
+
+
 def test_no_risk_is_exported_from_a_half_read_state():
     service = in_the_storm()
     service.suspend("catching up")
@@ -155,3 +202,12 @@ def test_series_are_bounded_and_labels_stay_text():
     # Severity 2.07 x 0.004 / 6 h is 81 times a line's 0.15 a year; a breaker's is just 1 time.
     assert found["gridrisk_network_devices", ("level", "warning")] == 1300
     assert ("gridrisk_weather_severity", ("zone", names[0])) in found
+
+    feed(service, *(outage(61, f"{name}overhead") for name in names[300:]), at=61)
+    found = scraped(service)
+    assert len(found) < 20_000
+    assert found["gridrisk_network_customers_off",] == 9000
+    assert found["gridrisk_open_alerts", ("level", "critical"), ("type", "fault")] == 1000
+    # 800 feeders' room holds 800 / 1.2 interrupted ones, and they come before all the others.
+    assert found["gridrisk_unlisted_feeders",] == 1300 - 667
+    assert [n for key, n in found.items() if key[0] == "gridrisk_feeder_customers_off"] == [9] * 667
