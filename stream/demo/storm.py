@@ -199,9 +199,9 @@ class Storm:
         """By meter: the average load below it, or NaN if it is dead."""
         flows = flows_in(self._network, after(self._before_trip, moves))
         devices, is_live = self._network.devices, flows.tree.place_of_node >= 0
-        load = np.nan_to_num(flows.by_device(flows.load_below.astype(float)))
+        load: Floats = np.nan_to_num(flows.by_device(flows.load_below.astype(float)))
         load[~(is_live[devices.from_node] & is_live[devices.to_node])] = np.nan
-        return load[self._metered]
+        return load.take(self._metered)
 
 
 def _encoded(time_s: int, events: Iterable[Event]) -> Iterator[bytes]:
