@@ -37,7 +37,8 @@ MIGRATIONS = (
     -- State that does not follow from the events.
     CREATE TABLE latest (name TEXT PRIMARY KEY, data BLOB);
     """,
-    # In version 2, blobs may hold parts of readings and weather by place.
+    # In version 2, blobs may hold parts of readings, weather by place, fault alerts, patrols,
+    # and outages that are planned, restored or have an end. Snapshots keep outages.
     "",
 )
 VERSION = len(MIGRATIONS)

@@ -17,12 +17,14 @@ from stream.engine.monitor import Monitor
 from stream.engine.stored import StoredAlerts
 from stream.events.batch import Patrol
 from stream.events.files.intake import Intake
+from stream.views.faults import describe_faults
 from tests.support.monitors import (
     NOON_S,
     TWO_FEEDERS,
     encoded,
     feed,
     loading,
+    outage,
     row_of,
     service_of,
     switching,
@@ -33,7 +35,7 @@ from tests.support.processes import ROOT
 
 DAY_S = 86_400
 PERIOD = {"type": "forecast", "time": NOON_S, "start": NOON_S + 3600, "end": NOON_S + 7200}
-# tests/cases/state/embedded-1.db holds these, with the clock at 20 s.
+# tests/cases/state/embedded-1.db holds these, with the clock at 20 s. Its snapshots kept no outage.
 EVENTS = [
     switching(0, "R22", "open"),
     work(0, "dig", ["C21"], end=9000),
@@ -136,7 +138,7 @@ def test_any_caller_of_ingest_is_stored(path):
 def test_version_1_opens_whole(path):
     shutil.copy(ROOT / "tests/cases/state/embedded-1.db", path)
     expected = service_of()
-    feed(expected, *EVENTS[:-1])
+    feed(expected, *(event for event in EVENTS[:-1] if event["type"] != "outage"))
     feed(expected, EVENTS[-1])
     assert known(replayed(path, expected)[0]) == known(expected.view)
     with (service := service_of(state={"retention_h": 1e9})).keeping_state(path):
@@ -156,6 +158,41 @@ def test_an_alert_raised_after_the_last_write_keeps_its_id(path, set_wall):
         set_wall(902)  # the overload's delay of 900 s has run through the restart
         later.tick()
         assert "overload" in [alert["type"] for alert in later.view.open_alerts().rows()]
+
+
+@pytest.mark.parametrize("killed_at", [10, 11, 60])
+def test_faults_their_alerts_and_a_patrol_survive_a_kill(path, set_wall, killed_at):
+    script = {
+        0: [weather(0, gust_ms=30)],
+        10: [switching(10, "B1", "open"), outage(10, "T22"), outage(10, "T21", planned=True)],
+        11: [],
+        60: [weather(50, gust_ms=0), work(50, "dig", ["C11"])],
+    }
+
+    def play(service, times):
+        for at in times:
+            set_wall(at)
+            service.tick()
+            service.ingest(encoded(script[at]))
+            assert asyncio.run(service.confirm_saved()) is None
+
+    with (first := on_wall()).keeping_state(path):
+        play(first, [at for at in script if at <= killed_at])
+        killed = as_if_killed(path)
+        play(first, [at for at in script if at > killed_at])
+        set_wall(100)
+        first.tick()
+    set_wall(60)
+    events = []
+    (later := on_wall()).monitor.on_alert_events(lambda new: events.extend(new.rows()))
+    with later.keeping_state(killed):
+        play(later, [60])
+        set_wall(100)
+        later.tick()
+    assert (faults := describe_faults(later.view)) == describe_faults(first.view)
+    assert faults["trips"][0]["patrol"][0]["device"] == "L11"
+    assert alerts_of(later)["fault:T22:2025-07-15T12:00:11Z"] == "critical"
+    assert sum(event["type"] == "fault" for event in events) == (killed_at == 10)
 
 
 @pytest.mark.parametrize("while_stopped", [False, True])

@@ -244,6 +244,18 @@ def test_settings_from_one_half_of_a_history_predict_the_other(real_weather, tmp
     assert (tmp_path / "report.html").read_text().count("<svg") == 3
 
 
+def test_only_failures_count_and_each_once(tmp_path):
+    events = [outage(60, "L11"), outage(60, "L11") | {"end": NOON_S + 900}]
+    events += [outage(4000, "T11") | {"restored": NOON_S + 5000}]
+    events += [outage(900, "L11") | {"restored": True}, outage(99, "L21") | {"planned": True}]
+    record = record_of(read_network(TWO_FEEDERS), events, NOON_S, NOON_S + 2 * HOUR_S)
+    assert sorted(failure.outage.device for failure in record.failures) == ["L11", "T11"]
+    (tmp_path / "e.jsonl").write_bytes(b"\n".join(encoded(events)))
+    flags = "--since=2025-07-15T12:00Z", "--until=2025-07-15T14:00Z", "--format=json"
+    result = json.loads(run_gridrisk("backtest", TWO_FEEDERS, tmp_path / "e.jsonl", *flags).stdout)
+    assert result["summary"]["observed_failures"] == 2
+
+
 def test_an_outage_has_the_weather_of_its_instant_and_needs_a_live_device():
     events = [
         *(weather(100, gust_ms=40), outage(100, "L11"), switching(100, "B1", "open")),
