@@ -16,6 +16,7 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import OffsetOutOfRangeError
 
 from riskcore.times import DAY_S
+from stream.events.batch import Patrol
 from stream.events.schemas import EVENT_TYPES
 from stream.kafka import resuming
 from stream.kafka.formats import Snapshot
@@ -64,7 +65,7 @@ class Assignment:
         self._outbox = Outbox(producer, lease.check)
         self._store = Store(topics, Outbox(producer, lease.check))
         self._state = PartitionState(service, topics, self._outbox, partitions)
-        self._saved: tuple[Offsets, int] | None = None
+        self._saved: tuple[Offsets, int, list[Patrol]] | None = None
         self._saving: asyncio.Future[None] | None = None
 
     async def run(self, ending: asyncio.Event) -> None:
@@ -176,7 +177,7 @@ class Assignment:
     async def _start_saving(self) -> None:
         await self._finish_saving()
         positions = dict(self._progress.positions)
-        covered = positions, self._service.view.revisions.alerts
+        covered = positions, self._service.view.revisions.alerts, self._service.monitor.patrols()
         if covered == self._saved or self._service.settings.server.read_only:
             return
         self._saved, snapshots = covered, self._state.snapshots(positions)

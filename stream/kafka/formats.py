@@ -15,7 +15,9 @@ from stream.events.stored import StoredReadings
 from stream.runtime.finding_log import Incident
 
 # In version 1, weather has every measurement and no gust, and the fields with defaults are absent.
-# Version 3 adds the parts of readings, weather by place, shared meters and a clock's witnesses.
+# Version 3 adds the parts of readings, weather by place, shared meters, a clock's witnesses,
+# outages, patrols and fault alerts.
+FIRST_WITH_OUTAGES = 3
 VERSION = 3
 
 T = TypeVar("T")

@@ -83,7 +83,9 @@ class PartitionState:
         for number in self.partitions:
             saved = dict.fromkeys(self.sources(number) + self._topics.partitions(ALERTS), 0)
             for name, partition, offset in snapshots[number].offsets if number in snapshots else ():
-                saved[TopicPartition(self._topics.topic(name), partition)] = offset
+                # Earlier versions read outages without keeping them, so those are read again.
+                if name != "outage" or snapshots[number].version >= formats.FIRST_WITH_OUTAGES:
+                    saved[TopicPartition(self._topics.topic(name), partition)] = offset
             offsets |= {source: min(at, offsets.get(source, at)) for source, at in saved.items()}
         return offsets
 

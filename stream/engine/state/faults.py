@@ -46,7 +46,10 @@ class FaultState:
         if reports[at : at + 1] == [report]:
             return
         reports.insert(at, report)
-        episode = self._last_episode(reports)
+        if at == len(reports) - 1:
+            episode = self._last_episode([report], self.episodes.get(report.device))
+        else:
+            episode = self._last_episode(reports)
         if len(reports) >= 2 * _MOST_KEPT:
             self._thin(reports, episode)
         if episode:
@@ -93,8 +96,7 @@ class FaultState:
             found.append(Finding("state_orphaned", message, mend, "outage"))
         return found
 
-    def _last_episode(self, reports: list[Outage]) -> Episode | None:
-        last = None
+    def _last_episode(self, reports: list[Outage], last: Episode | None = None) -> Episode | None:
         for report in reports:
             if report.restored:
                 # It also answers a lapse, and lets what the fault left dead be restored.

@@ -24,6 +24,9 @@ def test_every_version_opens_whole(sample):
     state = PartitionState(service, topics, Outbox(None), [0])
     snapshots = {0: formats.decode(sample, formats.Snapshot, "sample")}
     assert state.saved_offsets(snapshots)[topics.partition("loading", 0)] == 7
+    outages = topics.partition("outage", 0)
+    snapshots[0].offsets.append(("outage", 0, 5))
+    assert state.saved_offsets(snapshots)[outages] == 0  # these versions did not keep them
     state.restore(snapshots)
     feed(service, at=30)
     for device, cause in (

@@ -12,7 +12,7 @@ from confluent_kafka.admin import AdminClient, NewTopic
 from riskcore import read_network
 from stream.demo.storm import Storm
 from tests.support.kafka import Broker
-from tests.support.monitors import NOON_S, loading, switching, weather
+from tests.support.monitors import NOON_S, loading, outage, switching, weather
 from tests.support.processes import wait_until
 from tests.support.workers import (
     Cluster,
@@ -61,12 +61,15 @@ def test_a_switch_stays_open_and_an_alert_keeps_its_id_after_retention(
         worker = cluster.start().wait_ready()
         now = time.time() - NOON_S
         cluster.send(switching(now - 30 * 86_400, "K21", "open"), weather(now - 60, gust_ms=30))
-        raised = wait_until(cluster.alerts, what="the alerts")
+        wait_until(cluster.alerts, what="the risk alerts")
+        cluster.send(outage(now, "T21"))
+        wait_until(lambda: "fault" in [a["type"] for a in cluster.alerts()], what="the fault")
+        raised = cluster.alerts()
         assert worker.process.stop(10) == 0
 
         inputs = [
             TopicPartition(f"{cluster.prefix}.{name}", 0, OFFSET_END)
-            for name in ("switching", "weather")
+            for name in ("switching", "weather", "outage")
         ]
         admin = AdminClient({"bootstrap.servers": broker.address})
         for deleting in admin.delete_records(inputs).values():
@@ -77,6 +80,7 @@ def test_a_switch_stays_open_and_an_alert_keeps_its_id_after_retention(
             worker = cluster.start().wait_ready()
             assert worker.get("/api/v1/devices/K21")["state"] == "open"
             assert worker.get("/api/v1/status")["unsupplied_customers"] == 40
+            assert worker.get("/api/v1/status")["customers_off"] == 40 + 210
             assert {a["id"] for a in worker.get("/api/v1/alerts")} == {a["id"] for a in raised}
             time.sleep(1.5)  # past the on delay, after which it would raise them anew
             worker.process.kill()

@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.monitors import NOON_S, outage, switching, work
 from tests.support.processes import wait_until
 from tests.support.workers import Cluster, assert_same_rows, eventually
 
@@ -168,15 +169,39 @@ def test_readings_and_alerts_follow_a_feeder_to_another_worker(pair):
     assert [(a["device"], a["action"]) for a in cluster.alerts()[8:]] == [("L7-0", "clear")]
 
 
-def test_a_worker_that_wakes_from_a_pause_sends_nothing_outdated(pair):
+def test_a_worker_that_wakes_from_a_pause_sends_nothing_outdated_and_keeps_faults(pair):
     cluster, (sleeper, other) = pair
+    failed, now = [f"L{feeder}-1" for feeder in range(10, 18)], time.time() - 1 - NOON_S
+
+    def alerts(kind):
+        return [alert for alert in cluster.alerts() if alert["type"] == kind]
+
+    def known(worker):
+        answer = worker.get("/api/v1/faults")
+        patrols = [trip["patrol"][0]["device"] for trip in answer["trips"]]
+        return sorted(fault["device"] for fault in answer["faults"]), patrols
+
+    # The lines are alike, so only the work, which soon ends, puts L20-2 first.
+    cluster.send(work(now, "dig", ["L20-2"]), *(outage(now, name) for name in failed))
+    wait_until(lambda: known(sleeper) == known(other) == (failed, []), what="the faults")
+    cluster.send(switching(time.time() + 1 - NOON_S, "B20", "open"))
+    wait_until(lambda: known(sleeper) == known(other) == (failed, ["L20-2"]), what="the patrol")
+    cluster.send(work(now + 1, "dig", None, cancelled=True))
+    wait_until(lambda: len(alerts("fault")) == 8, what="the faults' alerts")
+    raised = alerts("fault")
+
     load_all(cluster, 1.2)
     wait_until(lambda: readings_in(sleeper.rows()), what="the readings")
     sleeper.process.send_signal(signal.SIGSTOP)
-    wait_until(lambda: len(cluster.alerts()) == 8, what="the other worker's alerts")
+    wait_until(lambda: len(alerts("overload")) == 8, what="the other worker's alerts")
     load_all(cluster, 0.5)
-    wait_until(lambda: len(cluster.alerts()) == 16, what="their clearing")
+    wait_until(lambda: len(alerts("overload")) == 16, what="their clearing")
     sleeper.process.send_signal(signal.SIGCONT)
     wait_until(lambda: shares(sleeper) == shares(other) == 3, 60, "even shares")
-    assert len(cluster.alerts()) == 16
+    assert len(alerts("overload")) == 16
     eventually(lambda: assert_same_rows(cluster.topic_rows(), sleeper.rows() + other.rows()))
+
+    assert known(sleeper) == known(other) == (failed, ["L20-2"])
+    opened = [alert["id"] for worker in (sleeper, other) for alert in worker.get("/api/v1/alerts")]
+    assert sorted(opened) == sorted(alert["id"] for alert in raised)
+    assert sorted(map(str, alerts("fault"))) == sorted(map(str, raised))
