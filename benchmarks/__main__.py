@@ -14,6 +14,7 @@ BENCHMARKS = {
     "connect": "connect.run",
     "scoring": "scoring.run",
     "impact": "impact.run",
+    "restoration": "restoration.run",
     "replay": "replay.run",
     "suggest": "suggest.run",
     "simulation": "simulation.run",

@@ -1,13 +1,16 @@
 """Which routes to use: critical customers first, then all customers, then few operations.
 
 Where the most direct routes pass a limit, this is an integer program, which HiGHS solves. It has
-a 0 or 1 for each route, so every solution is radial.
+a 0 or 1 for each route, so every solution is radial. A greedy choice stands in where the program
+is too large, or time runs out.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
@@ -16,7 +19,7 @@ from riskcore.arrays import Flags, Floats, Ints
 from riskcore.restoration.routes import FITS_WITHIN, DeadArea, Route
 from riskcore.restoration.switchgear import components
 
-SEARCH_LIMIT_S = 5.0  # for each search
+MOST_ROUTES_SEARCHED = 1000  # in one program; with more, it seldom beats the greedy choice in time
 _REMOTE_COST = 0.99  # of an operation, where one by hand costs 1
 
 
@@ -68,8 +71,15 @@ class _Limits:
         return passed
 
 
-def choose(area: DeadArea, routes: list[Route], room: Floats, worth: Floats) -> Choice:
-    """`worth` is by section, and in whole numbers."""
+def choose(
+    area: DeadArea, routes: list[Route], room: Floats, counts: Floats, until_s: float
+) -> Choice:
+    """`counts` has each section's critical customers, then its customers.
+
+    The search stops at `until_s` on this thread's processor clock.
+    """
+    critical, customers = counts
+    worth = customers + (customers.sum() + 1) * critical
     if not routes:
         return Choice([], True)
     count, limits = len(routes), _Limits(area, routes, room)
@@ -89,12 +99,19 @@ def choose(area: DeadArea, routes: list[Route], room: Floats, worth: Floats) -> 
     ]
     part = components(count + area.size + len(limits.room), np.hstack(edges))
     part_of_route, part_of_limit = part[:count], part[count + area.size :]
-    is_best = True
-    for each in {*part_of_route[is_orphan], *part_of_limit[limits.passed(used)]}:
-        among = np.flatnonzero(part_of_route == each)
-        program = _Program(area, routes, among, limits, np.flatnonzero(part_of_limit == each))
-        used[among], is_proven = program.solve(worth[section[among]])
-        is_best &= is_proven
+    is_best, gain = True, worth[section]
+    hard = np.union1d(part_of_route[is_orphan], part_of_limit[limits.passed(used)])
+    greedy = _Greedy(routes, limits, critical[section])
+    for among in sorted((np.flatnonzero(part_of_route == each) for each in hard), key=len):
+        choices = [np.isin(among, each) for each in greedy.choices(among)]
+        closes = np.array([routes[at].closes for at in among])
+        best = max(choices, key=lambda each: (gain[among] @ each, -closes[each].sum()))
+        is_proven = False
+        if len(among) <= MOST_ROUTES_SEARCHED and time.thread_time() < until_s:
+            rows = np.flatnonzero(part_of_limit == part_of_route[among[0]])
+            program = _Program(area, routes, among, limits, rows)
+            best, is_proven = program.improve(best, gain[among], until_s)
+        used[among], is_best = best, is_best and is_proven
     used = _without_needless(routes, used, worth[section])
     return Choice([routes[at] for at in np.flatnonzero(used)], is_best)
 
@@ -109,6 +126,61 @@ def _without_needless(routes: list[Route], used: Flags, worth: Floats) -> Flags:
         if (route.closes and not gain[at]) or (route.parent >= 0 and not used[route.parent]):
             used[at] = False
     return used
+
+
+class _Greedy:
+    """Takes each route that still fits, with the routes that lead to it."""
+
+    def __init__(self, routes: list[Route], limits: _Limits, critical: Floats) -> None:
+        self._routes, self._critical, self._room = routes, critical, limits.room
+        in_kw, in_kva = limits.through[:, : len(routes)], limits.through[:, len(routes) :]
+        self._through, self._inside = (in_kw + in_kva).tocsc(), limits.inside.tocsc()
+        self._unit = (in_kva.sum(axis=1) > 0).astype(np.int64)  # by limit
+        self._load = limits.own_load.sum(axis=1).reshape(2, -1)
+        self._depth = np.zeros(len(routes), dtype=np.int64)
+        for at, route in enumerate(routes):
+            self._depth[at] = self._depth[route.parent] + 1 if route.parent >= 0 else 0
+
+    def choices(self, among: Ints) -> list[Ints]:
+        """One tie after another needs few operations. All ties in step leave few gaps."""
+        in_step = among[np.argsort(self._depth[among], kind="stable")]
+        critical = [at for at in in_step.tolist() if self._critical[at]]
+        critical.sort(key=lambda at: -self._critical[at] / (self._depth[at] + 1))
+        orders = among.tolist(), in_step.tolist()
+        return [self._take([*critical, *order]) for order in orders]
+
+    def _take(self, order: list[int]) -> Ints:
+        routes, room = self._routes, self._room.copy()
+        taken: dict[int, int] = {}  # by section: its route
+        above = {-1: np.empty(0, dtype=np.int64)}  # by route: the limits that carry all its load
+        refused = set[int]()
+        for at in order:
+            way = []
+            while at not in above and at not in refused and routes[at].section not in taken:
+                way.append(at)
+                at = routes[at].parent
+            if at not in above or not way:
+                refused.update(way)
+                continue
+            rows, found, needs = above[at], {}, []
+            for at in reversed(way):
+                found[at] = rows = np.concatenate([rows, self._column(self._through, at)[0]])
+                needs += [(rows, self._load[self._unit[rows], at]), self._column(self._inside, at)]
+            for rows, load in needs:
+                room[rows] -= load
+            if any((room[rows] < 0).any() for rows, _ in needs):
+                for rows, load in needs:
+                    room[rows] += load
+                refused.add(way[0])
+                continue
+            above |= found
+            taken |= {routes[at].section: at for at in way}
+        return np.array(sorted(taken.values()), dtype=np.int64)
+
+    @staticmethod
+    def _column(matrix: sparse.csc_array, at: int) -> tuple[Ints, Floats]:
+        cells = slice(matrix.indptr[at], matrix.indptr[at + 1])
+        return matrix.indices[cells], matrix.data[cells]
 
 
 class _Program:
@@ -169,27 +241,27 @@ class _Program:
         closings = [cost[route.switch] * route.closes for route in routes]
         self._operations = np.concatenate([closings, np.zeros(2 * count), cost[list(opening)]])
 
-    def solve(self, worth: Floats) -> tuple[Flags, bool]:
-        """The routes to use, and whether they are proven to be the best."""
-        # Importing this takes longer than most plans, which never need it.
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
-        is_route = np.arange(len(self._operations)) < self._count
-        gain = np.zeros(len(is_route))
-        gain[is_route] = worth
-        rules = [LinearConstraint(self._matrix, self._least, self._most)]
-        used, is_proven = np.zeros(self._count, dtype=np.bool_), True
-        for cost in -gain, self._operations:
-            result = milp(
-                cost,
-                constraints=rules,
-                integrality=is_route,
-                bounds=Bounds(0, np.where(is_route, 1, np.inf)),
-                options={"time_limit": SEARCH_LIMIT_S, "mip_rel_gap": 0},
-            )
-            is_proven &= result.status == 0
-            if result.x is None:
-                break
-            used = result.x[: self._count] > 0.5
-            rules.append(LinearConstraint(gain, worth[used].sum() - 0.5))
+    def improve(self, used: Flags, worth: Floats, until_s: float) -> tuple[Flags, bool]:
+        """A choice that is no worse, and whether it is proven to be the best."""
+        matrix, count, size = self._matrix, self._count, len(self._operations)
+        routes, columns = np.arange(count, dtype=np.int32), np.arange(size, dtype=np.int32)
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.addVars(size, np.zeros(size), np.where(columns < count, 1, np.inf))
+        highs.changeColsIntegrality(count, routes, np.ones(count, dtype=np.uint8))
+        cells = matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        highs.addRows(len(self._most), self._least, self._most, *cells)
+        is_proven = True
+        for cost in np.append(-worth, np.zeros(size - count)), self._operations:
+            highs.setOptionValue("time_limit", max(until_s - time.thread_time(), 0.01))
+            highs.changeColsCost(size, columns, cost)
+            highs.setSolution(count, routes, used.astype(float))
+            highs.run()
+            is_proven &= highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+            if (solution := highs.getSolution()).value_valid:
+                found = np.array(solution.col_value[:count]) > 0.5
+                if worth @ found >= worth @ used:
+                    used = found
+            highs.addRow(float(worth @ used) - 0.5, np.inf, count, routes, worth)
         return used, is_proven

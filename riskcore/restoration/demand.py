@@ -7,6 +7,7 @@ import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Ints, filled
 from riskcore.network.allocation import LiveFlows, Metering
+from riskcore.network.kinds import State
 from riskcore.network.model import Network
 from riskcore.network.ratings import KVA, ratings_of
 from riskcore.network.topology import Feeding, build_topology
@@ -58,7 +59,13 @@ class Demand:
         changes = np.array(list(changed_s), dtype=np.int64), np.array(list(changed_s.values()))
         is_current = meters.time_s >= self.present.last_switched_s(*changes)[meters.device]
         ratio, now_kva = _allocate(self.present, meters, is_current)
-        before_kva = _allocate(self.normal, meters, ~is_current)[1]
+        # An older reading is of the loads that its meter fed at the time.
+        older_s = meters.time_s[~is_current & (meters.load_ratio != 0)]
+        times_s = {older_s.min(), older_s.max()} if len(older_s) else ()
+        earlier = [self._flows_at(interruption, time_s) for time_s in times_s]
+        before_kva = np.full(network.graph.node_count, np.nan)
+        for flows in earlier:
+            before_kva = np.fmax(before_kva, _allocate(flows, meters, ~is_current)[1])
         is_metered = np.isfinite(now_kva) & interruption.node_live
         average_kva = power[APPARENT_KVA]
         kva = np.where(is_metered, np.maximum(now_kva, 0), np.fmax(before_kva, average_kva))
@@ -71,9 +78,11 @@ class Demand:
         read = meters.device[is_live[meters.device]]
         ratio[read] = np.abs(meters.load_ratio[is_live[meters.device]])
         # With no voltage, a load ratio still shows the rating as a multiple of the load.
-        # An older reading is not of the load that a transfer has added since.
         load_kva, older = flow[APPARENT_KVA].copy(), meters.device[~is_current]
-        load_kva[older] = np.minimum(load_kva, self.carried(self.normal)[APPARENT_KVA])[older]
+        if earlier:
+            load_kva[older] = np.min(
+                [self.carried(each)[APPARENT_KVA, older] for each in earlier], 0
+            )
         with np.errstate(divide="ignore", invalid="ignore"):
             shown_kva = np.where((load_kva > 0) & (ratio > 0), load_kva / ratio, np.nan)
         rating_kva = filled(self._ratings.kva, shown_kva)
@@ -81,13 +90,23 @@ class Demand:
         # What a device's own reading shows beyond the loads below it.
         self._excess = np.zeros_like(flow)
         self.is_measured = is_shown = np.isfinite(rating_kva) & np.isfinite(ratio)
-        excess_kva = ratio[is_shown] * rating_kva[is_shown] - flow[APPARENT_KVA, is_shown]
+        excess_kva = ratio[is_shown] * rating_kva[is_shown] - load_kva[is_shown]
         self._excess[APPARENT_KVA, is_shown] = np.maximum(excess_kva, 0)
 
     def flows(self, state: Codes, sources: Ints) -> LiveFlows:
         graph = replace(self._network.graph, source_node=sources)
         feeding = Feeding.of(build_topology(graph, state, self._closed_at_s))
         return LiveFlows(self._network, self._ratings, feeding)
+
+    def _flows_at(self, interruption: Interruption, time_s: float) -> LiveFlows:
+        zones, switched = interruption.zones, interruption.switched
+        state, was_closed = zones.state.copy(), zones.closed_before(time_s + 1e-3, switched)
+        state[list(switched)] = [State.CLOSED if was_closed(d) else State.OPEN for d in switched]
+        inferred = interruption.protection.inferred
+        state[[device for device in inferred if inferred[device] < time_s]] = State.OPEN
+        if np.array_equal(state, self._network.normal_state):
+            return self.normal
+        return self.flows(state, self._network.sources.node)
 
     def carried(self, flows: LiveFlows) -> Floats:
         return np.stack([carried(flows, row) for row in self.power])

@@ -2,7 +2,8 @@
 
 An island is a set of zones joined by closed devices. A dead island is *due to* a fault if it lost
 supply while it was joined to that fault. Only such islands may be restored: any other was switched
-off on purpose, or holds a fault that nobody has found.
+off on purpose, or holds a fault that nobody has found. A part that has got supply back counts as an
+island of its own, because what was split from it while it was dead lost supply when it did.
 """
 
 import heapq
@@ -54,7 +55,8 @@ class Interruption:
         self.network, self.zones, self.switched = zones.network, zones, switched
         self.faults = list(faults)
         self.protection = Protection(zones, switched, faults)
-        self._island, self.live = self.protection.island, self.protection.live
+        self.live = self.protection.live
+        self._island, self._live_since_s = self._find_islands()
         self._openings: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._losses = self._find_losses()
         self._due = {fault: self._islands_due_to(fault) for fault in faults}
@@ -88,7 +90,7 @@ class Interruption:
 
     def off_for(self, fault: Fault) -> Off:
         """Customers behind two faults count for both."""
-        return self.off(self._due[fault] | self._dead_islands(fault.device))
+        return self.off(self._due[fault] | self._islands_at(fault.device))
 
     def tripped_by(self, fault: Fault) -> int | None:
         """The protective device that is open because of a fault, if there is one."""
@@ -104,7 +106,8 @@ class Interruption:
             explained |= self._islands_due_to(Fault(device, self._opened_s(device), planned=True))
         islands = defaultdict(list)
         for island, loss in sorted(self._losses.items()):
-            if island not in explained and self._is_trip(loss.device):
+            is_dead = island not in self._live_since_s
+            if is_dead and island not in explained and self._is_trip(loss.device):
                 islands[loss].append(island)
         return [Trip(loss.device, loss.time_s, islands[loss]) for loss in sorted(islands)]
 
@@ -131,7 +134,7 @@ class Interruption:
         """By zone: it lost supply, and not by a known fault."""
         due = (islands for fault, islands in self._due.items() if not fault.planned)
         held: Flags = np.isin(self._island, list(set(self._losses).difference(*due)))
-        return held
+        return held & ~self.live
 
     @cached_property
     def unusable(self) -> Flags:
@@ -173,39 +176,72 @@ class Interruption:
         reported_s = self.switched.get(device, NEVER_SWITCHED).opened_s
         return self.protection.inferred.get(device, reported_s)
 
-    def _dead_islands(self, device: int) -> set[int]:
-        return {int(self._island[z]) for z in self.zones.zones_of(device) if not self.live[z]}
+    def _islands_at(self, device: int) -> set[int]:
+        """Those that are dead, or may have been."""
+        islands = self._island[self.zones.zones_of(device)].tolist()
+        return {island for island in islands if self._live_since_s.get(island) != -math.inf}
+
+    def _find_islands(self) -> tuple[Ints, dict[int, float]]:
+        """Each zone's island, and since when each live island has had its present supply."""
+        zones, protection = self.zones, self.protection
+        closings = {
+            device: closed_s
+            for device, (_, closed_s, _) in self.switched.items()
+            if closed_s > -math.inf
+            and protection.is_closed(device)
+            and self.live[zones.ends[0, device]]
+        }
+        island = zones.islands([*protection.inferred, *closings]) if closings else protection.island
+        beside = defaultdict(list)
+        for device, closed_s in closings.items():
+            one, other = island[zones.ends[:, device]].tolist()
+            beside[one].append((closed_s, other))
+            beside[other].append((closed_s, one))
+        since_s: dict[int, float] = {}
+        label = np.arange(zones.count)
+        back_s = {zone: times_s[1] for zone, times_s in protection.regained_sources.items()}
+        heap = sorted(
+            (back_s.get(zone, -math.inf), int(island[zone]), int(island[zone]))
+            for zone in protection.sources
+        )
+        while heap:
+            time_s, at, label_at = heapq.heappop(heap)
+            if at not in since_s:
+                since_s[at], label[at] = time_s, label_at
+                for closed_s, beyond in beside[at]:
+                    # What was joined before supply came back is one island.
+                    joined = (time_s, beyond, label_at)
+                    heapq.heappush(
+                        heap, joined if closed_s < time_s else (closed_s, beyond, beyond)
+                    )
+        return label[island], since_s
 
     def _find_losses(self) -> dict[int, Loss]:
         """An island had supply until the last of its paths to a source was broken."""
-        zones, protection = self.zones, self.protection
+        protection, since_s = self.protection, self._live_since_s
         starts = [
             (int(self._island[zone]), Loss(time_s, -1))
             for zone, time_s in protection.lost_sources.items()
             if not self.live[zone]
         ]
+        starts += [
+            (int(self._island[zone]), Loss(time_s, -1))
+            for zone, (time_s, _) in protection.regained_sources.items()
+        ]
+        at_the_latest = []
         for device in sorted({*self.switched, *protection.inferred}):
-            if protection.is_closed(device) or self._opened_s(device) == -math.inf:
-                continue
-            one, other = zones.ends[:, device].tolist()
+            loss = Loss(self._opened_s(device), device)
+            one, other = self._island[self.zones.ends[:, device]].tolist()
             for near, far in (one, other), (other, one):
-                if self.live[far]:
+                if near == far or -math.inf in (loss.time_s, since_s.get(far)):
                     continue
-                if self.live[near]:
-                    starts.append((int(self._island[far]), self._loss_through(device, near)))
-                else:
-                    self._openings[int(self._island[near])].append((device, int(self._island[far])))
-        return self._spread(starts, inferred_delay_s=0.0)
-
-    def _loss_through(self, device: int, live_zone: int) -> Loss:
-        """A switch may have been opened after a trip above it, which has since been closed."""
-        protection, loss = self.protection, Loss(self._opened_s(device), device)
-        way = self.zones.way_to_source([live_zone], protection.is_closed, protection.sources)
-        for above in way.devices if way else ():
-            opened_s, closed_s, _ = self.switched.get(above, NEVER_SWITCHED)
-            if -math.inf < opened_s <= loss.time_s < closed_s and self._is_trip(above):
-                loss = Loss(opened_s, above)
-        return loss
+                if since_s.get(near, math.inf) <= loss.time_s:
+                    starts.append((far, loss))
+                    continue
+                self._openings[near].append((device, far))
+                if near in since_s:
+                    at_the_latest.append((far, loss))
+        return self._spread(at_the_latest, 0.0) | self._spread(starts, 0.0)
 
     def _spread(
         self, starts: Iterable[tuple[int, Loss]], inferred_delay_s: float
@@ -230,7 +266,7 @@ class Interruption:
         return found
 
     def _islands_due_to(self, fault: Fault) -> set[int]:
-        own = self._dead_islands(fault.device)
+        own = self._islands_at(fault.device)
         until_s = fault.repaired_s
         if not self.zones.is_closed(fault.device):
             until_s = min(until_s, max(self._opened_s(fault.device), fault.start_s + SAME_EVENT_S))

@@ -1,5 +1,6 @@
 """A switching plan that restores supply after faults. It is advice, and switches nothing."""
 
+import time
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,12 +14,13 @@ from riskcore.network.tree import SupplyTree
 from riskcore.restoration.choice import choose
 from riskcore.restoration.demand import KW, NO_METERS, Demand, Meters
 from riskcore.restoration.interruption import Interruption
-from riskcore.restoration.power_flow import FeederFlow, check_transfers
+from riskcore.restoration.power_flow import FeederFlow, PowerFlows
 from riskcore.restoration.routes import FROM_SOURCE, DeadArea, Route, find_routes
 from riskcore.restoration.switchgear import components
 
+SEARCH_LIMIT_S = 2.0  # of processor time, for all the integer programs of a plan
 # After a failed power flow, a tie may carry this share of what it did. In the end it is left out.
-_RETRY_SHARES = (*[0.999] * 4, *[0.85] * 4, *[0.5] * 2)
+_RETRY_SHARES = (*[0.999] * 3, 0.9, 0.85, 0.8, 0.7, 0.5, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +70,21 @@ def plan_restoration(interruption: Interruption, meters: Meters = NO_METERS) -> 
     # A dead-end branch carries the same load whatever feeds it.
     is_exempt = planner.is_dead_end & (upstream.flows.place_of_device < 0)
     room[:, is_exempt] = np.inf
-    shares = iter(_RETRY_SHARES)
+    shares, area, power_flows = iter(_RETRY_SHARES), planner.dead_area(upstream), PowerFlows(demand)
     while True:
-        final = planner.transfer(upstream, room)
+        final = planner.transfer(upstream, area, room)
         gain_kw = demand.carried(final.flows)[KW] - demand.carried(upstream.flows)[KW]
         gains_load = (gain_kw > 1e-6) & ~is_exempt
         ties = np.flatnonzero((final.state < upstream.state) & (gain_kw > 1e-6)).tolist()
-        checks = check_transfers(demand, final.flows, ties, gains_load)
+        checks = power_flows.check(final.flows, ties, gains_load)
         if all(check.passes for check in checks):
             return Plan(interruption, demand, now, upstream, final, gains_load, checks, refused)
         share = next(shares, 0.0)
-        for check in checks:
-            if not check.passes:
-                tie = max(check.ties, key=gain_kw.__getitem__)
-                room[KW, tie] = share * gain_kw[tie]
+        for check in (each for each in checks if not each.passes):
+            # At first only the fullest tie sheds a section. Later, all on the feeder shed load.
+            fullest = max(check.ties, key=gain_kw.__getitem__)
+            for tie in [fullest] if share == _RETRY_SHARES[0] else check.ties:
+                room[KW, tie] = min(share, check.most_share) * gain_kw[tie]
                 refused += [tie] * (tie not in refused)
 
 
@@ -92,6 +95,7 @@ class _Planner:
         self._network, self._demand = interruption.network, demand
         self._allowed = ~interruption.barred[interruption.zones.of_node]
         self._usable = ~interruption.unusable
+        self._until_s = time.thread_time() + SEARCH_LIMIT_S
 
     def close_upstream(self, now: Stage) -> Stage:
         """Gives load its normal feed again. That may carry as much as it normally does."""
@@ -109,11 +113,13 @@ class _Planner:
         is_as_normal = now.flows.is_fed_as_normal | (now.flows.place_of_device < 0)
         room = np.maximum(demand.room(now.flows), missing * is_as_normal)
         lost = np.setdiff1d(self._network.sources.node, now.sources).tolist()
-        area = DeadArea(now.flows, now.state, self._allowed, demand.power)
+        area = self.dead_area(now)
         return self._after(now, area, find_routes(area, room, may_feed, lost), room)
 
-    def transfer(self, upstream: Stage, room: Floats) -> Stage:
-        area = DeadArea(upstream.flows, upstream.state, self._allowed, self._demand.power)
+    def dead_area(self, stage: Stage) -> DeadArea:
+        return DeadArea(stage.flows, stage.state, self._allowed, self._demand.power)
+
+    def transfer(self, upstream: Stage, area: DeadArea, room: Floats) -> Stage:
         routes = find_routes(area, room, lambda switch, *_: bool(self._usable[switch]), [])
         return self._after(upstream, area, routes, room)
 
@@ -127,7 +133,7 @@ class _Planner:
         return found[:-1]
 
     def _after(self, stage: Stage, area: DeadArea, routes: list[Route], room: Floats) -> Stage:
-        chosen, is_best = choose(area, routes, room, self._worth(area))
+        chosen, is_best = choose(area, routes, room, self._counts(area), self._until_s)
         if not chosen:
             return Stage(stage.state, stage.sources, stage.flows, stage.is_best and is_best)
         state = stage.state.copy()
@@ -139,8 +145,8 @@ class _Planner:
         sources = np.union1d(stage.sources, nodes[is_back])
         return Stage(state, sources, self._demand.flows(state, sources), stage.is_best and is_best)
 
-    def _worth(self, area: DeadArea) -> Floats:
-        """By section. A critical customer outweighs all others, and class 1 counts double."""
+    def _counts(self, area: DeadArea) -> Floats:
+        """By section: critical customers, with class 1 counted double, and all customers."""
         network, loads = self._network, self._network.loads
 
         def by_section(by_load: Ints) -> Floats:
@@ -149,5 +155,4 @@ class _Planner:
 
         customers = by_section(np.maximum(loads.customers, loads.average_kw > 0))
         critical = by_section(2 * loads.class1_customers + loads.class2_customers)
-        worth: Floats = customers + (customers.sum() + 1) * critical
-        return worth
+        return np.stack([critical, customers])

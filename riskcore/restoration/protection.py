@@ -44,6 +44,7 @@ class Protection:
         self._zones, self._switched = zones, switched
         self.inferred: dict[int, float] = {}  # by device: when it tripped
         self.lost_sources: dict[int, float] = {}  # by zone: since when
+        self.regained_sources: dict[int, tuple[float, float]] = {}  # by zone: lost, and isolated
         self.inferred_by: dict[int, int] = {}  # by faulted device: the first device it tripped
         burning = [fault for fault in faults if fault.is_open and not fault.planned]
         for fault in burning:
@@ -79,7 +80,13 @@ class Protection:
         if not was_closed(fault.device):
             return
         way = zones.way_to_source(zones.zones_of(fault.device), was_closed, zones.sources)
-        if way is None or (device := clearing_device(zones, fault.device, way)) is None:
+        if way is None:
+            return
+        if (device := clearing_device(zones, fault.device, way)) is None:
+            if opened := [
+                self._switched[d].opened_s for d in way.devices if not zones.is_closed(d)
+            ]:
+                self.regained_sources.setdefault(way.source, (start_s, max(min(opened), start_s)))
             return
         # Fuses do not report, so one may have blown even if a breaker has tripped too.
         is_fuse = zones.network.devices.kind[device] == Kind.FUSE

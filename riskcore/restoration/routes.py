@@ -82,16 +82,26 @@ class DeadArea:
         return sums.astype(np.float64)
 
     def is_closed(self, device: int) -> bool:
-        return bool(self.state[device] == State.CLOSED)
+        return bool(self.state[device] == State.CLOSED.value)
 
-    def live_path(self, node: int) -> list[int]:
-        """The devices from a live node up to its source."""
-        tree, path = self._tree, []
-        place = tree.place_of_node[node]
-        while tree.device[place] >= 0:
-            path.append(int(tree.device[place]))
-            place = tree.parent[place]
-        return path
+    def live_limits(self, nodes: list[int], room: Floats) -> dict[int, list[int]]:
+        """For each of these live nodes, the devices that limit it on its way to the source.
+
+        Of devices that feed the same ones of these nodes, only those with least room matter.
+        """
+        tree = self._tree
+        places = np.unique(tree.place_of_node[nodes])
+        first, end = np.searchsorted(places, [np.arange(len(tree.node)), tree.end])
+        above = np.flatnonzero((first < end) & (tree.device >= 0))
+        kept = []
+        for its_room in room[:, tree.device[above]]:
+            order = above[np.argsort(its_room)[: np.isfinite(its_room).sum()]]
+            kept.append(order[np.unique((first * len(first) + end)[order], return_index=True)[1]])
+        above = np.union1d(kept[0], kept[1])
+        return {
+            node: tree.device[above[(first[above] <= at) & (at < end[above])]].tolist()
+            for at, node in enumerate(tree.node[places].tolist())
+        }
 
     def path_inside(self, entry: int, node: int) -> Iterator[int]:
         above = self.inside(entry).above
@@ -126,6 +136,7 @@ def find_routes(
     automated, turn = network.devices.automated, count()
     # All routes behind one closing share a rank, so that the best closing takes its whole island.
     heap: list[tuple[tuple[float, ...], int, Route, Floats]] = []
+    behind = set[tuple[tuple[float, ...], int]]()
 
     def offer(route: Route, rank: tuple[float, ...], spare: Floats) -> None:
         spare = np.minimum(spare, room[:, route.through].min(axis=1, initial=np.inf))
@@ -134,6 +145,7 @@ def find_routes(
             rank = closings, by_hand, -spare.min(), network.id_rank[route.switch], next(turn)
         spare = spare - area.load[:, route.section]
         if spare.min() >= -FITS_WITHIN:
+            behind.add((rank, route.section))
             heapq.heappush(heap, (rank, next(turn), route, spare))
 
     def has_passed(route: Route, section: int) -> bool:
@@ -145,11 +157,15 @@ def find_routes(
     for node in sources:
         if (section := int(area.section_of[node])) >= 0:
             offer(Route(section, node, FROM_SOURCE, -1, False, []), (0, 0, next(turn)), unlimited)
-    for section, borders in enumerate(area.borders):
-        for switch, near, far in borders:
-            if area.live[far] and may_feed(switch, far, near):
-                through = [switch, *area.live_path(far)]
-                offer(Route(section, near, switch, -1, True, through), (0, 0), unlimited)
+    starts = [
+        (section, near, switch, far)
+        for section, borders in enumerate(area.borders)
+        for switch, near, far in borders
+        if area.live[far] and may_feed(switch, far, near)
+    ]
+    limits = area.live_limits([far for *_, far in starts], room)
+    for section, near, switch, far in starts:
+        offer(Route(section, near, switch, -1, True, [switch, *limits[far]]), (0, 0), unlimited)
 
     reached = Counter[int]()
     while heap:
@@ -162,7 +178,9 @@ def find_routes(
             section, closes = int(area.section_of[far]), not area.is_closed(switch)
             if section < 0 or switch == route.switch or not may_feed(switch, near, far):
                 continue
-            # Only a closing inside the area can lead back to a section on the route.
+            # Only a closed loop, or a closing inside the area, can lead back to a section.
+            if not closes and (rank, section) in behind:
+                continue
             if reached[section] and rank[0] + closes > 1 and has_passed(route, section):
                 continue
             through = [switch, *area.path_inside(route.entry, near)]

@@ -11,8 +11,8 @@ from riskcore.restoration.plan import Plan
 from riskcore.restoration.switchgear import components
 
 Purpose = Literal["isolate", "close_upstream", "split", "transfer"]
-_ISOLATE, _SPLIT_UPSTREAM, _CLOSE_UPSTREAM, _SPLIT, _TRANSFER = range(5)
-_PURPOSES: tuple[Purpose, ...] = "isolate", "split", "close_upstream", "split", "transfer"
+_SPLIT_SOURCE, _ISOLATE, _SPLIT_UPSTREAM, _CLOSE_UPSTREAM, _SPLIT, _TRANSFER = range(6)
+_PURPOSES: list[Purpose] = ["split", "isolate", "split", "close_upstream", "split", "transfer"]
 
 
 class Operation(NamedTuple):
@@ -49,7 +49,7 @@ def operations(plan: Plan) -> list[Operation]:
     area = components(
         graph.node_count, ends[:, (was_closed | is_closed) & is_dead[ends].all(axis=0)]
     )
-    back = np.flatnonzero(is_new[loads.node])
+    back = np.flatnonzero((is_new & network.normally_energised)[loads.node])
     counts = loads.critical_customers[back], loads.customers[back]
     in_area = [np.bincount(area[loads.node[back]], each, graph.node_count) for each in counts]
     below = [tree.sum_below(tree.at_nodes(loads.node[back], each, np.add, 0)) for each in counts]
@@ -59,20 +59,25 @@ def operations(plan: Plan) -> list[Operation]:
         return int(area[ends[is_new[ends[:, device]].argmax(), device]])
 
     # Each node is back with the nearest closing above it, or with its source if there is none.
-    marks = np.full(len(tree.node), -1.0)
+    marks = np.where(tree.device < 0, np.arange(len(tree.node)), -1.0)
     marks[place[closes]] = place[closes]
-    nearest = np.full(graph.node_count, -1)
-    nearest[tree.node] = np.append(tree.device, -1)[tree.most_above(marks).astype(np.int64)]
+    top = np.full(graph.node_count, -1)  # by node: the place of that closing or source
+    top[tree.node] = tree.most_above(marks)
+
+    def tops(device: int) -> list[int]:
+        return [int(top[node]) for node in ends[:, device] if is_new[node]]
 
     def is_upstream(closing: int) -> bool:
-        return closing < 0 or bool(plan.upstream.node_live[ends[:, closing]].all())
+        return bool(plan.upstream.node_live[ends[:, closing]].all())
 
     def stage(device: int) -> int:
         if is_closed[device]:
             return _CLOSE_UPSTREAM if is_upstream(device) else _TRANSFER
         if interruption.barred[interruption.zones.ends[:, device]].any():
             return _ISOLATE
-        feeds = [int(nearest[node]) for node in ends[:, device] if is_new[node]]
+        feeds = tree.device[tops(device)].tolist()
+        if min(feeds) < 0:  # a source may come back as soon as it is isolated
+            return _SPLIT_SOURCE
         return _SPLIT_UPSTREAM if any(is_upstream(d) or was_closed[d] for d in feeds) else _SPLIT
 
     def turn(device: int) -> tuple[float, ...]:
@@ -83,20 +88,21 @@ def operations(plan: Plan) -> list[Operation]:
 
     order = sorted([*opens.tolist(), *closes.tolist()], key=turn)
     # A lost source is back with the opening that finishes isolating it.
-    last_opening = {area_of(device): device for device in order if stage(device) < _CLOSE_UPSTREAM}
-    back_with = nearest[loads.node[back]]
-    back_with[back_with < 0] = [
-        last_opening.get(at, -1) for at in area[loads.node[back[back_with < 0]]]
-    ]
+    feed, roots = tree.device.copy(), np.flatnonzero(tree.device < 0)
+    zone = interruption.zones.of_node[tree.node]
+    for device in order:
+        for at in tops(device):
+            if tree.device[at] < 0 and not is_closed[device]:
+                feed[roots[zone[roots] == zone[at]]] = device
+    back_with = feed[top[loads.node[back]]]
 
-    load_ratio = (
-        plan.demand.loading(plan.final.flows)[APPARENT_KVA] / plan.demand.limit[APPARENT_KVA]
-    )
+    load_ratio, fullest_above = _fullest(plan)
     found = []
     for device in order:
         its_loads, its_stage = back[back_with == device], stage(device)
         load_kw = float(plan.demand.power[KW, np.unique(loads.node[its_loads])].sum())
-        fullest = _fullest(plan, device, load_ratio) if its_stage == _TRANSFER else None
+        at = int(fullest_above[place[device]]) if its_stage == _TRANSFER else -1
+        fullest = (at, float(load_ratio[at])) if at >= 0 else None
         purpose = _PURPOSES[its_stage]
         found.append(
             Operation(device, bool(is_closed[device]), purpose, its_loads, load_kw, fullest)
@@ -104,12 +110,12 @@ def operations(plan: Plan) -> list[Operation]:
     return found
 
 
-def _fullest(plan: Plan, tie: int, load_ratio: Floats) -> tuple[int, float] | None:
-    tree, place = plan.final.flows.tree, plan.final.flows.place_of_device[tie]
-    places = np.arange(tree.end[place])
-    devices = tree.device[places[(tree.end[places] > place) & (tree.device[places] >= 0)]]
-    devices = devices[plan.gains_load[devices] & np.isfinite(load_ratio[devices])]
-    if not len(devices):
-        return None
-    device = int(devices[load_ratio[devices].argmax()])
-    return device, float(load_ratio[device])
+def _fullest(plan: Plan) -> tuple[Floats, Ints]:
+    """Each device's load ratio, and by place the fullest rated device above it, or -1."""
+    demand, flows = plan.demand, plan.final.flows
+    load_ratio = demand.loading(flows)[APPARENT_KVA] / demand.limit[APPARENT_KVA]
+    rated = np.flatnonzero(plan.gains_load & np.isfinite(load_ratio))
+    rated = rated[np.argsort(load_ratio[rated], kind="stable")]
+    rank = np.full(len(flows.tree.node), -1.0)
+    rank[flows.place_of_device[rated]] = np.arange(len(rated))
+    return load_ratio, np.append(rated, -1)[flows.tree.most_above(rank).astype(np.int64)]

@@ -44,15 +44,24 @@ def components(count: int, ends: Ints) -> Ints:
 
 
 class ZoneGraph:
-    """The zones of one switch state as vertices. Its links are the devices between two zones."""
+    """The zones of one switch state as vertices. Its links are the devices between two zones.
+
+    A tie bounds a zone even if it is a line: what was closed can be opened again.
+    """
 
     def __init__(self, network: Network, state: Codes) -> None:
         self.network, self.state = network, state.copy()
         graph, topology = network.graph, network.topology
         if self._changes_zones(network.normal_state):
-            topology = build_topology(graph, state)
+            topology = build_topology(graph, np.maximum(state, network.normal_state))
         self.count, self.of_node = len(topology.zone_head), topology.node_zone
         self._head = topology.zone_head
+        # Sources with no switch between them share a zone.
+        wired = topology.loop_closers[~graph.can_tie[topology.loop_closers]]
+        if len(wired):
+            ends = self.of_node[np.stack([graph.from_node[wired], graph.to_node[wired]])]
+            part = components(self.count, ends)
+            self.of_node = np.unique(part, return_index=True)[1][part][self.of_node]
         self.ends = self.of_node[np.stack([graph.from_node, graph.to_node])]  # by device
         self._all_links = links = np.flatnonzero(self.ends[0] != self.ends[1])
         self._start, self._links = group(np.tile(links, 2), self.ends[:, links].ravel(), self.count)
@@ -66,7 +75,7 @@ class ZoneGraph:
         return other
 
     def _changes_zones(self, state: Codes) -> bool:
-        return not IS_SWITCHING[self.network.devices.kind[state != self.state]].all()
+        return not self.network.graph.can_tie[state != self.state].all()
 
     def is_closed(self, device: int) -> bool:
         return bool(self.state[device] == State.CLOSED)
