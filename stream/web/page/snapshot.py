@@ -9,14 +9,15 @@ from riskcore.arrays import Flags
 from riskcore.hazards import CAUSE_NAMES
 from riskcore.impact.restoration import UNAFFECTED
 from riskcore.network.kinds import State
+from riskcore.restoration.interruption import Interruption
 from riskcore.rows import LEVELS, RiskRow
-from riskcore.times import HOUR_S
+from riskcore.times import HOUR_S, format_time
 from stream.engine.supply import Supply
 from stream.engine.view import Ranking, View
 from stream.runtime.service import Service
 from stream.runtime.status import describe_service
 from stream.views.device import Device, PossibleOutage, describe_device, describe_outage
-from stream.views.faults import describe_faults
+from stream.views.faults import Faults, describe_faults
 from stream.views.totals import feeder_totals
 from stream.web.page.condition import CONDITIONS, Condition, conditions_of
 from stream.web.page.marks import device_marks, level_marks, node_marks
@@ -34,6 +35,8 @@ _MOST_BLIND_ZONES = 5
 
 # Listing an outage is slow, and only switching changes it.
 _outages: WeakKeyDictionary[Supply, dict[int, PossibleOutage]] = WeakKeyDictionary()
+# So is finding the suspects of many trips. Causes, ends and patrols may change by themselves.
+_described: WeakKeyDictionary[Interruption, tuple[object, Faults]] = WeakKeyDictionary()
 
 
 class RankedRow(RiskRow):
@@ -140,15 +143,20 @@ def _alerts(view: View, among: Flags) -> list[dict[str, Any]]:
 
 
 def _faults(view: View) -> dict[str, Any]:
-    described = describe_faults(view)
+    now = view.interruption
+    key = view.now_s // 60, [view.episode(fault.device) for fault in now.faults]
+    if now not in _described or _described[now][0] != key:
+        _described[now] = key, describe_faults(view)
+    described = _described[now][1]
     lists = {name: described[name] for name in ("faults", "trips", "planned_outages")}
     return {
         **described,
+        "time": format_time(view.now_s),
         **{name: rows[:MOST_FAULTS] for name, rows in lists.items()},
         "fault_count": len(described["faults"]),
         "trip_count": len(described["trips"]),
         "unlisted": sum(len(rows[MOST_FAULTS:]) for rows in lists.values()),
-        "has_repaired": any(not fault.is_open for fault in view.interruption.faults),
+        "has_repaired": any(not fault.is_open for fault in now.faults),
     }
 
 

@@ -14,7 +14,16 @@ from stream.runtime.service import Service
 from stream.settings import ServiceSettings
 from stream.web.server import build_app
 from tests.support.browser import CHROMIUM, Served, chromium, tab
-from tests.support.monitors import encoded, feed, loading, service_of, switching, weather, work
+from tests.support.monitors import (
+    NOON_S,
+    encoded,
+    feed,
+    loading,
+    service_of,
+    switching,
+    weather,
+    work,
+)
 from tests.support.processes import free_port, running_gridrisk, wait_until
 from tests.support.requirements import needs
 from tests.support.workers import Api
@@ -207,6 +216,9 @@ def test_names_stay_text(browser):
             expect(page.locator("#device")).to_contain_text(name)
         served.do(feed, switching(70, "B", "open"), at=70)
         expect(page.locator("#banners")).to_contain_text(load)
+        expect(page.locator("#faults .patrol")).to_contain_text(device)
+        served.do(feed, {"type": "outage", "time": NOON_S + 80, "device": device}, at=80)
+        expect(page.locator(".headline")).to_contain_text(f"{device} has failed")
         assert (page.locator("script").count(), page.locator("img").count()) == (1, 1)
 
 

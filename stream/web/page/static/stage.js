@@ -105,7 +105,8 @@ export class Stage {
     byId("legend").classList.toggle("has-outage", Boolean(this.#live?.chosen?.may_fail));
     fitLegend(this.#live);
     for (const kind of ["stations", "strikes", "forecasts"]) byId("legend").classList.toggle(`has-${kind}`, Boolean(geometry?.frame && weather[kind].length));
-    if (geometry && device?.device !== this.#revealed) this.#reveal(device);
+    if (geometry && played) this.#frameSteps(played);
+    else if (geometry && device?.device !== this.#revealed) this.#reveal(device);
 
     const top = ranking?.slice(0, 5).map((row) => [row.device, row.level, leadingCause(row.causes)]);
     const overloaded = overloads?.map((alert) => [alert.device, alert.level, alert.estimated]);
@@ -142,28 +143,44 @@ export class Stage {
 
   /** Frames a newly chosen device with its outage. One chosen on the drawing is only kept in view. */
   #reveal(device) {
-    const [camera, geometry, { nodes }] = [this.#camera, this.#geometry, this.#live];
+    const [camera, geometry] = [this.#camera, this.#geometry];
     const [chosen, wasPicked] = [geometry.placeOf.get(device?.device), this.#picked === device?.device];
     [this.#revealed, this.#picked] = [device?.device, null];
     if (chosen == null) {
       if (camera.isFramed) camera.fit();
       return;
     }
-    const { middle, node_at: nodeAt, grain } = geometry;
+    const { middle, grain } = geometry;
     const [x, y] = middle.subarray(2 * chosen);
     if (wasPicked) return camera.keepInView(x, y);
 
-    const box = [x, y, x, y];
+    const ties = device.may_fail ? device.outage.restoration.map(({ tie }) => tie) : [];
+    camera.show(this.#boxAround(device.may_fail ? OUTCOMES : SUPPLY, [device.device, ...ties]), CLOSE_GRAIN_PX / grain);
+    if (grain * camera.scale < SMALLEST_GRAIN_PX) camera.show([x, y, x, y], CLOSE_GRAIN_PX / grain);
+  }
+
+  /** The dialog keeps the user from the drawing, so all that the steps concern is brought into view. */
+  #frameSteps({ steps }) {
+    const subject = JSON.stringify(steps);
+    if (subject === this.#revealed) return;
+    this.#revealed = subject;
+    const box = this.#boxAround(SUPPLY, steps.map(([, device]) => device));
+    if (box.every(Number.isFinite)) this.#camera.show(box, CLOSE_GRAIN_PX / this.#geometry.grain);
+  }
+
+  /** Around the nodes whose marks are in `looks`, and those of `devices` that are drawn. */
+  #boxAround(looks, devices) {
+    const { middle, node_at: nodeAt, placeOf } = this.#geometry;
+    const box = [Infinity, Infinity, -Infinity, -Infinity];
     const include = (points, place) => {
       for (const axis of [0, 1]) {
         box[axis] = Math.min(box[axis], points[2 * place + axis]);
         box[axis + 2] = Math.max(box[axis + 2], points[2 * place + axis]);
       }
     };
-    nodes.forEach((mark, node) => (device.may_fail ? OUTCOMES : SUPPLY)[mark] && include(nodeAt, node));
-    for (const { tie } of device.may_fail ? device.outage.restoration : []) if (geometry.placeOf.has(tie)) include(middle, geometry.placeOf.get(tie));
-    camera.show(box, CLOSE_GRAIN_PX / grain);
-    if (grain * camera.scale < SMALLEST_GRAIN_PX) camera.show([x, y, x, y], CLOSE_GRAIN_PX / grain);
+    this.#live.nodes.forEach((mark, node) => looks[mark] && include(nodeAt, node));
+    for (const device of devices) if (placeOf.has(device)) include(middle, placeOf.get(device));
+    return box;
   }
 
   #pick(device) {
