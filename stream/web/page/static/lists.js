@@ -46,7 +46,7 @@ function renderRanking(state) {
   update(byId("sorts"), SORTS.map((each) => h("a", { href: link({ sort: each.sort }), title: each.title, "aria-current": each.field === field && "true" }, each.word)));
   const highest = ranking[0]?.[field];
   const rows = ranking.map((item, at) => row(item.device, { device: item.device }, item.device === device?.device, rankedCells(item, at + 1, field, highest)));
-  update(byId("ranking"), state.set_aside_count > 0 && setAside(state), rows.length ? rows : nothing("Nothing is scored."));
+  update(byId("ranking"), state.set_aside_count > 0 && setAside(state), rows.length || state.set_aside_count ? rows : nothing("Nothing is scored."));
 }
 
 function alertCells(alert) {

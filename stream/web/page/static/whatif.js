@@ -105,11 +105,23 @@ function open(wanted) {
   ask(wanted);
 }
 
+/** Where one feeder is drawn at a time, draws the step's. A tie is drawn with both of its feeders. */
+function followStep(scene) {
+  if (player.failing != null || (scene && scene.feeder == null)) return;
+  const { steps } = player.plan;
+  const { feeder } = steps.slice(0, player.done).findLast((step) => step.purpose !== "transfer") ?? steps[0];
+  if (feeder !== scene?.feeder) go({ feeder, device: null });
+}
+
+function move(by, { scene }) {
+  if (!player?.move(by)) return;
+  followStep(scene);
+  ask();
+}
+
 function play(which, { scene, device }) {
   player = which === "failure" ? new Player(failure, device.device) : new Player(restoration, null);
-  const feeders = player.plan.steps.map((step) => step.feeder);
-  const isDrawn = scene && (scene.feeder == null || feeders.includes(scene.feeder));
-  if (!isDrawn && which !== "failure") go({ feeder: feeders[0], device: null });
+  followStep(scene);
   byId("network-panel").scrollIntoView({ block: "start" });
   byId("what-if").showModal();
   ask();
@@ -140,7 +152,7 @@ export function startWhatIf(state) {
   dialog.addEventListener("click", ({ target: { dataset } }) => {
     if (dataset.remove) ask(changes.filter((_, item) => item !== Number(dataset.remove)));
     if (dataset.close) ask([...changes, switching(dataset.close, "closed"), switching(dataset.open, "open")]);
-    if (dataset.move && player.move(Number(dataset.move))) ask();
+    if (dataset.move) move(Number(dataset.move), state());
     if (dataset.edit != null) {
       [changes, player] = [player.changes, null];
       ask();
@@ -149,7 +161,7 @@ export function startWhatIf(state) {
   });
   dialog.addEventListener("keydown", ({ key, target }) => {
     const by = { ArrowLeft: -1, ArrowRight: 1 }[key];
-    if (by && !target.matches("input") && player?.move(by)) ask();
+    if (by && !target.matches("input")) move(by, state());
   });
   dialog.addEventListener("close", () => {
     if (dialog.open) return; // it was opened again before this event came
