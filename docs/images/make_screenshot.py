@@ -10,7 +10,7 @@ from tests.support.browser import Served, chromium, tab
 from tests.support.monitors import service_of
 from tests.support.processes import ROOT, free_port
 
-STORM_H = 6
+STORM_H = 5  # before the storm's fault
 
 
 def play(service, start_s, end_s):
@@ -26,10 +26,10 @@ def main():
     service = service_of(ROOT / "riskcore" / "examples" / "demo", server=server)
     end_s = START_S + STORM_H * HOUR_S
     play(service, START_S, end_s)
-    monitor = service.monitor
+    view = service.view
     worst = next(
         device["device"]
-        for device in (describe_device(monitor, row) for row in monitor.ranked())
+        for device in (describe_device(view, row) for row in view.ranked())
         if any(group["tie"] for group in device["outage"]["restoration"])
     )
     with Served(service) as served, chromium() as browser, tab(browser, 1600, 900) as page:
@@ -37,6 +37,7 @@ def main():
         page.wait_for_selector("#canvas[data-drawn^=map]")
         served.do(lambda service: service.tick(end_s - 30))
         page.wait_for_selector(".pill.live")
+        page.wait_for_selector("[data-advice=relief] [data-key=answer]")
         page.screenshot(path=Path(__file__).with_name("page.png"))
 
 

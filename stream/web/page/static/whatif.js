@@ -13,6 +13,8 @@ import { relief } from "./relief.js";
 import { studyToken } from "./token.js";
 
 const STATES = { open: "opened", closed: "closed", out_of_service: "out of service" };
+// Steps that are only passed start no study, since the server takes only a few at once.
+const STEP_DWELL_MS = 300;
 let changes = [];
 let player = null;
 let asking;
@@ -45,6 +47,7 @@ async function ask(wanted = changes) {
   const { signal } = (asking = new AbortController());
   update(byId("what-if-dangers"));
   update(byId("what-if-answer"), nothing("Working it out…"));
+  if (player) await new Promise((resume) => setTimeout(resume, STEP_DWELL_MS));
   try {
     const body = player ? { changes: player.changes, top: 6, feeders: 0 } : { changes, top: 6 };
     const { answer, isStale } = await askServer("api/v1/what-if", { body, token: studyToken(), signal });
