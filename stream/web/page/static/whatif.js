@@ -77,7 +77,8 @@ function show({ time, warnings, dangers, totals, devices, moves }) {
     cautions,
     h("h3", `As of ${dateAndTime(time)}`),
     table(["", "Now", "Then", ""], rows.map((row) => [label(row.figure), shown(row.figure, row.before), shown(row.figure, row.after), trend(row)])),
-    devices.length > 0 && [
+    // Risk rows follow switching alone, so during a plan this would list devices that are off.
+    !player && devices.length > 0 && [
       h("h3", "Largest changes in risk"),
       table(["Device", "Now", "Then"], devices.map((row) => [h("bdi", row.device), figure(row.risk_before), figure(row.risk_after)])),
     ],
