@@ -67,9 +67,9 @@ def plan_restoration(interruption: Interruption, meters: Meters = NO_METERS) -> 
     now = Stage(interruption.state, demand.sources, demand.present)
     upstream = planner.close_upstream(now)
     room, refused = demand.room(upstream.flows), list[int]()
-    # A dead-end branch carries the same load whatever feeds it.
+    # A dead-end branch may carry its usual load, whatever feeds it.
     is_exempt = planner.is_dead_end & (upstream.flows.place_of_device < 0)
-    room[:, is_exempt] = np.inf
+    room = np.maximum(room, demand.carried(demand.normal) * is_exempt)
     shares, area, power_flows = iter(_RETRY_SHARES), planner.dead_area(upstream), PowerFlows(demand)
     while True:
         final = planner.transfer(upstream, area, room)

@@ -70,7 +70,7 @@ class Storm:
         self.switched_off = self.normally_live - self.live
         if limits and readings and rng.random() < 0.5:
             self._read_meters()
-        self._parted = set()
+        self._parted, self._faulted = set(), set()
         for _ in range(rng.randint(1, 3)):
             self._fail(reported_share)
         self.network = build_network(
@@ -97,7 +97,7 @@ class Storm:
 
     def _regain_sources(self):
         for lost in self.grid.sources - self.sources:
-            if not self.grid.reach({lost}, self.closed) & self.forbidden:
+            if not self.grid.reach({lost}, self.closed) & self._faulted:
                 self.sources.add(lost)
 
     def _rate(self):
@@ -163,8 +163,11 @@ class Storm:
             return
         self.events.append(outage(self._later(), name))
         self.unusable.add(name)
-        self.forbidden |= grid.killed_by(name, self.reported)
-        tripped = grid.clears(name, self.reported - self._parted, grid.sources)
+        self._faulted |= grid.killed_by(name, self.reported)
+        self.forbidden |= self._faulted
+        tripped = grid.clears(name, self.reported, grid.sources)
+        if tripped in grid.sources:
+            tripped = grid.clears(name, self.reported - self._parted, grid.sources)
         self.sources.discard(tripped)
         self.closed.discard(tripped)
         if name in grid.switches and set(grid.ends[name]) - grid.killed_by(name, self.closed):

@@ -28,20 +28,21 @@ def off(storm, sources, closed):
 
 
 def passed_limits(storm, sources, closed):
-    """A device may carry its usual load, whatever its limit, where it is fed as usual."""
+    """A device may carry its usual load, whatever its limit, if it is fed as usual or a dead end."""
     grid, found = storm.grid, set()
     ways, usual = grid.ways(sources, closed), grid.ways(grid.sources, grid.normal)
     before = grid.ways(storm.sources, storm.closed)
     moved = {node for node in ways if node not in before and ways[node] != usual.get(node)}
     loaded = {load["node"] for load in grid.loads if storm.load_kw[load["id"]]}
     gaining = {name for node in moved & loaded for name in ways[node]}
+    usual_kw = grid.flows_kw(grid.sources, grid.normal, storm.load_kw)
     for name, kw in grid.flows_kw(sources, closed, storm.load_kw).items():
         device = grid.devices[name]
         most_kw = min(device.get("transfer_kw", kw), device.get("rating_kva", 1e9) * POWER_FACTOR)
         if name in gaining and kw > most_kw + 1e-4:
             others = set(grid.devices) - {name}
             is_dead_end = not set(grid.ends[name]) <= grid.reach(grid.sources, others)
-            if not is_dead_end or name not in grid.normal or set(grid.ends[name]) <= set(before):
+            if not is_dead_end or kw > usual_kw[name] + 1e-4:
                 found.add(name)
     return found
 

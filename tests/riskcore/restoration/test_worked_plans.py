@@ -2,6 +2,8 @@
 
 import pytest
 
+from riskcore import build_network
+from stream.settings import ServiceSettings
 from tests.support.fault_cases import advice_of, monitor_after, outage
 from tests.support.monitors import loading, service_of, switching
 
@@ -69,3 +71,31 @@ def test_a_switch_that_opens_after_its_supply_is_back_stays_open():
     events = [switching(1, "B1", "open"), switching(2, "K12", "open"), switching(3, "B1", "closed")]
     advice = advice_after(outage(0, "L12"), *events, switching(400, "K11", "open"))
     assert (steps_of(advice), advice["customers_off_after"]) == ([], 88)
+
+
+def test_a_transformer_that_is_out_of_service_is_isolated_before_supply_comes_back():
+    advice = advice_after(switching(-400, "T12", "out_of_service"), outage(0, "L12"))
+    assert steps_of(advice) == [("open", "K12", 0), ("open", "R12", 0), ("close", "B1", 120)]
+
+
+@pytest.mark.parametrize("search_limit_s", [0.0, 2.0])
+def test_with_room_for_one_branch_a_critical_customer_goes_first(monkeypatch, search_limit_s):
+    monkeypatch.setattr("riskcore.restoration.plan.SEARCH_LIMIT_S", search_limit_s)
+    ends = {"B": "bus a", "K": "a hub", "TO-TOWN": "hub town", "TO-WARD": "hub ward"}
+    devices = [
+        {"id": name, "kind": "breaker", "from_node": nodes.split()[0], "to_node": nodes.split()[1]}
+        for name, nodes in (ends | {"TIE": "bus hub"}).items()
+    ]
+    devices[-1] |= {"normally_open": True, "transfer_kw": 150}
+    loads = [
+        {"id": "town", "node": "town", "customers": 900, "average_kw": 100},
+        {"id": "ward", "node": "ward", "customers": 1, "average_kw": 100, "class2_customers": 1},
+    ]
+    network = build_network(
+        devices=devices,
+        loads=loads,
+        sources=[{"id": "S", "node": "bus"}],
+        settings=ServiceSettings(),
+    )
+    advice = advice_of(monitor_after(network, [outage(0, "B")], 0))
+    assert steps_of(advice) == [("open", "K", 0), ("open", "TO-TOWN", 0), ("close", "TIE", 1)]
