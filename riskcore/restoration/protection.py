@@ -44,6 +44,7 @@ class Protection:
         self._zones, self._switched = zones, switched
         self.inferred: dict[int, float] = {}  # by device: when it tripped
         self.lost_sources: dict[int, float] = {}  # by zone: since when
+        self.keeping_sources_off = set[int]()  # the devices between those and their faults
         self.regained_sources: dict[int, tuple[float, float]] = {}  # by zone: lost, and isolated
         self.inferred_by: dict[int, int] = {}  # by faulted device: the first device it tripped
         burning = [fault for fault in faults if fault.is_open and not fault.planned]
@@ -106,6 +107,7 @@ class Protection:
         time_s = max([fault.start_s, *closings_s])
         if (device := clearing_device(zones, fault.device, way)) is None:
             self.lost_sources[way.source] = time_s
+            self.keeping_sources_off.update(way.devices)
         else:
             self._infer(fault, device, time_s)
         return True

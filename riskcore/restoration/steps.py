@@ -11,8 +11,7 @@ from riskcore.restoration.plan import Plan
 from riskcore.restoration.switchgear import components
 
 Purpose = Literal["isolate", "close_upstream", "split", "transfer"]
-_SPLIT_SOURCE, _ISOLATE, _SPLIT_UPSTREAM, _CLOSE_UPSTREAM, _SPLIT, _TRANSFER = range(6)
-_PURPOSES: list[Purpose] = ["split", "isolate", "split", "close_upstream", "split", "transfer"]
+_ISOLATE, _SPLIT_UPSTREAM, _FREE_SOURCE, _CLOSE_UPSTREAM, _SPLIT, _TRANSFER = range(6)
 
 
 class Operation(NamedTuple):
@@ -68,16 +67,20 @@ def operations(plan: Plan) -> list[Operation]:
         return [int(top[node]) for node in ends[:, device] if is_new[node]]
 
     def is_upstream(closing: int) -> bool:
-        return bool(plan.upstream.node_live[ends[:, closing]].all())
+        return closing < 0 or bool(plan.upstream.node_live[ends[:, closing]].all())
+
+    def isolates(device: int) -> bool:
+        return bool(interruption.barred[interruption.zones.ends[:, device]].any())
 
     def stage(device: int) -> int:
         if is_closed[device]:
             return _CLOSE_UPSTREAM if is_upstream(device) else _TRANSFER
-        if interruption.barred[interruption.zones.ends[:, device]].any():
-            return _ISOLATE
         feeds = tree.device[tops(device)].tolist()
-        if min(feeds) < 0:  # a source may come back as soon as it is isolated
-            return _SPLIT_SOURCE
+        # A lost source may come back as soon as it is parted from its fault, so that is done last.
+        if min(feeds) < 0 and device in interruption.protection.keeping_sources_off:
+            return _FREE_SOURCE
+        if isolates(device):
+            return _ISOLATE
         return _SPLIT_UPSTREAM if any(is_upstream(d) or was_closed[d] for d in feeds) else _SPLIT
 
     def turn(device: int) -> tuple[float, ...]:
@@ -103,7 +106,9 @@ def operations(plan: Plan) -> list[Operation]:
         load_kw = float(plan.demand.power[KW, np.unique(loads.node[its_loads])].sum())
         at = int(fullest_above[place[device]]) if its_stage == _TRANSFER else -1
         fullest = (at, float(load_ratio[at])) if at >= 0 else None
-        purpose = _PURPOSES[its_stage]
+        purpose: Purpose = "isolate" if isolates(device) else "split"
+        if is_closed[device]:
+            purpose = "transfer" if its_stage == _TRANSFER else "close_upstream"
         found.append(
             Operation(device, bool(is_closed[device]), purpose, its_loads, load_kw, fullest)
         )
