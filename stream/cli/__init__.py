@@ -1,5 +1,7 @@
 """The gridrisk command. Each command imports the heavy parts only when it runs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -85,6 +87,9 @@ def _global_options(
 
 
 def main() -> None:
+    # Imported modules are never garbage, and searching them took a third of a short command's time.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     _prepare_standard_output()
     try:
         try:
