@@ -17,6 +17,7 @@ def test_it_advises_and_leaves_the_live_state_alone(tmp_path):
         page.get_by_role("button", name="What if").click()
         answer = page.locator("#what-if-answer")
         page.get_by_label("Token").fill("s3cret")
+        page.route("**/what-if", lambda route: route.fulfill(status=429), times=1)  # asks again
         page.get_by_role("button", name="Try again").click()
         expect(answer).to_contain_text("Close TIE, then open K12")
 

@@ -4,6 +4,9 @@ import { savedToken } from "./token.js";
 
 const PATIENCE_MS = 15_000;
 const TIMEOUT_MS = 120_000;
+const RETRY_MS = 1000;
+// With no status, the server was not reached.
+const PASSING_ERRORS = [undefined, 429, 502, 503];
 
 /** The error carries the server's own words and the status. */
 export async function askServer(address, { body, token = savedToken(), signal }) {
@@ -33,11 +36,13 @@ export class Advice {
 
   /** Call this at each render. A null subject wants no advice. `version` is the state's supply_version. */
   follow(subject, version) {
-    if (subject !== this.#subject) {
+    if (subject !== this.#subject) [this.answer, this.error] = [null, null];
+    // An answer that is on its way would be void. It is waited for only if there is none to show.
+    if (subject !== this.#subject || (version !== this.#version && this.answer)) {
       this.#asking?.abort();
-      [this.answer, this.error, this.#asking, this.#dueAt] = [null, null, null, 0];
+      this.#asking = null;
     }
-    if (version !== this.#version) this.#dueAt = 0;
+    if (subject !== this.#subject || version !== this.#version) this.#dueAt = 0;
     [this.#subject, this.#version] = [subject, version];
     if (subject != null && !this.#asking && !document.hidden && performance.now() >= this.#dueAt) this.#fetch();
   }
@@ -49,13 +54,14 @@ export class Advice {
 
   async #fetch() {
     const [asking, version] = [(this.#asking = new AbortController()), this.#version];
-    const timer = setTimeout(() => asking.abort(new Error("no answer in time")), TIMEOUT_MS);
+    const timer = setTimeout(() => asking.abort(new Error("no answer in time")), Math.max(TIMEOUT_MS, this.periodMs));
     const { answer, isStale, error = null } = await this.ask(this.#subject, asking.signal).catch((error) => ({ error }));
     clearTimeout(timer);
     if (asking !== this.#asking) return;
     [this.#asking, this.error] = [null, error];
     if (answer) [this.answer, this.#answered] = [answer, { version, isStale, at: performance.now() }];
-    this.#dueAt = version === this.#version ? performance.now() + this.periodMs / (error ? 4 : 1) : 0;
+    const restMs = error && PASSING_ERRORS.includes(error.status) ? RETRY_MS : this.periodMs;
+    this.#dueAt = version === this.#version ? performance.now() + restMs : 0;
     Advice.page.render();
   }
 

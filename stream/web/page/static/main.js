@@ -11,7 +11,7 @@ import { Stage } from "./stage.js";
 import { Freshness } from "./freshness.js";
 import { renderSummary } from "./summary.js";
 import { Timeline } from "./timeline.js";
-import { played, renderPlayer, startWhatIf } from "./whatif.js";
+import { played, renderWhatIf, startWhatIf } from "./whatif.js";
 
 const POLL_MS = 1000;
 const [freshness, stage, timeline] = [new Freshness(), new Stage(), new Timeline()];
@@ -25,7 +25,7 @@ function renderAdvice() {
   if (!shown) return;
   renderFaults(shown.state);
   renderDevice(shown.state, shown.device);
-  renderPlayer();
+  renderWhatIf(shown.state);
   stage.show(shown.state, played());
 }
 

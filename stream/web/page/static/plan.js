@@ -41,15 +41,20 @@ export function planNotes({ warnings, checks }) {
   return [warnings.map(caution), checks.map(check)];
 }
 
-/** Advice under a title. While there is any doubt, `content(answer)` is struck out and cannot be used. */
+/** While there is a doubt, the content is struck out and cannot be used. */
+export const unlessDoubted = (doubt, content) => [
+  doubt && h("p.danger", { role: "alert" }, h("b", "Out of date: do not use. "), doubt),
+  h(doubt ? "div.void" : "div", { "data-key": "answer", inert: Boolean(doubt) && "" }, content),
+];
+
+/** Advice under a title. */
 export function adviceBlock(advice, key, title, content, button) {
   const { answer, doubt } = advice;
   return h(
     "section.advice",
     { "data-key": key, "data-advice": key },
     h("h3", title, answer && !doubt && (button?.(answer) || h("small", `as of ${timeOfDay(answer.time)}`))),
-    doubt && h("p.danger", { role: "alert" }, h("b", answer ? "Out of date: do not use. " : "Not known. "), doubt),
-    answer ? h(doubt ? "div.void" : "div", { "data-key": "answer", inert: Boolean(doubt) && "" }, content(answer)) : !doubt && nothing("Working it out…"),
+    answer ? unlessDoubted(doubt, content(answer)) : doubt ? h("p.danger", { role: "alert" }, h("b", "Not known. "), doubt) : nothing("Working it out…"),
   );
 }
 

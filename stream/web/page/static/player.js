@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { customers } from "./parts.js";
-import { loadNames, planNotes, stepList, stepWords } from "./plan.js";
+import { loadNames, planNotes, stepList, stepWords, unlessDoubted } from "./plan.js";
 
 const MOST_NAMED = 12;
 const operations = (steps) => steps.map(({ action, device }) => [action, device]);
@@ -58,10 +58,7 @@ export class Player {
         button(1, "Next step →", this.done === steps.length),
         h("button", { type: "button", "data-edit": "" }, "Edit as changes"),
       ),
-      doubt && h("p.danger", { role: "alert" }, h("b", "Out of date: do not use. "), doubt),
-      h(
-        doubt ? "div.void" : "div",
-        { "data-key": "plan" },
+      unlessDoubted(doubt, [
         h(
           "div.progress",
           { role: "status" },
@@ -71,7 +68,7 @@ export class Player {
         ),
         stepList(steps, this.done),
         planNotes(this.plan),
-      ),
+      ]),
     ];
   }
 }

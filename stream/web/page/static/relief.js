@@ -9,14 +9,9 @@ import { adviceBlock } from "./plan.js";
 import { studyToken } from "./token.js";
 
 const TITLE = "To lower its risk now";
-// A study is not started for a device that the user only passes.
-const DWELL_MS = 700;
 let askedFor = null;
 
-export const relief = new Advice(async (device, signal) => {
-  await new Promise((resume) => setTimeout(resume, DWELL_MS));
-  return askServer(`page/relief?${query({ device })}`, { body: {}, token: studyToken(), signal });
-}, 60_000);
+export const relief = new Advice((device, signal) => askServer(`page/relief?${query({ device })}`, { body: {}, token: studyToken(), signal }), 60_000);
 
 byId("device").addEventListener("click", ({ target: { dataset } }) => {
   if (dataset.study == null) return;
@@ -24,9 +19,10 @@ byId("device").addEventListener("click", ({ target: { dataset } }) => {
   Advice.page.render();
 });
 
-/** On a large network the study is slow, so it waits to be asked for. */
-export function reliefBlock({ device, is_large: isLarge, supply_version: version }) {
-  const isWanted = device?.may_fail && (!isLarge || askedFor === device.device);
+/** The study takes the processor from scoring, so it waits to be asked for. */
+export function reliefBlock({ device, supply_version: version }) {
+  if (askedFor !== device?.device) askedFor = null;
+  const isWanted = askedFor != null && device.may_fail;
   relief.follow(isWanted ? device.device : null, version);
   const instead = (...content) => h("section.advice", { "data-key": "relief", "data-advice": "relief" }, content);
   if (!isWanted) return device && instead(h("h3", TITLE, h("button", { type: "button", "data-study": device.device }, "Work it out")));

@@ -8,6 +8,7 @@ import { restoration } from "./faults.js";
 import { capital, count, dateAndTime, figure } from "./format.js";
 import { caution, nothing } from "./parts.js";
 import { go, place } from "./place.js";
+import { unlessDoubted } from "./plan.js";
 import { Player } from "./player.js";
 import { relief } from "./relief.js";
 import { studyToken } from "./token.js";
@@ -17,13 +18,29 @@ const STATES = { open: "opened", closed: "closed", out_of_service: "out of servi
 const STEP_DWELL_MS = 300;
 let changes = [];
 let player = null;
-let asking;
+
+const study = new Advice(async (body, signal) => {
+  if (player) await new Promise((resume) => setTimeout(resume, STEP_DWELL_MS));
+  return askServer("api/v1/what-if", { body: JSON.parse(body), token: studyToken(), signal });
+}, 300_000);
 
 export const played = () => player?.played;
 
-export function renderPlayer() {
+/** The user's own changes are set aside while a plan is played. */
+export function renderWhatIf({ supply_version: version }) {
+  const body = player ? { changes: player.changes, top: 6, feeders: 0 } : { changes, top: 6 };
+  study.follow(byId("what-if").open ? JSON.stringify(body) : null, version);
+  const { answer, error, doubt } = study;
   byId("what-if").classList.toggle("is-playing", Boolean(player));
   update(byId("what-if-player"), player?.render());
+  update(
+    byId("what-if-changes"),
+    changes.map((change, item) => h("li", words(change), h("button", { type: "button", "data-remove": item, "aria-label": "Remove" }, "×"))),
+  );
+  if (answer || error) byId("what-if-token").hidden = error?.status !== 401;
+  update(byId("what-if-dangers"), answer?.dangers.map((text) => h("p.danger", h("b", `⚠ ${text}`))));
+  const lack = error ? caution(`No answer, so nothing has been checked: ${error.message}`) : nothing("Working it out…");
+  update(byId("what-if-answer"), answer ? unlessDoubted(doubt, show(answer)) : lack);
 }
 
 function words(change) {
@@ -34,31 +51,9 @@ function words(change) {
   return [`Gusts of ${change.gust_ms} m/s${FLAGS.map((flag) => (change[flag.field] ? ` and ${flag.label.toLowerCase()}` : "")).join("")} in `, h("bdi", change.zone ?? "every zone")];
 }
 
-/** The user's own changes are set aside while a plan is played. */
-async function ask(wanted = changes) {
+function ask(wanted = changes) {
   changes = wanted;
-  update(
-    byId("what-if-changes"),
-    changes.map((change, item) => h("li", words(change), h("button", { type: "button", "data-remove": item, "aria-label": "Remove" }, "×"))),
-  );
-  renderPlayer();
   Advice.page.render();
-  asking?.abort();
-  const { signal } = (asking = new AbortController());
-  update(byId("what-if-dangers"));
-  update(byId("what-if-answer"), nothing("Working it out…"));
-  if (player) await new Promise((resume) => setTimeout(resume, STEP_DWELL_MS));
-  try {
-    const body = player ? { changes: player.changes, top: 6, feeders: 0 } : { changes, top: 6 };
-    const { answer, isStale } = await askServer("api/v1/what-if", { body, token: studyToken(), signal });
-    byId("what-if-token").hidden = true;
-    update(byId("what-if-dangers"), answer.dangers.map((text) => h("p.danger", h("b", `⚠ ${text}`))));
-    update(byId("what-if-answer"), isStale && caution("The live state may be out of date."), show(answer));
-  } catch (error) {
-    if (signal.aborted) return;
-    byId("what-if-token").hidden = error.status !== 401;
-    update(byId("what-if-answer"), caution(`No answer, so nothing has been checked: ${error.message}`));
-  }
 }
 
 const table = (titles, rows) =>
@@ -151,6 +146,7 @@ export function startWhatIf(state) {
   });
   onSubmit("what-if-token", () => {
     relief.retry();
+    study.retry();
     return [];
   });
   dialog.addEventListener("click", ({ target: { dataset } }) => {
@@ -169,7 +165,6 @@ export function startWhatIf(state) {
   });
   dialog.addEventListener("close", () => {
     if (dialog.open) return; // it was opened again before this event came
-    asking?.abort();
     player = null;
     Advice.page.render();
   });
