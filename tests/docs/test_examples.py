@@ -72,8 +72,11 @@ SAMPLES = {
     "docs/projects.md": [("costs.csv", None)],
     "docs/settings.md": [("impact.toml", f"{CHECK} impact.toml")],
 }
-# A sample that replaces a file which an earlier command wrote, by its page and language.
-SAVED_WHEN_REACHED = {("docs/tutorial.md", "csv"): "my-grid/nodes.csv"}
+# A sample that is saved only when the reader reaches it, by its page and language.
+SAVED_WHEN_REACHED = {
+    ("docs/tutorial.md", "json"): "fault.jsonl",
+    ("docs/tutorial.md", "csv"): "my-grid/nodes.csv",
+}
 
 
 def two_feeder_events():
