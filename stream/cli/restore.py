@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from stream.engine.monitor import Monitor
 
 _SUSPECTS_SHOWN = 20
-# These findings say that the faults or the switch state may not be what they seem.
-_TOLD = "fault_lapsed", "state_orphaned", "loop"
 
 
 def restore(
@@ -37,7 +35,7 @@ def restore(
     report: ReportOption = None,
 ) -> None:
     """The open faults, the steps that restore supply, and where to patrol after a trip."""
-    from stream.analysis.advice.briefing import Briefing, as_study
+    from stream.analysis.advice.briefing import Briefing, as_study, with_doubts
     from stream.analysis.advice.briefing_text import briefing_lines
     from stream.analysis.advice.restoration import Step
     from stream.events.batch import Batch, Outage
@@ -46,13 +44,17 @@ def restore(
     if fail is not None and fail not in monitor.network.device_index:
         mend = "Give an id of the devices table"
         raise InputError(Problem(f"There is no device {fail!r}", mend, field="--fail"))
+    if fail is None and not (source.events or monitor.settings.kafka.brokers):
+        mend = "Give event files, --kafka or --fail"
+        raise InputError(Problem("With no events, it is not known what has failed", mend))
     _replay(monitor, source, time_option("--at", at, monitor))
     if fail is not None:
         monitor.assume(Batch(reports=[Outage(monitor.now_s, fail)]))
-    answer = Briefing.of(monitor.view).answer()
+    answer = with_doubts(Briefing.of(monitor.view).answer(), monitor.view.findings)
+    assumed = [] if fail is None else [f"The failure of {fail} is only assumed."]
+    answer["warnings"][:0] = assumed
     study = as_study(answer, monitor.network.name)
-    doubts = (each for each in monitor.view.findings if each.code in _TOLD)
-    for warning in *answer["warnings"], *doubts:
+    for warning in answer["warnings"]:
         warn(warning)
     for path in filter(None, (out, report)):
         study.save(path)
@@ -60,13 +62,10 @@ def restore(
     if format == Format.JSON:
         print_json(answer)
     elif format == Format.CSV:
-        print_rows(study["steps"], format, limit, list(Step.__annotations__))
+        print_rows(study["steps"], format, limit, ["step", *Step.__annotations__])
     else:
-        if fail is not None:
-            print(printable(f"The failure of {fail} is only assumed."))
-        print(
-            *briefing_lines(answer, _SUSPECTS_SHOWN if limit is None else limit or None), sep="\n"
-        )
+        suspects = _SUSPECTS_SHOWN if limit is None else limit or None
+        print(*map(printable, assumed), *briefing_lines(answer, suspects), sep="\n")
 
 
 def _replay(monitor: "Monitor", source: EventSource, at_s: float | None) -> None:

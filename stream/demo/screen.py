@@ -8,10 +8,9 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from stream.analysis.advice.restoration import Steps
+from stream.analysis.advice.restoration import Restoration
 from stream.demo.storm import Report, Storm
 from stream.engine.view import View
-from stream.views.faults import describe_faults
 from stream.views.ranking_table import risk_table
 from stream.views.totals import count_levels
 
@@ -23,10 +22,10 @@ BAR_MS = 1.5  # of gust for each block
 
 
 def screen(
-    view: View, storm: Storm, plan: Steps, console: Console, url: str | None = None
+    view: View, storm: Storm, plan: Restoration, console: Console, url: str | None = None
 ) -> Group:
     """The time, the weather, the faults and as much of the ranking as fits the console."""
-    faults = list(_fault_lines(view, plan))
+    faults = list(_fault_lines(plan))
     count = min(RANKED, max(3, console.height - LINES_AROUND_RANKING - len(faults)))
     ranking = risk_table(view.ranking(count))
     if console.width < FULL_WIDTH:
@@ -45,8 +44,7 @@ def screen(
     return Group(heading, "", weather, "", *faults, ranking, *footer)
 
 
-def _fault_lines(view: View, plan: Steps) -> Iterator[Text]:
-    now = describe_faults(view)
+def _fault_lines(now: Restoration) -> Iterator[Text]:
     if not (now["faults"] or now["trips"] or now["customers_off_now"]):
         return
     causes = [f"{fault['device']} has failed" for fault in now["faults"]]
@@ -59,16 +57,16 @@ def _fault_lines(view: View, plan: Steps) -> Iterator[Text]:
     for trip in now["trips"]:
         patrol = (f"{s['device']} {s['likelihood']:.0%}" for s in trip["patrol"][:PATROLLED])
         yield Text(f"  Patrol first: {', '.join(patrol)}")
-    for number, step in enumerate(plan["steps"][:STEPS_SHOWN], 1):
+    for number, step in enumerate(now["steps"][:STEPS_SHOWN], 1):
         how, back = "remote" if step["remote"] else "crew", step["customers_restored"]
         yield Text(
             f"  {number}. {step['action'].title()} {step['device']} ({how}): "
             + (f"{back:,} customers come back" if back else step["purpose"])
         )
-    if more := len(plan["steps"][STEPS_SHOWN:]):
+    if more := len(now["steps"][STEPS_SHOWN:]):
         yield Text(f"  and {more} more on the page")
-    if now["faults"] and plan["customers_off_after"]:
-        yield Text(f"  {plan['customers_off_after']:,} customers must wait for the repair")
+    if now["faults"] and now["customers_off_after"]:
+        yield Text(f"  {now['customers_off_after']:,} customers must wait for the repair")
     yield Text()
 
 

@@ -15,12 +15,12 @@ from rich.live import Live
 from riskcore.errors import InputError
 from riskcore.network.model import Network
 from riskcore.times import HOUR_S
-from stream.analysis.advice.restoration import Circumstances, advise
 from stream.demo.screen import screen
 from stream.demo.storm import CYCLE_S, LAST_PEAK_H, Storm
 from stream.runtime import finding_log
 from stream.runtime.service import Service
 from stream.settings import service_settings
+from stream.web.plans import SharedPlan
 from stream.web.server import serving
 
 # A fixed day, so that devices have the same ages and risks in every run.
@@ -44,7 +44,7 @@ async def run(
 
     # The screen shows the storm's findings, and their log lines would break it up.
     logging.getLogger(finding_log.__name__).setLevel(logging.ERROR)
-    storm = Storm(network)
+    storm, plan = Storm(network), SharedPlan()
     async with AsyncExitStack() as stack:
         try:
             service, url = await _serve(stack, network, storm)
@@ -55,21 +55,18 @@ async def run(
         Console(stderr=True).print(f"Serving the demo at {url}", markup=False, soft_wrap=True)
         display = Live(console=console, auto_refresh=False, screen=True)
 
+        async def picture(url: str | None = None) -> Group:
+            faults = await plan.answer(lambda: service.view)
+            return screen(service.view, storm, faults, console, url)
+
         async def draw() -> None:
             if live:
-                display.update(await _screen(service, storm, console, url), refresh=True)
+                display.update(await picture(url), refresh=True)
 
         if live:
             stack.enter_context(display)
         await _play(service, storm, speed, duration_s, stop, draw)
-    console.print(await _screen(service, storm, console))
-
-
-async def _screen(
-    service: Service, storm: Storm, console: Console, url: str | None = None
-) -> Group:
-    plan = await asyncio.to_thread(advise, Circumstances.of(service.view))
-    return screen(service.view, storm, plan, console, url)
+    console.print(await picture())
 
 
 async def _serve(stack: AsyncExitStack, network: Network, storm: Storm) -> tuple[Service, str]:

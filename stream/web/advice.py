@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator
 
 from aiohttp import web
 
+from stream.analysis.advice.briefing import with_doubts
 from stream.analysis.advice.outlook import MOST_HOURS, Outlook, OutlookAnswer
 from stream.analysis.advice.restoration import Restoration
 from stream.analysis.advice.what_if import Situation, WhatIfAnswer, WhatIfRequest, answer_request
@@ -22,7 +23,7 @@ _ONE_AT_A_TIME = web.AppKey("outlook_lock", asyncio.Lock)
 _PLAN = web.AppKey("restoration_plan", SharedPlan)
 
 
-def _view_with_results(request: web.Request) -> View:
+def view_with_results(request: web.Request) -> View:
     view = scoring_view(request)
     if not request.app[SERVICE].has_results:
         reason = "there are no results yet: no event has set the clock"
@@ -34,7 +35,7 @@ def _view_with_results(request: web.Request) -> View:
 async def outlook(request: web.Request) -> web.Response:
     hours, top = _HOURS.read(request), _TOP.read(request)
     async with request.app[_ONE_AT_A_TIME]:
-        outlook = Outlook(_view_with_results(request), hours, top)
+        outlook = Outlook(view_with_results(request), hours, top)
         for _ in outlook.steps():
             await asyncio.sleep(0)
         return json_response(outlook.answer())
@@ -49,18 +50,14 @@ async def outlook(request: web.Request) -> web.Response:
 )
 async def what_if(request: web.Request) -> web.StreamResponse:
     require_study_access(request)
-    situation = Situation.of(_view_with_results(request), served_network(request))
+    situation = Situation.of(view_with_results(request), served_network(request))
     return await request.app[JOBS].answer(request, answer_request, situation)
-
-
-async def restoration_of(request: web.Request) -> Restoration:
-    """The faults and their plan, which every route shares. Do not change what it holds."""
-    return await request.app[_PLAN].answer(lambda: _view_with_results(request))
 
 
 @Route("/api/v1/faults", "Open faults, and steps that restore supply", Restoration, (503,))
 async def faults(request: web.Request) -> web.Response:
-    return json_response(await restoration_of(request))
+    answer = await request.app[_PLAN].answer(lambda: view_with_results(request))
+    return json_response(with_doubts(answer, request.app[SERVICE].findings))
 
 
 async def keep_advice(app: web.Application) -> AsyncIterator[None]:

@@ -10,7 +10,7 @@ MAX_BODY_BYTES = 32 << 20
 _PIECE_BYTES = 1 << 14  # unpacks to 16 MiB at most
 
 
-async def read_body(request: web.Request) -> bytes:
+async def read_body(request: web.Request, most_bytes: int = MAX_BODY_BYTES) -> bytes:
     """The whole body, unpacked. Raises 400 if it is damaged, and 413 if it is too large."""
     encoding = request.headers.get("Content-Encoding", "").strip().lower()
     if encoding in ("br", "zstd"):
@@ -21,9 +21,9 @@ async def read_body(request: web.Request) -> bytes:
         async for piece in request.content.iter_chunked(_PIECE_BYTES):
             received += len(piece)
             body += unpacker.unpack(piece) if unpacker else piece
-            if (size := max(received, len(body))) > MAX_BODY_BYTES:
-                reason = f"the body is over {MAX_BODY_BYTES >> 20} MiB when unpacked; split it"
-                raise web.HTTPRequestEntityTooLarge(MAX_BODY_BYTES, size, text=reason)
+            if (size := max(received, len(body))) > most_bytes:
+                reason = f"the body is over {most_bytes >> 20} MiB when unpacked; split it"
+                raise web.HTTPRequestEntityTooLarge(most_bytes, size, text=reason)
             await asyncio.sleep(0)
         if unpacker:
             unpacker.finish()

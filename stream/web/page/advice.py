@@ -12,16 +12,19 @@ from stream.analysis.advice.restoration import Circumstances, advise
 from stream.analysis.advice.what_if import Situation
 from stream.engine.view import View
 from stream.web.access import require_study_access
+from stream.web.advice import view_with_results
 from stream.web.bodies import read_body
-from stream.web.common import SERVICE, json_response, scoring_view
+from stream.web.common import json_response
 from stream.web.jobs import JOBS
 from stream.web.page.condition import after_steps, condition_codes
 from stream.web.page.marks import QUIET, RESTORED, device_marks, node_marks
 from stream.web.page.network_cache import cache_of
 from stream.web.page.relief_job import answer_reliefs
+from stream.web.page.turns import Turns
 from stream.web.planning import served_network
 
-ONE_AT_A_TIME = web.AppKey("page_advice_lock", asyncio.Lock)
+TURNS = web.AppKey("page_turns", Turns)
+_MOST_PLAYED_BYTES = 1 << 20
 routes = web.RouteTableDef()
 
 
@@ -33,13 +36,6 @@ class Played(msgspec.Struct, forbid_unknown_fields=True):
     feeder: str | None = None
 
 
-def _view(request: web.Request) -> View:
-    view = scoring_view(request)
-    if not request.app[SERVICE].has_results:
-        raise web.HTTPServiceUnavailable(text="there are no results yet")
-    return view
-
-
 def _device(view: View, name: str) -> int:
     if (device := view.network.device_index.get(name)) is None:
         raise web.HTTPNotFound(text=f"there is no device {name!r}")
@@ -49,8 +45,8 @@ def _device(view: View, name: str) -> int:
 @routes.get("/page/failure")
 async def failure(request: web.Request) -> web.Response:
     """The steps that would restore supply if a device failed now."""
-    async with request.app[ONE_AT_A_TIME]:
-        view = _view(request)
+    async with request.app[TURNS].take(request):
+        view = view_with_results(request)
         failing = _device(view, request.query.get("device", ""))
         time, circumstances = format_time(view.now_s), Circumstances.of(view, failing)
         return json_response({"time": time, **await asyncio.to_thread(advise, circumstances)})
@@ -59,7 +55,7 @@ async def failure(request: web.Request) -> web.Response:
 @routes.post("/page/relief")
 async def relief(request: web.Request) -> web.StreamResponse:
     require_study_access(request)
-    view, name = _view(request), request.query.get("device", "")
+    view, name = view_with_results(request), request.query.get("device", "")
     if not view.scored[device := _device(view, name)]:
         raise web.HTTPConflict(text=f"{name!r} is not scored")
     situation, (row,) = Situation.of(view, served_network(request)), view.rows(np.array([device]))
@@ -69,12 +65,13 @@ async def relief(request: web.Request) -> web.StreamResponse:
 @routes.post("/page/played")
 async def played(request: web.Request) -> web.Response:
     """The drawing's marks after some steps. It shows supply only, since no risk is worked out."""
-    try:
-        asked = msgspec.json.decode(await read_body(request), type=Played)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise web.HTTPBadRequest(text=str(error)) from None
-    async with request.app[ONE_AT_A_TIME]:
-        view, cache = _view(request), cache_of(request)
+    body = await read_body(request, _MOST_PLAYED_BYTES)
+    async with request.app[TURNS].take(request):
+        try:
+            asked = msgspec.json.decode(body, type=Played)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise web.HTTPBadRequest(text=str(error)) from None
+        view, cache = view_with_results(request), cache_of(request)
         scene, now_s = cache.scene(cache.drawable_feeder(asked.feeder)), view.now_s
         steps = [(_device(view, name), action == "close") for action, name in asked.steps]
         failing = None if asked.failing is None else _device(view, asked.failing)

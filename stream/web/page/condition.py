@@ -1,6 +1,6 @@
 """What faults and trips have done to each device. Risk rows follow switching events alone."""
 
-import uuid
+import hashlib
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 from weakref import WeakKeyDictionary
@@ -35,8 +35,15 @@ def conditions_of(now: Interruption) -> Conditions:
     if now not in _known:
         code, is_live = condition_codes(now), now.node_live[now.network.devices.from_node]
         is_intact = is_live & ((code == SOUND) | (code == PLANNED))
-        _known[now] = Conditions(uuid.uuid4().hex, code, is_intact)
+        _known[now] = Conditions(_version(now), code, is_intact)
     return _known[now]
+
+
+def _version(now: Interruption) -> str:
+    """A repeated report leaves it alone. With the times, a state that returns has a new one."""
+    moved = [(d, past[:2]) for d, past in now.switched.items() if past[:2] != NEVER_SWITCHED[:2]]
+    times = sorted(moved), now.faults, sorted(now.protection.inferred.items())
+    return hashlib.blake2b(now.zones.state.tobytes() + repr(times).encode()).hexdigest()[:32]
 
 
 def condition_codes(now: Interruption) -> Codes:

@@ -12,6 +12,7 @@ from stream.web.page import advice
 from stream.web.page.legend import legend_module
 from stream.web.page.network_cache import cache_of, keep_caches
 from stream.web.page.snapshot import snapshot
+from stream.web.page.turns import Turns
 
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -29,7 +30,7 @@ _routes = web.RouteTableDef()
 
 def add_page(app: web.Application) -> None:
     keep_caches(app)
-    app[advice.ONE_AT_A_TIME] = asyncio.Lock()
+    app[advice.TURNS] = Turns()
     app.add_routes([*_routes, *advice.routes])
 
 

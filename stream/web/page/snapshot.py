@@ -89,7 +89,7 @@ def snapshot(
         **_set_aside(view, among, by),
         "alerts": _alerts(view, among),
         "faults": _faults(view) if has_risk else None,
-        "supply_version": conditions_of(view.interruption).version,
+        "supply_version": cache.network_version + conditions_of(view.interruption).version,
         "device": None if device is None else _device(view, device),
         "scene": None,
         "feeder_count": len(network.feeders.names),

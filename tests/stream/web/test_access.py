@@ -6,7 +6,7 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
 from stream.web.server import build_app
-from tests.support.monitors import encoded, loading, service_of
+from tests.support.monitors import NOON_S, encoded, loading, service_of
 
 
 def post(headers, **server):
@@ -74,20 +74,21 @@ def test_a_read_token_guards_all_but_health_and_the_pages_files(token, status):
     service = service_of(server={"token": "w", "read_token": "r"})
     headers = {"Authorization": f"Bearer {token}"}
     guarded = "/metrics", "/api/v1/status", "/api/v1/risk", "/page/state", "/api/v1/openapi.json"
+    service.tick(NOON_S)
+    guarded += "/api/v1/faults", "/page/failure?device=L11"
     assert set(statuses(service, headers, *guarded)) == {status}
     assert set(statuses(service, headers, "/healthz", "/readyz", "/", "/page/static/main.js")) == {
         200
     }
 
 
-def test_the_read_token_does_not_write():
+@pytest.mark.parametrize("path", ["/api/v1/events", "/api/v1/what-if", "/page/relief?device=L11"])
+def test_the_read_token_does_not_write_or_run_a_study(path):
     service = service_of(server={"token": "w", "read_token": "r"})
 
     async def send():
         async with TestClient(TestServer(build_app(service), host="127.0.0.1")) as client:
-            return (
-                await client.post("/api/v1/events", headers={"Authorization": "Bearer r"})
-            ).status
+            return (await client.post(path, headers={"Authorization": "Bearer r"})).status
 
     assert asyncio.run(send()) == 401
 

@@ -3,10 +3,12 @@
 import asyncio
 import json
 import threading
+from unittest.mock import Mock
 
 import jsonschema
 import openpyxl
 import pytest
+from aiohttp import web
 from aiohttp.test_utils import TestClient, TestServer
 from typer.testing import CliRunner
 
@@ -14,7 +16,9 @@ from riskcore import InputError
 from riskcore.times import format_time
 from stream.analysis.advice.restoration import advise
 from stream.cli import app
+from stream.settings import ServiceSettings
 from stream.web import plans
+from stream.web.page.turns import Turns
 from stream.web.server import build_app
 from tests.support.monitors import (
     NOON_S,
@@ -22,13 +26,15 @@ from tests.support.monitors import (
     encoded,
     feed,
     loading,
+    outage,
     service_of,
     switching,
     weather,
     work,
 )
 
-FAULT = {"type": "outage", "time": NOON_S, "device": "L11"}
+FAULT = outage(0, "L11")
+HOLD_S = ServiceSettings().events.fault_hold_h * 3600
 # At the trip, a work makes C21 the likeliest cause. An hour later, a gale makes it L21.
 STORY = [
     FAULT,
@@ -84,12 +90,32 @@ def test_an_operator_reads_the_steps_and_the_patrol_of_the_trips_moment(run, tmp
     assert {"steps", "patrol"} <= set(openpyxl.load_workbook(tmp_path / "plan.xlsx").sheetnames)
 
 
-def test_a_failure_can_be_assumed(run):
-    rows = run("restore", [weather(0)], "--fail=L11", "--format=csv").stdout.splitlines()[1:]
-    steps = [" ".join(row.split(",")[:2]) for row in rows]
-    assert steps == ["open K11", "open K12", "close B1", "close TIE"]
+def test_a_failure_can_be_assumed_and_every_format_says_so(run, tmp_path):
+    report, note = tmp_path / "plan.html", "The failure of L11 is only assumed."
+    done = run("restore", [weather(0)], "--fail=L11", "--format=csv", "--report", report)
+    steps = [" ".join(row.split(",")[:3]) for row in done.stdout.splitlines()[1:]]
+    assert steps == ["1 open K11", "2 open K12", "3 close B1", "4 close TIE"]
+    assert note in done.stderr
+    assert note in report.read_text()
+    printed = run("restore", [weather(0)], "--fail=L11", "--format=json").stdout
+    assert json.loads(printed)["warnings"][0] == note
     with pytest.raises(InputError, match="no device 'X'"):
         run("restore", [FAULT], "--fail=X")
+
+
+def test_an_unknown_state_never_looks_like_a_sound_network(run):
+    with pytest.raises(InputError, match="not known what has failed"):
+        CliRunner().invoke(app, ["restore", "demo"], catch_exceptions=False)
+    lapsed = json.loads(run("restore", [FAULT], "--format=json", at=HOLD_S + 1).stdout)
+    assert lapsed["faults"] == []
+    assert "Nobody ended the outage of L11" in lapsed["warnings"][0]
+
+    service = service_of()
+    feed(service, FAULT, at=0)
+    service.ingest(encoded([switching(1, "K12", "ajar"), outage(1, "L99"), weather(1, gust_ms=-1)]))
+    [answer] = answers(service, "/api/v1/faults")
+    doubts = sorted(text.split(" was rejected")[0] for text in answer["warnings"][:-1])
+    assert doubts == ["A switching event", "All or part of an outage event"]
 
 
 def test_what_if_takes_its_flags_in_the_order_typed(run):
@@ -159,3 +185,26 @@ def test_viewers_share_a_plan_and_new_readings_renew_it_only_after_a_rest(monkey
     # At 85%, C21 has no room for P13's 85 customers.
     assert asyncio.run(watch())["customers_off_after"] == 88
     assert made == [0, 5, 10]
+
+
+def test_viewers_get_a_quarter_of_the_time_and_those_who_left_get_none(monkeypatch):
+    clock_s, began_s, sleep = [0.0], [], asyncio.sleep
+
+    async def rest(seconds):
+        clock_s[0] += seconds
+        await sleep(0)
+
+    async def ask(shared, has_left):
+        async with shared.take(Mock(transport=Mock(is_closing=lambda: has_left))):
+            began_s.append(clock_s[0])
+            await rest(2)
+
+    async def crowd():
+        shared = Turns(lambda: clock_s[0])
+        asking = (ask(shared, has_left=5 <= n < 16) for n in range(17))
+        return await asyncio.gather(*asking, return_exceptions=True)
+
+    monkeypatch.setattr(asyncio, "sleep", rest)
+    assert isinstance(asyncio.run(crowd())[-1], web.HTTPTooManyRequests)
+    # Each takes 2 s and costs 8 s, and 20 s were saved.
+    assert began_s == [0, 2, 4, 6, 12]

@@ -11,7 +11,7 @@ from stream.web.page import marks
 from stream.web.page.network_cache import NetworkCache
 from stream.web.page.snapshot import snapshot
 from tests.support.browser import CHROMIUM, Served, chromium, tab
-from tests.support.monitors import NOON_S, feed, service_of, switching, weather
+from tests.support.monitors import NOON_S, feed, outage, service_of, switching, weather
 from tests.support.requirements import needs
 from tests.support.workers import Api
 
@@ -21,10 +21,6 @@ def browser():
     needs(CHROMIUM, "Chromium is not on PATH")
     with chromium() as launched:
         yield launched
-
-
-def outage(at, device, **more):
-    return {"type": "outage", "time": NOON_S + at, "device": device, **more}
 
 
 def stormy(folder=(), zone="north", **server):
@@ -69,14 +65,27 @@ def test_a_fault_on_the_demo_is_shown_and_never_fed(browser):
         expect(page.locator("#feeders a").first).to_have_text(re.compile("^MOOR.*556 without"))
         expect(page.locator("#feeders a .mark").first).to_have_attribute("aria-label", "off")
 
-        page.route("**/what-if", lambda route: route.abort(), times=1)  # spares a process
+        page.route("**/what-if", lambda route: route.abort())  # spares a process
         page.click("#what-if-open")
-        expect(page.locator("#what-if-answer")).to_contain_text("nothing has been checked")
-        page.fill("#what-if-switch input", "TIE-RIDGE")
-        page.select_option("#what-if-switch select", "closed")
-        page.get_by_role("button", name="Add switching").click()
+        answer = page.locator("#what-if-answer")
+        expect(answer).to_contain_text("nothing has been checked")
+        for device, state in ("IND-FU3", "failed"), ("TIE-RIDGE", "closed"):
+            page.fill("#what-if-switch input", device)
+            page.select_option("#what-if-switch select", state)
+            with page.expect_request(
+                lambda sent, name=device: name in (sent.post_data or "")
+            ) as ask:
+                page.get_by_role("button", name="Add switching").click()
+        assert ask.value.post_data_json["changes"][0] == {"type": "outage", "device": "IND-FU3"}
+        page.unroute("**/what-if")
         expect(page.locator("#what-if-dangers")).to_contain_text(re.compile("TIE-RIDGE.*MOR-OH1"))
         expect(page.locator("#what-if")).not_to_contain_text("Close MOOR")
+
+        with page.expect_request("**/what-if"):
+            page.route("**/what-if", lambda route: route.abort())
+            send(served, page, outage(150, "VAL-OH5"), at=150)
+        expect(answer).to_contain_text("Out of date: do not use")
+        expect(answer.locator(".void[inert]")).to_be_visible()
 
 
 def test_a_trip_gets_a_patrol_and_then_a_plan_that_never_looks_current_when_it_is_not(browser):
@@ -127,6 +136,7 @@ def test_a_device_has_steps_to_play_and_reliefs_before_it_fails(browser):
         page.on("request", lambda request: "page/failure" in request.url and asked.append(request))
         page.goto(f"{served.url}/#device=L11")
         relief = page.locator("[data-advice=relief]")
+        relief.get_by_role("button", name="Work it out").click()
         expect(relief).to_contain_text("this needs the token")
         page.get_by_role("button", name="Play in What if").click()
         progress = page.locator(".progress")
@@ -146,6 +156,14 @@ def test_a_device_has_steps_to_play_and_reliefs_before_it_fails(browser):
         expect(relief).to_contain_text("Close TIE, then open K12.")
         assert 1 <= len(asked) < len(polls)
 
+        page.route("**/what-if", lambda route: route.abort())  # spares a process
+        page.keyboard.press("Escape")
+        relief.get_by_role("button", name="Try").click()
+        expect(page.locator("#what-if-changes li")).to_contain_text(["TIE closed", "K12 opened"])
+        page.keyboard.press("Escape")
+
+        page.route("**/page/relief*", lambda route: route.abort())
+        page.get_by_role("button", name="Play in What if").click()
         send(served, page, switching(130, "TIE", "out_of_service"), at=130)
         expect(page.locator("#what-if .danger")).to_contain_text("The plan has changed")
         page.keyboard.press("Escape")
@@ -190,6 +208,7 @@ def test_the_marks_follow_inferred_trips_and_played_steps():
             assert read(scene, "K12") == ([marks.OPEN], [*loads, 0, 0])
         assert play(steps=[["open", "none"]])[0] == play(steps=[], feeder="none")[0] == 404
         assert play(steps=[["melt", "K11"]])[0] == 400
+        assert play(steps=[["open", "K11"]] * 100_000)[0] == 413
         assert api.status("/page/failure?device=none") == 404
 
 
@@ -201,3 +220,18 @@ def test_a_feeder_with_customers_off_comes_before_a_critical_one():
         ("B2", "off", 40),
         ("B1", "critical", 0),
     ]
+
+
+def test_only_a_change_voids_advice():
+    service = stormy()
+    cache = NetworkCache(service.view.network)
+
+    def version_after(*events):
+        feed(service, *events, at=events[-1]["time"] - NOON_S)
+        return snapshot(service, cache, None, None)["supply_version"]
+
+    first = version_after(outage(130, "L11"))
+    repeats = switching(131, "B1", "closed"), switching(132, "TIE", "open"), outage(133, "L11")
+    assert [version_after(event) for event in repeats] == [first] * 3
+    # Advice that was made while K12 was open must not pass for that of the state before.
+    assert version_after(switching(140, "K12", "open"), switching(141, "K12", "closed")) != first

@@ -9,11 +9,7 @@ from stream.analysis.advice.restoration import Circumstances, advise
 from stream.analysis.advice.what_if import Situation, what_if
 from stream.runtime.service import Service
 from stream.settings import ServiceSettings
-from tests.support.monitors import NOON_S, TWO_FEEDERS, feed, service_of, switching
-
-
-def outage(at, device, **more):
-    return {"type": "outage", "time": NOON_S + at, "device": device, **more}
+from tests.support.monitors import TWO_FEEDERS, feed, outage, service_of, switching
 
 
 def close(device):
