@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskcore.arrays import Codes, Flags, Floats, Ints, filled
+from riskcore.arrays import Codes, Floats, Ints, filled
 from riskcore.network.allocation import LiveFlows, Metering
 from riskcore.network.kinds import State
 from riskcore.network.model import Network
@@ -16,6 +16,7 @@ from riskcore.restoration.interruption import Interruption
 
 # Rows of a power or a limit: transfer_kw limits the first, and a rating the second.
 KW, APPARENT_KVA = range(2)
+IDLE_LOAD_RATIO = 0.01  # a meter with no supply seldom reads exactly 0
 
 
 class Meters(NamedTuple):
@@ -24,9 +25,9 @@ class Meters(NamedTuple):
     device: Ints
     time_s: Floats
     load_ratio: Floats
-
-
-NO_METERS = Meters(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
+    # For every device: its last recent reading that was not idle, dated -inf with none.
+    loaded_s: Floats
+    loaded_ratio: Floats
 
 
 def carried(flows: LiveFlows, by_node: Floats) -> Floats:
@@ -39,8 +40,9 @@ def carried(flows: LiveFlows, by_node: Floats) -> Floats:
 class Demand:
     """The load that a plan must carry, and the limits on it.
 
-    A load under a meter has its allocated share. Any other has its average, or its share before
-    the interruption if that was more: a load that comes back on is seldom light.
+    A load under a meter has its allocated share. Any other has its share before the interruption
+    or, failing that, is as heavy as the loads that its usual meter still feeds. It has at least its
+    average: a load that comes back on is seldom light.
     """
 
     def __init__(self, interruption: Interruption, meters: Meters) -> None:
@@ -58,16 +60,33 @@ class Demand:
         changed_s |= interruption.protection.inferred
         changes = np.array(list(changed_s), dtype=np.int64), np.array(list(changed_s.values()))
         is_current = meters.time_s >= self.present.last_switched_s(*changes)[meters.device]
-        ratio, now_kva = _allocate(self.present, meters, is_current)
-        # An older reading is of the loads that its meter fed at the time.
-        older_s = meters.time_s[~is_current & (meters.load_ratio != 0)]
-        times_s = {older_s.min(), older_s.max()} if len(older_s) else ()
-        earlier = [self._flows_at(interruption, time_s) for time_s in times_s]
-        before_kva = np.full(network.graph.node_count, np.nan)
-        for flows in earlier:
-            before_kva = np.fmax(before_kva, _allocate(flows, meters, ~is_current)[1])
-        is_metered = np.isfinite(now_kva) & interruption.node_live
+        now = _Shares(self.present, meters.device[is_current], meters.load_ratio[is_current])
         average_kva = power[APPARENT_KVA]
+        now_kva, ratio = now.in_kva(), now.load_ratio
+        is_metered = np.isfinite(now_kva) & interruption.node_live
+        usual_kva = average_kva[is_metered].sum()
+        self.metered_over_average = now_kva[is_metered].sum() / usual_kva if usual_kva else 1.0
+
+        # An older reading is of the loads that its meter fed at the time. A meter that has lost
+        # supply reads zero, a moment before or after the switching that says so.
+        is_past = self.present.place_of_device < 0
+        is_past[meters.device] = ~is_current | (np.abs(meters.load_ratio) < IDLE_LOAD_RATIO)
+        past = np.flatnonzero(is_past & np.isfinite(meters.loaded_s))
+        times_s = {meters.loaded_s[past].min(), meters.loaded_s[past].max()} if len(past) else ()
+        earlier = [self._flows_at(interruption, time_s) for time_s in times_s]
+        shares = [_Shares(flows, past, meters.loaded_ratio[past]) for flows in earlier]
+        # A meter that showed load had supply, whatever the times of the events say.
+        had_supply = np.any([flows.place_of_device[past] >= 0 for flows in earlier], axis=0)
+        if earlier and len(rest := past[~had_supply]):
+            shares.append(_Shares(self.normal, rest, meters.loaded_ratio[rest]))
+        before_kva = np.full(len(average_kva), np.nan)
+        if shares or (is_current.any() and len(interruption.loads_off)):
+            kva_per_a = now.kva_per_a(average_kva)
+            for each in shares:
+                before_kva = np.fmax(before_kva, each.in_kva(kva_per_a))
+            alike_kva = np.where(interruption.node_live, np.nan, now.in_kva(kva_per_a, self.normal))
+            before_kva = filled(before_kva, alike_kva)
+        self.is_taken_at_average = ~is_metered & ~(before_kva > 0) & (average_kva > 0)  # by node
         kva = np.where(is_metered, np.maximum(now_kva, 0), np.fmax(before_kva, average_kva))
         self.power = power * np.divide(
             kva, average_kva, out=np.ones_like(kva), where=average_kva > 0
@@ -126,13 +145,45 @@ def _average_power(network: Network) -> Floats:
     return np.stack([np.bincount(loads.node, each, count) for each in (loads.average_kw, kva)])
 
 
-def _allocate(flows: LiveFlows, meters: Meters, which: Flags) -> tuple[Floats, Floats]:
-    """Each device's estimated load ratio and each node's kVA; NaN where these meters tell none."""
-    network = flows.network
-    if not which.any():
-        return np.full(network.size, np.nan), np.full(network.graph.node_count, np.nan)
-    devices, ratio = meters.device[which], meters.load_ratio[which]
-    metering = Metering(flows, devices)
-    allocation = metering.allocate(np.where(flows.is_fed_as_normal[devices], ratio, np.abs(ratio)))
-    demand = metering.demand(allocation)
-    return allocation.load_ratio, np.where(demand.unit == KVA, demand.flow, np.nan)
+class _Shares:
+    """Some readings, shared among the loads of one switch state."""
+
+    def __init__(self, flows: LiveFlows, devices: Ints, load_ratio: Floats) -> None:
+        self._network, self._metering = flows.network, None
+        self.load_ratio = np.full(flows.network.size, np.nan)  # by device: its estimate
+        if len(devices):
+            self._metering = Metering(flows, devices)
+            signed = np.where(flows.is_fed_as_normal[devices], load_ratio, np.abs(load_ratio))
+            self._allocation = self._metering.allocate(signed)
+            self.load_ratio = self._allocation.load_ratio
+
+    def kva_per_a(self, average_kva: Floats) -> dict[int, float]:
+        """By level with no voltage: what an ampere is worth, were these loads at their average."""
+        if self._metering is None:
+            return {}
+        flow, unit = self._metering.demand(self._allocation)
+        on_level = {level: unit == level for level in np.unique(unit[flow > 0]).tolist()}
+        return {
+            level: average_kva[on & (flow > 0)].sum() / flow[on & (flow > 0)].sum()
+            for level, on in on_level.items()
+            if level != KVA
+        }
+
+    def in_kva(
+        self, kva_per_a: dict[int, float] | None = None, flows: LiveFlows | None = None
+    ) -> Floats:
+        """By node; NaN if unknown. With `flows`, as if each meter fed its loads of that state."""
+        kva = np.full(self._network.graph.node_count, np.nan)
+        if (metering := self._metering) is None:
+            return kva
+        allocation = self._allocation
+        if flows:
+            by_device = np.full(self._network.size, np.nan)
+            by_device[metering.meters] = allocation.per_load_unit[:-1]
+            metering = Metering(flows, metering.meters)
+            per_load_unit = np.append(by_device[metering.meters], np.nan)
+            allocation = allocation._replace(per_load_unit=per_load_unit)
+        flow, unit = metering.demand(allocation)
+        for level, factor in {KVA: 1.0, **(kva_per_a or {})}.items():
+            kva = np.where(unit == level, flow * factor, kva)
+        return kva

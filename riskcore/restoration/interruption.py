@@ -46,23 +46,30 @@ class Off(NamedTuple):
 class Interruption:
     """The effect of some faults and planned outages on a reported switch state.
 
-    `faults` may hold repaired ones, which still explain why their zones are dead.
+    `faults` may hold repaired ones, which still explain why their zones are dead. The `lapsed`
+    devices cut nobody off, but nobody has said that they are safe.
     """
 
     def __init__(
-        self, zones: ZoneGraph, switched: Mapping[int, Switched], faults: Sequence[Fault]
+        self,
+        zones: ZoneGraph,
+        switched: Mapping[int, Switched],
+        faults: Sequence[Fault],
+        lapsed: Sequence[int] = (),
     ) -> None:
-        self.network, self.zones, self.switched = zones.network, zones, switched
-        self.faults = list(faults)
+        self.lapsed = lapsed
+        self.network, self.zones, self.faults = zones.network, zones, list(faults)
         self.protection = Protection(zones, switched, faults)
+        self.switched = {**switched, **self.protection.reclosed}
         self.live = self.protection.live
         self._island, self._live_since_s = self._find_islands()
         self._openings: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        self._losses = self._find_losses()
+        self._known_losses, at_the_latest = self._find_losses()
+        self._losses = at_the_latest | self._known_losses
         self._due = {fault: self._islands_due_to(fault) for fault in faults}
 
     def with_fault(self, fault: Fault) -> "Interruption":
-        return Interruption(self.zones, self.switched, [*self.faults, fault])
+        return Interruption(self.zones, self.switched, [*self.faults, fault], self.lapsed)
 
     @property
     def state(self) -> Codes:
@@ -83,14 +90,26 @@ class Interruption:
 
     def off(self, islands: Collection[int] | None = None) -> Off:
         """In these islands; by default, in all."""
-        loads, which = self.network.loads, self.loads_off
-        if islands is not None:
-            which = which[np.isin(self._island_of_loads_off, list(islands))]
-        return Off(int(loads.customers[which].sum()), int(loads.critical_customers[which].sum()))
+        return self._count(self.loads_off if islands is None else self._loads_off_in(islands))
 
-    def off_for(self, fault: Fault) -> Off:
-        """Customers behind two faults count for both."""
-        return self.off(self._due[fault] | self._islands_at(fault.device))
+    def off_for(self, *faults: Fault) -> Off:
+        """For any of these. Customers behind two faults count for both."""
+        islands = set[int]().union(*(self._due[fault] for fault in faults))
+        islands.update(*(self._islands_at(f.device) for f in faults if not f.planned))
+        which = self._loads_off_in(islands)
+        # Planned work keeps its own zone off, whatever cut off the rest of its island.
+        if worked_on := [z for f in faults if f.planned for z in self.zones.zones_of(f.device)]:
+            zone = self.zones.of_node[self.network.loads.node[self.loads_off]]
+            which = np.union1d(which, self.loads_off[np.isin(zone, worked_on)])
+        return self._count(which)
+
+    def _loads_off_in(self, islands: Collection[int]) -> Ints:
+        which: Ints = self.loads_off[np.isin(self._island_of_loads_off, list(islands))]
+        return which
+
+    def _count(self, which: Ints) -> Off:
+        loads = self.network.loads
+        return Off(int(loads.customers[which].sum()), int(loads.critical_customers[which].sum()))
 
     def tripped_by(self, fault: Fault) -> int | None:
         """The protective device that is open because of a fault, if there is one."""
@@ -104,6 +123,10 @@ class Interruption:
         explained = set[int]().union(*self._due.values())
         for device in self._out_of_service:
             explained |= self._islands_due_to(Fault(device, self._opened_s(device), planned=True))
+        # What is normally dead may have had no supply to lose when it was split.
+        if unsure := self._losses.keys() - self._known_losses.keys():
+            normally_live = self._island[self.zones.of_node[self.network.normally_energised]]
+            explained |= unsure.difference(np.unique(normally_live).tolist())
         islands = defaultdict(list)
         for island, loss in sorted(self._losses.items()):
             is_dead = island not in self._live_since_s
@@ -140,16 +163,15 @@ class Interruption:
     def unusable(self) -> Flags:
         """By device: it is faulted, under a planned outage or out of service."""
         unusable: Flags = self.zones.state == State.OUT_OF_SERVICE.value
-        unusable[[fault.device for fault in self.faults if fault.is_open]] = True
+        unusable[self._unended] = True
         return unusable
 
     @cached_property
     def barred(self) -> Flags:
         """By zone: it is dead, and no advice may energise it."""
         zones, barred = self.zones, self.held.copy()
-        for fault in self.faults:
-            if fault.is_open:
-                barred[zones.zones_of(fault.device)] = True
+        for device in self._unended:
+            barred[zones.zones_of(device)] = True
         for device in self._out_of_service:
             # A switch that is a tie, or is live on one side, is an open point and not a work site.
             is_tie = self.network.devices.normally_open[device]
@@ -163,6 +185,10 @@ class Interruption:
     def _island_of_loads_off(self) -> Ints:
         islands: Ints = self._island[self.zones.of_node[self.network.loads.node[self.loads_off]]]
         return islands
+
+    @property
+    def _unended(self) -> list[int]:
+        return [*(fault.device for fault in self.faults if fault.is_open), *self.lapsed]
 
     @property
     def _out_of_service(self) -> list[int]:
@@ -186,7 +212,7 @@ class Interruption:
         zones, protection = self.zones, self.protection
         closings = {
             device: closed_s
-            for device, (_, closed_s, _) in self.switched.items()
+            for device, (_, closed_s, *_) in self.switched.items()
             if closed_s > -math.inf
             and protection.is_closed(device)
             and self.live[zones.ends[0, device]]
@@ -216,8 +242,11 @@ class Interruption:
                     )
         return label[island], since_s
 
-    def _find_losses(self) -> dict[int, Loss]:
-        """An island had supply until the last of its paths to a source was broken."""
+    def _find_losses(self) -> tuple[dict[int, Loss], dict[int, Loss]]:
+        """An island had supply until the last of its paths to a source was broken.
+
+        The second result is for those that were parted from a neighbour whose supply is newer.
+        """
         protection, since_s = self.protection, self._live_since_s
         starts = [
             (int(self._island[zone]), Loss(time_s, -1))
@@ -241,7 +270,7 @@ class Interruption:
                 self._openings[near].append((device, far))
                 if near in since_s:
                     at_the_latest.append((far, loss))
-        return self._spread(at_the_latest, 0.0) | self._spread(starts, 0.0)
+        return self._spread(starts, 0.0), self._spread(at_the_latest, 0.0)
 
     def _spread(
         self, starts: Iterable[tuple[int, Loss]], inferred_delay_s: float
@@ -275,17 +304,31 @@ class Interruption:
         return {
             island
             for island, parted in joined.items()
-            if island in self._losses and from_s <= self._losses[island].time_s <= parted.time_s
+            if (loss := self._losses.get(island)) and from_s <= loss.time_s <= parted.time_s
+            if not fault.planned or self._is_switching_for(fault, loss)
         }
+
+    def _is_switching_for(self, work: Fault, loss: Loss) -> bool:
+        """Work on one branch must not hide a trip of the whole feeder."""
+        if loss.device < 0 or loss.device in self.protection.inferred:
+            return False
+        is_chosen = loss.device == work.device or not self._is_trip(loss.device)
+        return is_chosen or self._protects(loss, work.device)
+
+    def _protects(self, loss: Loss, device: int) -> bool:
+        """Whether what opened was then the nearest protective device above this one."""
+        zones = self.zones
+        was_closed = zones.closed_before(loss.time_s, self.switched)
+        way = zones.way_to_source(zones.zones_of(device), was_closed, zones.sources)
+        return way is not None and clearing_device(zones, device, way) == loss.device
 
     def _began_s(self, fault: Fault, own: set[int]) -> float:
         """A fault is often found, and dated, long after the trip that it caused."""
-        zones, began_s = self.zones, fault.start_s
-        for time_s, device in (self._losses[island] for island in own if island in self._losses):
-            if time_s < began_s and self._is_trip(device):
-                was_closed = zones.closed_before(time_s, self.switched)
-                way = zones.way_to_source(zones.zones_of(fault.device), was_closed, zones.sources)
-                is_its_own = way is not None and clearing_device(zones, fault.device, way) == device
-                if is_its_own or fault.start_s - time_s <= SAME_EVENT_S:
-                    began_s = time_s
-        return began_s
+        losses = (self._losses[island] for island in own if island in self._losses)
+        trips_s = (
+            loss.time_s
+            for loss in losses
+            if loss.time_s < fault.start_s and self._is_trip(loss.device)
+            if fault.start_s - loss.time_s <= SAME_EVENT_S or self._protects(loss, fault.device)
+        )
+        return min(trips_s, default=fault.start_s)

@@ -12,7 +12,7 @@ from riskcore.network.kinds import State
 from riskcore.network.topology import Feeding, build_topology
 from riskcore.network.tree import SupplyTree
 from riskcore.restoration.choice import choose
-from riskcore.restoration.demand import KW, NO_METERS, Demand, Meters
+from riskcore.restoration.demand import KW, Demand, Meters
 from riskcore.restoration.interruption import Interruption
 from riskcore.restoration.power_flow import FeederFlow, PowerFlows
 from riskcore.restoration.routes import FROM_SOURCE, DeadArea, Route, find_routes
@@ -21,6 +21,7 @@ from riskcore.restoration.switchgear import components
 SEARCH_LIMIT_S = 2.0  # of processor time, for all the integer programs of a plan
 # After a failed power flow, a tie may carry this share of what it did. In the end it is left out.
 _RETRY_SHARES = (*[0.999] * 3, 0.9, 0.85, 0.8, 0.7, 0.5, 0.5)
+_MOST_ADDITIONS_TRIED = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,10 @@ class Plan:
     power_flows: list[FeederFlow]
     refused_by_power_flow: list[int]  # ties that take less for that reason
 
+    @property
+    def failed_flows(self) -> list[FeederFlow]:
+        return [flow for flow in self.power_flows if not flow.passes]
+
     @cached_property
     def is_within_reach(self) -> Flags:
         """By node: switching could give it supply if there were no limits."""
@@ -61,31 +66,44 @@ class Plan:
         return np.isin(part, part[self.final.node_live])
 
 
-def plan_restoration(interruption: Interruption, meters: Meters = NO_METERS) -> Plan:
+def plan_restoration(interruption: Interruption, meters: Meters) -> Plan:
     demand = Demand(interruption, meters)
     planner = _Planner(interruption, demand)
     now = Stage(interruption.state, demand.sources, demand.present)
     upstream = planner.close_upstream(now)
-    room, refused = demand.room(upstream.flows), list[int]()
+    whole_room, refused = demand.room(upstream.flows), list[int]()
     # A dead-end branch may carry its usual load, whatever feeds it.
     is_exempt = planner.is_dead_end & (upstream.flows.place_of_device < 0)
-    room = np.maximum(room, demand.carried(demand.normal) * is_exempt)
-    shares, area, power_flows = iter(_RETRY_SHARES), planner.dead_area(upstream), PowerFlows(demand)
-    while True:
-        final = planner.transfer(upstream, area, room)
-        gain_kw = demand.carried(final.flows)[KW] - demand.carried(upstream.flows)[KW]
-        gains_load = (gain_kw > 1e-6) & ~is_exempt
-        ties = np.flatnonzero((final.state < upstream.state) & (gain_kw > 1e-6)).tolist()
+    whole_room = np.maximum(whole_room, demand.carried(demand.normal) * is_exempt)
+    carried, power_flows = demand.carried(upstream.flows), PowerFlows(demand)
+
+    def checked(final: Stage) -> tuple[Plan, Floats]:
+        """Also how much more each device carries."""
+        gain = demand.carried(final.flows) - carried
+        gains_load = (gain[KW] > 1e-6) & ~is_exempt
+        ties = np.flatnonzero((final.state < upstream.state) & (gain[KW] > 1e-6)).tolist()
         checks = power_flows.check(final.flows, ties, gains_load)
-        if all(check.passes for check in checks):
-            return Plan(interruption, demand, now, upstream, final, gains_load, checks, refused)
+        return Plan(interruption, demand, now, upstream, final, gains_load, checks, refused), gain
+
+    area, room = planner.dead_area(upstream), whole_room.copy()
+    plan, gain = checked(planner.transfer(upstream, area, room))
+    shares = iter(_RETRY_SHARES)
+    while plan.failed_flows:
         share = next(shares, 0.0)
-        for check in (each for each in checks if not each.passes):
+        for check in plan.failed_flows:
             # At first only the fullest tie sheds a section. Later, all on the feeder shed load.
-            fullest = max(check.ties, key=gain_kw.__getitem__)
+            fullest = max(check.ties, key=gain[KW].__getitem__)
             for tie in [fullest] if share == _RETRY_SHARES[0] else check.ties:
-                room[KW, tie] = min(share, check.most_share) * gain_kw[tie]
+                room[KW, tie] = min(share, check.most_share) * gain[KW, tie]
                 refused += [tie] * (tie not in refused)
+        plan, gain = checked(planner.transfer(upstream, area, room))
+
+    # That may have shed too much, so sections are added again while the power flow passes.
+    tried = set[tuple[int, ...]]()
+    while refused and (more := planner.one_more(plan.final, whole_room - gain, tried)):
+        if not (trial := checked(more))[0].failed_flows:
+            plan, gain = trial
+    return plan
 
 
 class _Planner:
@@ -120,8 +138,31 @@ class _Planner:
         return DeadArea(stage.flows, stage.state, self._allowed, self._demand.power)
 
     def transfer(self, upstream: Stage, area: DeadArea, room: Floats) -> Stage:
-        routes = find_routes(area, room, lambda switch, *_: bool(self._usable[switch]), [])
-        return self._after(upstream, area, routes, room)
+        return self._after(upstream, area, self._transfer_routes(area, room), room)
+
+    def one_more(self, stage: Stage, room: Floats, tried: set[tuple[int, ...]]) -> Stage | None:
+        """With one more section that has customers, by switches that have not been `tried`."""
+        if len(tried) >= _MOST_ADDITIONS_TRIED or time.thread_time() > self._until_s:
+            return None
+        area, room = self.dead_area(stage), np.maximum(room, 0)
+        counts, found = self._counts(area), []
+        ways: dict[int, list[Route]] = {-1: []}  # by route: the way through sections with nobody
+        for at, route in enumerate(self._transfer_routes(area, room)):
+            if (before := ways.get(route.parent)) is not None:
+                way = [*before, route._replace(parent=len(before) - 1)]
+                switches = tuple(each.switch for each in way)
+                if not counts[:, route.section].any():
+                    ways[at] = way
+                elif switches not in tried:
+                    found.append(((*(-counts[:, route.section]), at), switches, way))
+        if not found:
+            return None
+        _, switches, way = min(found)
+        tried.add(switches)
+        return self._after(stage, area, way, room)
+
+    def _transfer_routes(self, area: DeadArea, room: Floats) -> list[Route]:
+        return find_routes(area, room, lambda switch, *_: bool(self._usable[switch]), [])
 
     @property
     def is_dead_end(self) -> Flags:

@@ -47,9 +47,11 @@ class Protection:
         self.keeping_sources_off = set[int]()  # the devices between those and their faults
         self.regained_sources: dict[int, tuple[float, float]] = {}  # by zone: lost, and isolated
         self.inferred_by: dict[int, int] = {}  # by faulted device: the first device it tripped
-        burning = [fault for fault in faults if fault.is_open and not fault.planned]
-        for fault in burning:
+        self.reclosed: dict[int, Switched] = {}  # those whose trip only their closing shows
+        failures = [fault for fault in faults if not fault.planned]
+        for fault in failures:
             self._trip_at_its_time(fault)
+        burning = [fault for fault in failures if fault.is_open]
         # Switching since then, or a loop, may have joined a fault to another supply.
         self._find_islands()
         while [fault for fault in burning if self._trip_now(fault)]:
@@ -84,17 +86,20 @@ class Protection:
         if way is None:
             return
         if (device := clearing_device(zones, fault.device, way)) is None:
-            if opened := [
-                self._switched[d].opened_s for d in way.devices if not zones.is_closed(d)
-            ]:
+            opened = [self._switched[d].opened_s for d in way.devices if not zones.is_closed(d)]
+            if opened and fault.is_open:
                 self.regained_sources.setdefault(way.source, (start_s, max(min(opened), start_s)))
             return
         # Fuses do not report, so one may have blown even if a breaker has tripped too.
         is_fuse = zones.network.devices.kind[device] == Kind.FUSE
-        has_reported = self._switched.get(device, NEVER_SWITCHED).reported_s > start_s
-        is_cleared = not is_fuse and any(map(tripped_with_it, way.devices))
-        if zones.is_closed(device) and not (has_reported or is_cleared):
+        if not zones.is_closed(device) or (not is_fuse and any(map(tripped_with_it, way.devices))):
+            return
+        past = self._switched.get(device, NEVER_SWITCHED)
+        if past.reported_s <= start_s and fault.is_open:
             self._infer(fault, device, start_s)
+        elif past.closed_s == -math.inf and start_s < past.first_reported_s <= fault.repaired_s:
+            reclosed = past._replace(opened_s=start_s, closed_s=past.first_reported_s)
+            self.reclosed[device] = min(reclosed, self.reclosed.get(device, reclosed))
 
     def _trip_now(self, fault: Fault) -> bool:
         zones = self._zones

@@ -19,14 +19,15 @@ IsClosed = Callable[[int], bool]
 
 
 class Switched(NamedTuple):
-    """When a device last opened and closed, -inf if that is not known, and was last reported."""
+    """When a device last opened and closed, -inf if that is not known, and when it reported."""
 
     opened_s: float
     closed_s: float
     reported_s: float
+    first_reported_s: float
 
 
-NEVER_SWITCHED = Switched(-math.inf, -math.inf, -math.inf)
+NEVER_SWITCHED = Switched(-math.inf, -math.inf, -math.inf, -math.inf)
 
 
 class Way(NamedTuple):
@@ -127,7 +128,7 @@ class ZoneGraph:
         """The switch state just before a time, as far as the devices' last changes show it."""
 
         def was_closed(device: int) -> bool:
-            opened_s, closed_s, _ = switched.get(device, NEVER_SWITCHED)
+            opened_s, closed_s, *_ = switched.get(device, NEVER_SWITCHED)
             if self.is_closed(device):
                 return not opened_s < time_s <= closed_s
             return closed_s < time_s <= opened_s

@@ -17,6 +17,7 @@ from riskcore.restoration.demand import Meters
 from riskcore.restoration.interruption import Interruption, Trip
 from riskcore.rows import RiskRow
 from riskcore.scoring import Scorer
+from riskcore.times import DAY_S
 from stream.engine.alerts.engine import Alerts
 from stream.engine.alerts.rows import AlertFacts, AlertState
 from stream.engine.commissioning import Commissioning
@@ -224,7 +225,8 @@ class View:
     def meters(self) -> Meters:
         devices = np.flatnonzero(self.has_reading())
         held = self._conditions.loading.at(self.now_s, devices)
-        return Meters(devices, held.time_s, held.value)
+        loaded = self._conditions.loading.last_loaded(self.now_s - DAY_S)
+        return Meters(devices, held.time_s, held.value, loaded.time_s, loaded.value)
 
     # Conditions
 

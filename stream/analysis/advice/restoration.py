@@ -16,6 +16,7 @@ from stream.engine.view import View
 from stream.views.faults import Faults
 
 MOST_LOADS_NAMED = 50
+_WELL_ABOVE_AVERAGE = 1.2
 
 
 class Step(TypedDict):
@@ -68,6 +69,7 @@ class Circumstances(NamedTuple):
     interruption: Interruption
     meters: Meters
     has_all_readings: bool
+    failing: int | None = None
 
     @classmethod
     def of(cls, view: View, failing: int | None = None) -> "Circumstances":
@@ -75,7 +77,7 @@ class Circumstances(NamedTuple):
         interruption = view.interruption
         if failing is not None:
             interruption = interruption.with_fault(Fault(failing, view.now_s + 1e-3))
-        return cls(interruption, view.meters(), bool(view.owned.all()))
+        return cls(interruption, view.meters(), bool(view.owned.all()), failing)
 
     def is_like(self, other: "Circumstances") -> bool:
         same_readings = all(map(np.array_equal, self.meters, other.meters))
@@ -92,7 +94,7 @@ def advise(circumstances: Circumstances) -> Steps:
     steps, loads = operations(plan), now.network.loads
     left = now.loads_off[~plan.final.node_live[loads.node[now.loads_off]]]
     ties = [step.device for step in steps if step.purpose == "transfer"]
-    warnings = list(_warnings(plan, steps))
+    warnings = list(_warnings(plan, circumstances.failing))
     if ties and not circumstances.has_all_readings:
         warnings.append(
             "Only this worker's own readings are known. Other feeders are taken at average load, "
@@ -194,15 +196,23 @@ def _power_flow(plan: Plan) -> Check:
     }
 
 
-def _warnings(plan: Plan, steps: list[Operation]) -> Iterator[str]:
+def _warnings(plan: Plan, failing: int | None) -> Iterator[str]:
     now, network = plan.interruption, plan.interruption.network
     ids, loads = network.devices.ids, network.loads
-    if inferred := list(now.protection.inferred):
+    would_trip = None if failing is None else now.protection.inferred_by.get(failing)
+    if would_trip is not None:
+        yield f"This failure would open {ids[would_trip]}."
+    if inferred := [device for device in now.protection.inferred if device != would_trip]:
         yield f"No trip is known, so these are taken as open: {listed(ids, inferred)}."
     if now.protection.lost_sources:
         yield (
             "A fault has no protective device above it, so its source is taken as lost. "
             "Its supplier must restore it once the fault is isolated."
+        )
+    if lapsed := [d for d in now.lapsed if now.barred[now.zones.zones_of(d)].any()]:
+        yield (
+            f"The outage of {listed(ids, lapsed)} lapsed and may not be over, so no step gives it "
+            'supply. If it is over, send an outage event with "restored": true.'
         )
     node = loads.node[now.loads_off]
     zone, customers = now.zones.of_node[node], loads.customers[now.loads_off]
@@ -214,6 +224,13 @@ def _warnings(plan: Plan, steps: list[Operation]) -> Iterator[str]:
         )
     if limited := int(customers[plan.is_within_reach[node] & ~plan.final.node_live[node]].sum()):
         yield f"{limited:,} more customers are within reach, but their load would pass a limit."
+    is_moved = plan.final.node_live & ~plan.upstream.node_live
+    ratio = plan.demand.metered_over_average
+    if ratio > _WELL_ABOVE_AVERAGE and (is_moved & plan.demand.is_taken_at_average).any():
+        yield (
+            f"Metered load is {ratio:.1f} times its average, but some of the load to be "
+            "transferred has no reading and is taken at its average. Check it before a transfer."
+        )
     if refused := plan.refused_by_power_flow:
         yield f"The power flow refused a larger transfer by {listed(ids, refused)}."
     if not plan.final.is_best:

@@ -34,6 +34,7 @@ class FaultState:
 
     def __init__(self, network: Network, hold_h: float) -> None:
         self._network, self._hold_h, self._hold_s = network, hold_h, hold_h * HOUR_S
+        self._lapse_kept_s = max(self._hold_s, LAPSE_WARNING_S)
         self._reports: dict[str, list[Outage]] = {}  # by device, oldest first
         self.episodes: dict[str, Episode] = {}
         self.next_change_s = math.inf  # never later than the next end
@@ -100,7 +101,7 @@ class FaultState:
         for report in reports:
             if report.restored:
                 # It also answers a lapse, and lets what the fault left dead be restored.
-                if last and report.time_s < last.until_s + last.lapses * LAPSE_WARNING_S:
+                if last and report.time_s < last.until_s + last.lapses * self._lapse_kept_s:
                     last = last._replace(until_s=report.time_s, lapses=False)
                 continue
             lapses = report.end_s == math.inf
@@ -124,7 +125,7 @@ class FaultState:
         """Until then, a report that is as late as the hold could still join these."""
         episode, last_s = self.episodes.get(name), self._reports[name][-1].time_s
         ended_s = episode.until_s if episode and not episode.lapses else last_s
-        return max(ended_s, last_s) + self._hold_s + max(self._hold_s, LAPSE_WARNING_S)
+        return max(ended_s, last_s) + self._hold_s + self._lapse_kept_s
 
 
 def _order(report: Outage) -> tuple[float, bool, bool, Outage]:

@@ -38,6 +38,7 @@ class Interruptions:
         self._areas: FaultAreas | None = None
         self._has_lost_source = False
         self._known: list[Fault] = []
+        self._lapsed: list[int] = []
         self._seen_revision = 0
         self._now: Interruption | None = None
         self.off: dict[int, Off] = {}  # by device with an open fault
@@ -52,7 +53,8 @@ class Interruptions:
     def now(self) -> Interruption:
         """A new object after each change. It never changes itself, so a thread may read it."""
         if self._now is None:
-            self._now = Interruption(self._zone_graph(), dict(self._switched), self._known)
+            zones, switched = self._zone_graph(), dict(self._switched)
+            self._now = Interruption(zones, switched, self._known, self._lapsed)
         return self._now
 
     @property
@@ -67,6 +69,8 @@ class Interruptions:
         changed, before = [name for name in switched if self._note(name, inferred)], self._known
         if self.is_behind:
             self._seen_revision, self._known = self._faults.revision, self._list_faults(now_s)
+            if (lapsed := self._list_lapsed(now_s)) != self._lapsed:
+                self._lapsed, self._now = lapsed, None
         if not changed and self._known == before:
             return []
         self._now, touched = None, list(self.off)
@@ -112,10 +116,13 @@ class Interruptions:
     def fault_findings(self) -> Iterator[Finding]:
         ids = self._network.devices.ids
         if self.off:
-            off, inferred = self.now.off(), list(self.now.protection.inferred)
+            off, inferred = (
+                self.now.off_for(*_burning(self._known)),
+                list(self.now.protection.inferred),
+            )
             message = (
                 f"Failed: {listed(ids, list(self.off))}. {off.customers:,} customers "
-                f"({off.critical_customers:,} critical) are without supply."
+                f"({off.critical_customers:,} critical) are without supply as a result."
             )
             if inferred:
                 message += (
@@ -168,7 +175,14 @@ class Interruptions:
         self._has_moved |= bool(has_moved)
         if switched.opened_s > -math.inf and IS_PROTECTIVE[self._network.devices.kind[device]]:
             self._opened_protection.add(device)
+        if self._known and switched.first_reported_s != before.first_reported_s:
+            return True
         return bool(has_moved or device in inferred or switched[:2] != before[:2])
+
+    def _list_lapsed(self, now_s: float) -> list[int]:
+        index, episodes = self._network.device_index, self._faults.episodes
+        names = (name for name, each in episodes.items() if each.lapses and each.until_s <= now_s)
+        return sorted(index[name] for name in names if name in index)
 
     def _list_faults(self, now_s: float) -> list[Fault]:
         index = self._network.device_index

@@ -2,9 +2,11 @@
 
 A device's phases, and its kW and kvar, may come as separate events at separate times. So the
 latest value of each such part is kept, and the parts that hold are combined.
+A meter that loses supply reads zero, so the last value that showed load is kept too.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.failure.model import ALL, Selection
+from riskcore.restoration.demand import IDLE_LOAD_RATIO
 from riskcore.times import HOUR_S
 from stream.events.batch import ON_CHANGE, PHASE_PARTS, Part, Readings
 from stream.settings import ServiceSettings
@@ -43,6 +46,9 @@ class _Latest:
     def __init__(self, size: int) -> None:
         self.time_s, self.value = np.full(size, -np.inf), np.zeros(size)
 
+    def last(self, which: Selection) -> tuple[Floats, Floats]:
+        return self.value[which], self.time_s[which]
+
     def apply(self, readings: Readings) -> None:
         device, time_s = readings.device, readings.time_s
         before_s = self.time_s[device]
@@ -54,6 +60,31 @@ class _Latest:
         np.maximum.at(self.value, readings.device, readings.load_ratio)
 
 
+class _Part(_Latest):
+    """Where the last value is idle, `loaded` has the last one that was not."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self.loaded = _Latest(size)
+
+    def apply(self, readings: Readings) -> None:
+        idle = readings.device[_is_idle(readings.load_ratio)]
+        replaced = Readings(idle, self.time_s[idle], self.value[idle])
+        super().apply(readings)
+        for each in replaced, readings[_is_idle(self.value[readings.device])]:
+            if len(each):
+                self.loaded.apply(each[~_is_idle(each.load_ratio)])
+
+    def last_loaded(self, which: Selection) -> tuple[Floats, Floats]:
+        is_idle, loaded = _is_idle(self.value[which]), self.loaded
+        value = np.where(is_idle, loaded.value[which], self.value[which])
+        return value, np.where(is_idle, loaded.time_s[which], self.time_s[which])
+
+
+def _is_idle(load_ratio: Floats) -> Flags:
+    return np.abs(load_ratio) < IDLE_LOAD_RATIO
+
+
 class LoadingState:
     """Keeps `in_force` at each metered device's load ratio, or 0 once its reading has expired."""
 
@@ -62,7 +93,7 @@ class LoadingState:
         self.max_load_ratio = settings.events.max_load_ratio
         self.hold_s = settings.events.loading_hold_h * HOUR_S
         self._on_change_hold_s = max(settings.events.on_change_hold_h * HOUR_S, self.hold_s)
-        self._parts: dict[int, _Latest] = {Part.WHOLE: _Latest(len(in_force))}
+        self._parts: dict[int, _Part] = {Part.WHOLE: _Part(len(in_force))}
         self._until_s = np.full(len(in_force), np.inf)
         self._first_until_s = math.inf  # never later than the least of those
         self.newest_s = -math.inf
@@ -100,7 +131,7 @@ class LoadingState:
         parts = np.unique(readings.part).tolist() if readings.part.any() else [0]
         for part in parts:
             if part not in self._parts:
-                self._parts[part] = _Latest(len(self._in_force))
+                self._parts[part] = _Part(len(self._in_force))
             self._parts[part].apply(readings[readings.part == part] if parts[1:] else readings)
         self._refresh(readings.device, now_s)
         return readings.device
@@ -128,6 +159,14 @@ class LoadingState:
         A part from before `since_s` is left out, unless its feed would have sent any change.
         """
         held = partial(self._held, at_s=at_s, which=which, since_s=since_s)
+        return self._combined(held)
+
+    def last_loaded(self, at_s: float) -> Held:
+        """Like `at`, as if no reading that shows next to nothing had come."""
+        held = partial(self._held, at_s=at_s, which=ALL, since_s=None, loaded=True)
+        return self._combined(held)
+
+    def _combined(self, held: Callable[[int], Held]) -> Held:
         if len(self._parts) == 1:
             return held(Part.WHOLE)
         power = greatest = self._power(*map(held, (Part.ACTIVE, Part.REACTIVE, Part.POWER_FACTOR)))
@@ -150,13 +189,15 @@ class LoadingState:
         value = np.copysign(apparent * has_kw, active.value)
         return Held(value, active.time_s, np.where(has_kw, until_s, np.inf))
 
-    def _held(self, part: int, at_s: Times, which: Selection, since_s: Times | None) -> Held:
+    def _held(
+        self, part: int, at_s: Times, which: Selection, since_s: Times | None, loaded: bool = False
+    ) -> Held:
         held = None
         for code in (part, part | ON_CHANGE):
             if latest := self._parts.get(code):
-                time_s = latest.time_s[which]
+                value, time_s = latest.last_loaded(which) if loaded else latest.last(which)
                 hold_s = self._steady_hold_s(time_s, which) if code > part else self.hold_s
-                found = Held(latest.value[which], time_s, time_s + hold_s)
+                found = Held(value, time_s, time_s + hold_s)
                 holds = (found.until_s >= at_s) & (time_s > -np.inf)
                 if since_s is not None:
                     holds &= ~(time_s < since_s) | (hold_s > self.hold_s)
@@ -176,7 +217,10 @@ class LoadingState:
         return np.where(bad.time_s[which] >= time_s, self.hold_s, self._on_change_hold_s)
 
     def contents(self, devices: Ints | None = None) -> Readings:
-        """All last readings; or first a whole one, even of -inf, for each of these devices."""
+        """All last readings; or first a whole one, even of -inf, for each of these devices.
+
+        An idle one is followed by the last that showed load, which an earlier time sets apart.
+        """
         found = []
         for part, latest in self._parts.items():
             if devices is None:
@@ -185,4 +229,8 @@ class LoadingState:
                 rows = devices[np.isfinite(latest.time_s[devices])] if part else devices
             parts = np.full(len(rows), part, dtype=np.int8)
             found.append(Readings(rows, latest.time_s[rows], latest.value[rows], parts))
+            rows = rows[_is_idle(latest.value[rows]) & np.isfinite(latest.loaded.time_s[rows])]
+            if len(rows):
+                value, time_s = latest.loaded.last(rows)
+                found.append(Readings(rows, time_s, value, parts[: len(rows)]))
         return Readings.join(found)

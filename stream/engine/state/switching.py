@@ -33,6 +33,8 @@ class SwitchingState:
         self._network = network
         # By device, oldest first: the last report before it last opened or closed, and all since.
         self._reports: dict[str, list[Switching]] = {}
+        # Before those: the reports that say since when it had had its previous state.
+        self._earlier: dict[str, list[Switching]] = {}
         self._ties: set[str] = set()
         self.revision = 0  # grows when the time of a device's last change does
         # The devices that the network lacks, and since when; inf until the clock next moves.
@@ -47,20 +49,33 @@ class SwitchingState:
         is_outdated = (
             at == 0 and bool(reports) and _is_closed(reports[0]) != _is_closed(reports[-1])
         )
-        if is_outdated or reports[at : at + 1] == [report]:
+        if reports[at : at + 1] == [report]:
             return False
+        if is_outdated:
+            return self._keep_earlier(report.device, [report])
         before_s = self._changed_at_s(report.device) if reports else -math.inf
         reports.insert(at, report)
         # All but the first were alike, so only the new one or the one before it can differ.
         is_closed = _is_closed(reports[-1])
-        if _is_closed(report) != is_closed:
+        if _is_closed(report) == is_closed:
+            at = at - 1 if at and _is_closed(reports[at - 1]) != is_closed else 0
+        if passed := reports[:at]:
             del reports[:at]
-        elif at and _is_closed(reports[at - 1]) != is_closed:
-            del reports[: at - 1]
+            self._keep_earlier(report.device, passed)
         self.revision += self._changed_at_s(report.device) != before_s
         half = max(REPEATS_SHARED // len(self._reports), _LEAST_KEPT) // 2
         del reports[half:-half]
         return True
+
+    def _keep_earlier(self, device: str, passed: list[Switching]) -> bool:
+        """Keeps the last report before the previous state, and its first and last repeats."""
+        known, was_closed = self._earlier.get(device, []), _is_closed(self._reports[device][0])
+        reports = sorted({*known, *passed})
+        others = [at for at, report in enumerate(reports) if _is_closed(report) != was_closed]
+        del reports[: max(others, default=0)]
+        del reports[_LEAST_KEPT // 2 : -_LEAST_KEPT // 2]
+        self._earlier[device] = reports
+        return reports != known
 
     def _note_device(self, report: Switching) -> None:
         name, is_tie = report.device, report.is_tie
@@ -85,12 +100,15 @@ class SwitchingState:
     def history(self, device: str) -> Switched:
         """A tie is taken to have been open for as long as is known, and any other device closed."""
         first, last = self._reports[device][0], self._reports[device][-1]
+        earlier = self._earlier.get(device, ())
+        first = next((each for each in earlier if _is_closed(each) == _is_closed(first)), first)
         is_normal_first = _is_closed(first) != (device in self._ties)
         earlier_s = (
             -math.inf if is_normal_first or _is_closed(first) == _is_closed(last) else first.time_s
         )
         times_s = earlier_s, self._changed_at_s(device)
-        return Switched(*(times_s if _is_closed(last) else times_s[::-1]), last.time_s)
+        opened_s, closed_s = times_s if _is_closed(last) else times_s[::-1]
+        return Switched(opened_s, closed_s, last.time_s, first.time_s)
 
     def changes(self) -> tuple[Ints, Floats]:
         """The network's devices that have been switched, and when each last opened or closed."""
@@ -111,7 +129,7 @@ class SwitchingState:
                 missing_since_s=self._missing_s.get(name, math.inf),
             )
             for name, reports in self._reports.items()
-            for report in reports
+            for report in (*self._earlier.get(name, ()), *reports)
         ]
 
     def findings(self, now_s: float) -> list[Finding]:

@@ -52,6 +52,13 @@ def test_a_transfer_that_fits_the_ratings_is_cut_down_for_its_voltage(feeder):
     assert any("power flow refused" in warning for warning in part["warnings"])
 
 
+def test_little_is_shed_that_the_voltage_would_allow(feeder):
+    """A search of all radial states brings back 90 of these 150 customers."""
+    advice, solved_pu = carried_out(feeder, 11, 0.92)
+    assert solved_pu >= 0.92
+    assert advice["customers_off_after"] <= 70
+
+
 def test_a_small_transfer_passes(feeder):
     advice, solved_pu = carried_out(feeder, 15, 0.9)
     assert (advice["customers_off_after"], solved_pu >= 0.9) == (0, True)

@@ -229,6 +229,7 @@ def test_on_small_networks_no_switch_state_is_better(record_property):
         "operations": sum(abs(ours[1] - best[1]) for ours, best in pairs),
     }
     record_property("gap_to_exhaustive_search", {"plans": len(pairs), **gaps})
+    print(f"{sum(a != b for a, b in pairs)} of {len(pairs)} plans differ from the best: {gaps}")
     assert len(pairs) >= 10
     # Of the first 3,000 seeds, one has a gap: its breaker's limit is below its usual load.
     assert sum(ours != best for ours, best in pairs) <= len(pairs) // 200, gaps

@@ -3,8 +3,10 @@
 import pytest
 
 from riskcore import build_network
+from stream.analysis.advice.restoration import Circumstances, advise
+from stream.engine.monitor import Monitor
 from stream.settings import ServiceSettings
-from tests.support.fault_cases import advice_of, monitor_after, outage
+from tests.support.fault_cases import advice_of, monitor_after, outage, tell
 from tests.support.monitors import loading, service_of, switching
 
 SPLIT_AND_TIE = [("open", "K12", 0), ("close", "TIE", 85)]
@@ -71,6 +73,53 @@ def test_a_switch_that_opens_after_its_supply_is_back_stays_open():
     events = [switching(1, "B1", "open"), switching(2, "K12", "open"), switching(3, "B1", "closed")]
     advice = advice_after(outage(0, "L12"), *events, switching(400, "K11", "open"))
     assert (steps_of(advice), advice["customers_off_after"]) == ([], 88)
+
+
+@pytest.mark.parametrize("trip_reports_s", [[], [1], [1, 450], [400, 1, 550, 450]])
+@pytest.mark.parametrize("repair", [[], [outage(590, "L12", restored=True)]])
+def test_what_was_split_off_before_a_breaker_closed_gets_its_step(trip_reports_s, repair):
+    events = [switching(at, "B1", "open") for at in trip_reports_s]
+    events += [switching(320, "K12", "open"), switching(330, "K11", "open")]
+    events += [switching(560, "B1", "closed"), switching(580, "B1", "closed")]
+    monitor = monitor_after(service_of().view.network, [outage(0, "L12"), *repair], 600)
+    for event in events:
+        tell(monitor, [event], 600)
+    (restarted := Monitor(monitor.network)).take_over(monitor.view)
+    restarted.jump(monitor.now_s)
+    wanted = [("close", "K11", 3)] + [("close", "K12", 85)] * len(repair)
+    assert steps_of(advice_of(monitor)) == steps_of(advice_of(restarted)) == wanted
+
+
+def test_a_breaker_that_only_repeats_that_it_is_closed_frees_nothing():
+    events = [switching(2, "K12", "open"), switching(3, "B1", "closed")]
+    events += [switching(400, "K11", "open"), switching(500, "B1", "closed")]
+    assert steps_of(advice_after(outage(0, "L12"), *events)) == []
+
+
+def test_a_breaker_that_splits_a_dead_spare_line_has_not_tripped():
+    ends = {"TIE": "bus spare", "SPLIT": "spare end", "B": "bus town"}
+    devices = [
+        {"id": name, "kind": "breaker", "from_node": nodes.split()[0], "to_node": nodes.split()[1]}
+        for name, nodes in ends.items()
+    ]
+    devices[0]["normally_open"] = True
+    network = build_network(
+        devices=devices,
+        loads=[{"id": "town", "node": "town", "customers": 1, "average_kw": 1}],
+        sources=[{"id": "S", "node": "bus"}],
+        settings=ServiceSettings(),
+    )
+    for opened_s, trips in (1, 0), (3, 1):
+        events = [switching(opened_s, "SPLIT", "open"), switching(2, "TIE", "closed")]
+        assert len(monitor_after(network, events, 9).view.interruption.trips) == trips
+
+
+def test_a_failure_that_has_not_happened_says_what_it_would_open():
+    view = monitor_after(service_of().view.network, [outage(0, "T22")], 0).view
+    assert advise(Circumstances.of(view, view.network.device_index["L12"]))["warnings"] == [
+        "This failure would open B1.",
+        "No trip is known, so these are taken as open: R22.",
+    ]
 
 
 def test_a_transformer_that_is_out_of_service_is_isolated_before_supply_comes_back():

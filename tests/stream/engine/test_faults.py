@@ -17,6 +17,7 @@ from stream.engine.monitor import Monitor
 from stream.engine.state import interruptions
 from stream.events.batch import Batch, Outage
 from stream.views.faults import describe_faults
+from tests.support.fault_cases import advice_of
 from tests.support.monitors import (
     NOON_S,
     TWO_FEEDERS,
@@ -130,6 +131,17 @@ def test_a_lapse_is_a_finding_for_a_day_or_until_answered(answer):
     assert codes(service) == set()
 
 
+@pytest.mark.parametrize(("answer", "opened"), [([], "K11"), ([HOLD_S + 2 * DAY_S], "K12")])
+def test_no_step_energises_a_fault_that_has_only_lapsed(answer, opened):
+    service, _ = watched()
+    events = [outage(0, "L11"), switching(1, "B1", "open"), outage(HOLD_S - 60, "L12")]
+    events += [outage(at, "L11", restored=True) for at in answer]
+    feed(service, *events, at=HOLD_S + 2 * DAY_S)
+    advice = advice_of(service.monitor)
+    assert [step["device"] for step in advice["steps"]] == [opened, "B1"]
+    assert any("L11 lapsed" in warning for warning in advice["warnings"]) == (not answer)
+
+
 def test_a_fault_that_is_repeated_for_weeks_keeps_its_start_and_cause():
     service, events = watched()
     feed(service, outage(10, "L11", planned=True), outage(20, "L11", planned=True), at=20)
@@ -201,6 +213,23 @@ def test_a_planned_outage_trips_nothing():
     assert faults_of(service, "planned_outages") == [("L11", 0, 0)]
     feed(service, at=500)
     assert faults_of(service, "planned_outages") == []
+
+
+@pytest.mark.parametrize(
+    ("cause", "trips"), [(switching(60, "B1", "open"), [("B1", 60, 208)]), (outage(60, "C11"), [])]
+)
+def test_work_on_a_branch_neither_hides_a_feeders_trip_nor_takes_its_customers(cause, trips):
+    service, _ = watched()
+    feed(service, outage(0, "T13", planned=True), cause, at=100)
+    assert faults_of(service, "planned_outages") == [("T13", 0, 85)]
+    assert faults_of(service, "trips") == trips
+
+
+def test_the_fault_finding_counts_only_those_whom_the_faults_cut_off():
+    service, _ = watched()
+    feed(service, switching(1, "K21", "open"), outage(2, "T13"), outage(3, "L11"), at=100)
+    [finding] = [each for each in service.view.findings if each.code == "fault"]
+    assert "208 customers (3 critical) are without supply as a result" in finding.message
 
 
 def patrol_of(service):
