@@ -7,10 +7,12 @@ import urllib.request
 import uuid
 from collections import Counter
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 import pytest
 from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 
+from riskcore.hazards import CAUSE_NAMES
 from tests.support.processes import free_port, run_gridrisk, running_gridrisk, wait_until
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -128,7 +130,9 @@ class Cluster(ExitStack):
         try:
             ends = {}
             for number in consumer.list_topics(topic, timeout=20).topics[topic].partitions:
-                low, high = consumer.get_watermark_offsets(TopicPartition(topic, number), 20)
+                # A topic that has just been made may have no leader yet.
+                asked = partial(consumer.get_watermark_offsets, TopicPartition(topic, number), 20)
+                low, high = eventually(asked, 30)
                 if high > low:
                     ends[number] = high
             consumer.assign([TopicPartition(topic, number, OFFSET_BEGINNING) for number in ends])
@@ -226,7 +230,9 @@ def assert_same_rows(rows, expected, *, rel=1e-9):
         got, wanted = flat(rows, kind), flat(expected, kind)
         assert got.keys() == wanted.keys(), f"only on one side: {got.keys() ^ wanted.keys()}"
         for key, value in wanted.items():
-            near = value if kind is str else pytest.approx(value, rel=rel, abs=0)
+            # A row is not sent again while its probability stays, even if a small cause moves.
+            slack = rel * wanted.get((key[0], "probability"), 0) * (key[1] in CAUSE_NAMES)
+            near = value if kind is str else pytest.approx(value, rel=rel, abs=slack)
             assert got[key] == near, f"{key} is {got[key]}, not {value}"
 
 
