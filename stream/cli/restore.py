@@ -53,16 +53,16 @@ def restore(
     answer = with_doubts(Briefing.of(monitor.view).answer(), monitor.view.findings)
     assumed = [] if fail is None else [f"The failure of {fail} is only assumed."]
     answer["warnings"][:0] = assumed
-    study = as_study(answer, monitor.network.name)
+    name = monitor.network.name
     for warning in answer["warnings"]:
         warn(warning)
     for path in filter(None, (out, report)):
-        study.save(path)
+        as_study(answer, name, in_words=path == report).save(path)
         note(f"Wrote {path}")
     if format == Format.JSON:
         print_json(answer)
     elif format == Format.CSV:
-        print_rows(study["steps"], format, limit, ["step", *Step.__annotations__])
+        print_rows(as_study(answer, name)["steps"], format, limit, ["step", *Step.__annotations__])
     else:
         suspects = _SUSPECTS_SHOWN if limit is None else limit or None
         print(*map(printable, assumed), *briefing_lines(answer, suspects), sep="\n")

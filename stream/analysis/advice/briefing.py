@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from riskcore.reports.study import Study
+from stream.analysis.advice.briefing_text import step_words
 from stream.analysis.advice.restoration import Circumstances, Restoration, Steps, advise
 from stream.engine.findings import Finding
 from stream.engine.view import View
@@ -36,12 +37,14 @@ def with_doubts(answer: Restoration, findings: Iterable[Finding]) -> Restoration
     return {**answer, "warnings": [*doubts, *answer["warnings"]]}
 
 
-def as_study(answer: Restoration, network_name: str) -> Study:
+def as_study(answer: Restoration, network_name: str, *, in_words: bool = False) -> Study:
     """For files and reports. Its tables are flat, so the patrol lists get one of their own."""
     trips = [{k: v for k, v in trip.items() if k != "patrol"} for trip in answer["trips"]]
     patrol = [{"trip": t["device"], **each} for t in answer["trips"] for each in t["patrol"]]
     steps = [
-        {"step": number, **step, "loads": ", ".join(step["loads"])}
+        {"step": number, "action": step_words(step)}
+        if in_words
+        else {"step": number, **step, "loads": ", ".join(step["loads"])}
         for number, step in enumerate(answer["steps"], 1)
     ]
     return Study(

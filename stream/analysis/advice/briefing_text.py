@@ -37,7 +37,7 @@ def _paragraphs(answer: Restoration, most_suspects: int | None) -> Iterator[tupl
         for each in answer["planned_outages"]
     ]
     yield from _section("Planned outages", [("  ", text) for text in planned])
-    steps = [(f"{n:3}. ", _step(step)) for n, step in enumerate(answer["steps"], 1)]
+    steps = [(f"{n:3}. ", step_words(step)) for n, step in enumerate(answer["steps"], 1)]
     if steps:
         left = _customers(answer["customers_off_after"], answer["critical_customers_off_after"])
         steps.append(("  ", f"Still off after these steps: {left}."))
@@ -73,7 +73,7 @@ def _fault(fault: OpenFault) -> str:
     )
 
 
-def _step(step: Step) -> str:
+def step_words(step: Step) -> str:
     how = "remote" if step["remote"] else "on site"
     text = f"{step['action'].capitalize()} {step['device']} ({step['kind']}, {how}) "
     text += f"{_PURPOSES[step['purpose']]}."

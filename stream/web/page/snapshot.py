@@ -81,6 +81,9 @@ def snapshot(
     if device is not None and (cache.is_large if feeder is None else not among[device]):
         drawn = int(network.feeders.codes[device])
     has_risk = status["total_risk"] is not None
+    faults = _faults(view) if has_risk else None
+    if faults:  # a worker knows every fault, so its page must not count only its own feeders
+        status["customers_off"] = faults["customers_off_now"]
     shown |= {
         "complete": True,
         "feeder": None if feeder is None else feeder_name,
@@ -88,7 +91,7 @@ def snapshot(
         "ranking": _ranking(view, MOST_RANKED, among & _may_fail(view), by),
         **_set_aside(view, among, by),
         "alerts": _alerts(view, among),
-        "faults": _faults(view) if has_risk else None,
+        "faults": faults,
         "supply_version": cache.network_version + conditions_of(view.interruption).version,
         "device": None if device is None else _device(view, device),
         "scene": None,

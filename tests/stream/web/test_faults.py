@@ -97,6 +97,7 @@ def test_a_failure_can_be_assumed_and_every_format_says_so(run, tmp_path):
     assert steps == ["1 open K11", "2 open K12", "3 close B1", "4 close TIE"]
     assert note in done.stderr
     assert note in report.read_text()
+    assert "Open K11 (switch, on site) to isolate." in report.read_text()
     printed = run("restore", [weather(0)], "--fail=L11", "--format=json").stdout
     assert json.loads(printed)["warnings"][0] == note
     with pytest.raises(InputError, match="no device 'X'"):

@@ -4,6 +4,7 @@ import base64
 import json
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -220,6 +221,15 @@ def test_a_feeder_with_customers_off_comes_before_a_critical_one():
         ("B2", "off", 40),
         ("B1", "critical", 0),
     ]
+
+
+def test_a_worker_shows_who_is_off_on_the_feeders_of_others():
+    service = stormy()
+    service.monitor.reset(np.array([name == "B2" for name in service.view.network.feeders.names]))
+    feed(service, outage(130, "L11"), at=130)
+    shown = snapshot(service, NetworkCache(service.view.network), None, None)
+    assert [fault["device"] for fault in shown["faults"]["faults"]] == ["L11"]
+    assert shown["status"]["customers_off"] == 208
 
 
 def test_only_a_change_voids_advice():

@@ -98,6 +98,6 @@ function feedGaps({ status: { feeds }, blind_zones: blind }) {
 }
 
 function partitionsBanner({ partitions, partition_count: total }) {
-  const text = `This worker holds ${partitions.length} of ${counted(total, "partition")}. Devices that other workers score are in no list or total here.`;
+  const text = `This worker holds ${partitions.length} of ${counted(total, "partition")}. Only faults and customers off are shown for the whole network.`;
   return banner("partitions", "Part of the network", text);
 }

@@ -12,7 +12,8 @@ const MOST_NAMED = 3;
 export const stepWords = (step, device = h("bdi", step.device)) => [step.action === "open" ? "Open " : "Close ", device];
 
 export function loadNames({ loads }, most = MOST_NAMED) {
-  return [loads.slice(0, most).map((load, place) => [place > 0 && ", ", h("bdi", load)]), loads.length > most && " and others"];
+  const named = loads.slice(0, most);
+  return [named.map((load, place) => [place > 0 && " ", h("span.load", h("bdi", load), place < named.length - 1 && ",")]), loads.length > most && " and others"];
 }
 
 function stepItem(step, hasLinks, attributes) {
