@@ -240,7 +240,9 @@ class Interruption:
                     heapq.heappush(
                         heap, joined if closed_s < time_s else (closed_s, beyond, beyond)
                     )
-        return label[island], since_s
+        # A dead island keeps the number that the protection gives it, so callers may use either.
+        numbers = np.where(self.live, zones.count + label[island], protection.island)
+        return numbers, {zones.count + at: time_s for at, time_s in since_s.items()}
 
     def _find_losses(self) -> tuple[dict[int, Loss], dict[int, Loss]]:
         """An island had supply until the last of its paths to a source was broken.

@@ -3,8 +3,11 @@
 import pytest
 
 from riskcore import build_network
+from riskcore.network.kinds import State
 from stream.analysis.advice.restoration import Circumstances, advise
+from stream.analysis.advice.safety import Rehearsal
 from stream.engine.monitor import Monitor
+from stream.events.batch import Switching
 from stream.settings import ServiceSettings
 from tests.support.fault_cases import advice_of, monitor_after, outage, tell
 from tests.support.monitors import loading, service_of, switching
@@ -112,6 +115,15 @@ def test_a_breaker_that_splits_a_dead_spare_line_has_not_tripped():
     for opened_s, trips in (1, 0), (3, 1):
         events = [switching(opened_s, "SPLIT", "open"), switching(2, "TIE", "closed")]
         assert len(monitor_after(network, events, 9).view.interruption.trips) == trips
+
+
+def test_closing_onto_a_trip_is_a_danger_after_another_feeder_has_reclosed():
+    events = [switching(1, "B1", "open"), switching(2, "B1", "closed"), switching(99, "B2", "open")]
+    view = monitor_after(service_of().view.network, events, 200).view
+    rehearsal = Rehearsal(view.interruption)
+    rehearsal.apply(1, Switching(view.now_s, "B2", State.CLOSED))
+    [danger] = rehearsal.dangers
+    assert "energise the area behind B2" in danger
 
 
 def test_a_failure_that_has_not_happened_says_what_it_would_open():
