@@ -15,6 +15,7 @@ from stream.events.batch import Outage, Switching
 
 _FAILED, _PLANNED, _OUT = "has failed", "is under a planned outage", "is out of service"
 _TRIPPED = "has tripped with no known cause"
+_LAPSED = "had an outage that nobody has ended"
 
 
 class _Bar(NamedTuple):
@@ -36,7 +37,7 @@ class Rehearsal:
         self._network, self._real = real.network, real
         graph = real.network.graph
         self._ends = np.stack([graph.from_node, graph.to_node])
-        self._faults = list(real.faults)
+        self._faults, self._lapsed = list(real.faults), list(real.lapsed)
         self._zones, self._has_switched = real.zones, False
         self._real_bars = list(_bars_of(real))
         self._start_from(real)
@@ -90,13 +91,14 @@ class Rehearsal:
     def _assume_outage(self, device: int, outage: Outage) -> None:
         known = next((f for f in self._faults if f.device == device and f.is_open), None)
         self._faults = [fault for fault in self._faults if fault != known]
+        self._lapsed = [each for each in self._lapsed if each != device]
         if outage.restored:
             self._faults += [known._replace(repaired_s=outage.time_s)] if known else []
         elif known:
             self._faults.append(known._replace(planned=known.planned and outage.planned))
         else:
             self._faults.append(Fault(device, outage.time_s, outage.planned))
-        assumed = Interruption(self._real.zones, self._real.switched, self._faults)
+        assumed = Interruption(self._real.zones, self._real.switched, self._faults, self._lapsed)
         self._real_bars, self._settled = list(_bars_of(assumed)), None
         if not self._has_switched:
             self._start_from(assumed)
@@ -172,22 +174,26 @@ class MoveLimits(NamedTuple):
 
 def _bars_of(now: Interruption) -> Iterator[_Bar]:
     yield from _work_sites(now.zones, now.faults, now.node_live)
+    for device in now.lapsed:
+        yield _Bar(device, _LAPSED, _zone_nodes(now.zones, device))
     for trip in now.trips:
         is_behind = np.isin(now.protection.island, trip.islands)[now.zones.of_node]
         yield _Bar(trip.device, _TRIPPED, np.flatnonzero(is_behind))
 
 
+def _zone_nodes(zones: ZoneGraph, device: int) -> Ints:
+    return np.flatnonzero(np.isin(zones.of_node, zones.zones_of(device)))
+
+
 def _work_sites(zones: ZoneGraph, faults: list[Fault], node_live: Flags) -> Iterator[_Bar]:
     """Live ones too: a planned outage may be reported before its zone is switched off."""
     devices = zones.network.devices
-
-    def nodes_of(device: int) -> Ints:
-        return np.flatnonzero(np.isin(zones.of_node, zones.zones_of(device)))
-
     for fault in faults:
         if fault.is_open:
-            yield _Bar(fault.device, _PLANNED if fault.planned else _FAILED, nodes_of(fault.device))
+            reason = _PLANNED if fault.planned else _FAILED
+            yield _Bar(fault.device, reason, _zone_nodes(zones, fault.device))
     for device in np.flatnonzero(zones.state == State.OUT_OF_SERVICE.value).tolist():
         is_live = node_live[devices.from_node[device]] or node_live[devices.to_node[device]]
         is_open_point = zones.is_switching(device) and (devices.normally_open[device] or is_live)
-        yield _Bar(device, _OUT, np.empty(0, dtype=np.int64) if is_open_point else nodes_of(device))
+        nodes = np.empty(0, dtype=np.int64) if is_open_point else _zone_nodes(zones, device)
+        yield _Bar(device, _OUT, nodes)

@@ -42,7 +42,7 @@ def conditions_of(now: Interruption) -> Conditions:
 def _version(now: Interruption) -> str:
     """A repeated report leaves it alone. With the times, a state that returns has a new one."""
     moved = [(d, past[:2]) for d, past in now.switched.items() if past[:2] != NEVER_SWITCHED[:2]]
-    times = sorted(moved), now.faults, sorted(now.protection.inferred.items())
+    times = sorted(moved), now.faults, now.lapsed, sorted(now.protection.inferred.items())
     return hashlib.blake2b(now.zones.state.tobytes() + repr(times).encode()).hexdigest()[:32]
 
 
@@ -74,4 +74,4 @@ def after_steps(
         past = switched.get(device, NEVER_SWITCHED)._replace(reported_s=at_s)
         switched[device] = past._replace(closed_s=at_s) if closes else past._replace(opened_s=at_s)
         state[device] = State.CLOSED if closes else State.OPEN
-    return Interruption(now.zones.in_state(state), switched, now.faults)
+    return Interruption(now.zones.in_state(state), switched, now.faults, now.lapsed)

@@ -240,8 +240,8 @@ def test_only_a_change_voids_advice():
         feed(service, *events, at=events[-1]["time"] - NOON_S)
         return snapshot(service, cache, None, None)["supply_version"]
 
-    first = version_after(outage(130, "L11"))
-    repeats = switching(131, "B1", "closed"), switching(132, "TIE", "open"), outage(133, "L11")
+    first = version_after(outage(130, "L11"), switching(131, "B1", "closed"))
+    repeats = switching(132, "B1", "closed"), switching(132, "TIE", "open"), outage(133, "L11")
     assert [version_after(event) for event in repeats] == [first] * 3
     # Advice that was made while K12 was open must not pass for that of the state before.
     assert version_after(switching(140, "K12", "open"), switching(141, "K12", "closed")) != first

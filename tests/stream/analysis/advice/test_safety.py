@@ -86,6 +86,14 @@ def test_dangers_and_who_is_off(events, changes, dangers, off):
     assert study["customers_off"] == totals["customers_off"] == off
 
 
+def test_a_lapsed_fault_is_a_danger_until_it_is_taken_as_repaired():
+    service = after(outage(0, "L11"), *ISOLATED)
+    feed(service, at=ServiceSettings().events.fault_hold_h * 3600 + 1)
+    [danger] = asked(service, close("K11"))["dangers"]
+    assert "zone of L11, which had an outage that nobody has ended" in danger
+    assert asked(service, outage(0, "L11", restored=True), close("K11"))["dangers"] == []
+
+
 def test_only_a_real_opening_is_called_a_trip():
     assert not any("No fault explains" in text for text in asked(after(), open_("B1")).warnings)
     assumed = asked(after(TRIP), outage(0, "L11")).warnings
