@@ -69,8 +69,12 @@ def operations(plan: Plan) -> list[Operation]:
     def is_upstream(closing: int) -> bool:
         return closing < 0 or bool(plan.upstream.node_live[ends[:, closing]].all())
 
+    # What is left joined to a barred zone must stay dead too.
+    left = components(graph.node_count, ends[:, is_closed])
+    is_barred = np.isin(left, left[interruption.barred[interruption.zones.of_node]])
+
     def isolates(device: int) -> bool:
-        return bool(interruption.barred[interruption.zones.ends[:, device]].any())
+        return bool(is_barred[ends[:, device]].any())
 
     def stage(device: int) -> int:
         if is_closed[device]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from riskcore.times import DAY_S, HOUR_S, format_time
 from stream.engine.findings import Finding
-from stream.events.batch import Batch, Switching, WeatherReport
+from stream.events.batch import Batch, Outage, Switching, WeatherReport
 from stream.events.schemas import EVENT_TYPES
 
 # A finding, and for how many seconds it stands.
@@ -63,7 +63,12 @@ def expired(on_event_clock: bool) -> Timed:
 
 def dated_ahead(batch: Batch, now_s: float) -> Iterator[Timed]:
     """An observation cannot be of the future, and it does not count until its time."""
-    times_s = [each.time_s for each in batch.reports if isinstance(each, WeatherReport | Switching)]
+    times_s = [
+        each.time_s
+        for each in batch.reports
+        if isinstance(each, WeatherReport | Switching)
+        or (isinstance(each, Outage) and each.is_failure)
+    ]
     latest_s = float(np.max(batch.readings.time_s, initial=max(times_s, default=now_s)))
     if latest_s > now_s + _AHEAD_S:
         message = f"Events are dated as late as {format_time(latest_s)}, and do not count yet."

@@ -60,6 +60,12 @@ def test_no_transfer_is_advised_past_an_obstacle(obstacle):
     assert steps_of(advice_after(outage(0, "C11"), obstacle)) == []
 
 
+def test_the_only_opening_between_a_tie_and_a_fault_isolates():
+    """K12 is two zones from C11, but K11 stays closed."""
+    steps = advice_after(outage(0, "C11"))["steps"]
+    assert [step["purpose"] for step in steps] == ["isolate", "transfer"]
+
+
 def test_a_transfer_gives_the_load_ratio_that_it_leads_to():
     step = advice_after(outage(0, "C11"), loading(-10, "C21", 0.71))["steps"][-1]
     assert (step["fullest_device"], step["fullest_load_ratio"]) == ("C21", pytest.approx(0.98))

@@ -52,6 +52,15 @@ def test_an_opening_dated_in_another_time_zone_does_not_wait_in_silence(monkeypa
     assert "2025-07-15T20:00:00Z" in found(service, "future_events")[0]["message"]
 
 
+def test_a_fault_dated_ahead_is_a_finding_but_planned_work_is_not():
+    service = service_of(server={"clock": "wall"})
+    ahead = {"type": "outage", "time": time.time() + 8 * 3600, "device": "L11"}
+    feed(service, ahead | {"planned": True})
+    assert found(service, "future_events") == []
+    feed(service, ahead)
+    assert len(found(service, "future_events")) == 1
+
+
 def test_a_rejected_reading_is_not_taken_for_switching():
     service = service_of()
     service.ingest(encoded([loading(0, "NOPE", 1) | {"state": "good"}]))
