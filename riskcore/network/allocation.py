@@ -62,6 +62,10 @@ class LiveFlows:
         values: Floats = np.append(by_place, np.nan)[self.place_of_device]
         return values
 
+    def downstream(self, ratios: Floats, devices: Ints) -> Floats:
+        """A sign counts only where the device is fed from its normal side."""
+        return np.where(self.is_fed_as_normal[devices], ratios, np.abs(ratios))
+
     @cached_property
     def is_last_transformer(self) -> Flags:
         """By device: a transformer with no other below it, which is a distribution transformer."""

@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from riskcore.arrays import Floats, Ints, filled
+from riskcore.network.connectivity import components
 from riskcore.network.kinds import Kind
 from riskcore.network.model import Network
 
@@ -41,9 +40,8 @@ def voltage_levels(network: Network, stated_kv: Floats | None = None) -> Levels:
     devices, count = network.devices, len(network.nodes.ids)
     stated_kv = devices.voltage_kv if stated_kv is None else stated_kv
     joins = ~np.isin(devices.kind, [Kind.TRANSFORMER.value, Kind.SOP.value])
-    ends = devices.from_node[joins], devices.to_node[joins]
-    joined = coo_array((np.ones(joins.sum()), ends), shape=(count, count))
-    level = connected_components(joined, directed=False)[1][devices.from_node].astype(np.int64)
+    ends = np.stack([devices.from_node[joins], devices.to_node[joins]])
+    level = components(count, ends)[devices.from_node]
     lowest, highest = np.full((2, count), np.nan)
     np.fmin.at(lowest, level[joins], stated_kv[joins])
     np.fmax.at(highest, level[joins], stated_kv[joins])

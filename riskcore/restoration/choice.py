@@ -16,8 +16,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve_triangular
 
 from riskcore.arrays import Flags, Floats, Ints
+from riskcore.network.connectivity import components
 from riskcore.restoration.routes import FITS_WITHIN, DeadArea, Route
-from riskcore.restoration.switchgear import components
 
 MOST_ROUTES_SEARCHED = 1000  # in one program; with more, it seldom beats the greedy choice in time
 _REMOTE_COST = 0.99  # of an operation, where one by hand costs 1

@@ -153,8 +153,7 @@ class _Shares:
         self.load_ratio = np.full(flows.network.size, np.nan)  # by device: its estimate
         if len(devices):
             self._metering = Metering(flows, devices)
-            signed = np.where(flows.is_fed_as_normal[devices], load_ratio, np.abs(load_ratio))
-            self._allocation = self._metering.allocate(signed)
+            self._allocation = self._metering.allocate(flows.downstream(load_ratio, devices))
             self.load_ratio = self._allocation.load_ratio
 
     def kva_per_a(self, average_kva: Floats) -> dict[int, float]:

@@ -173,11 +173,7 @@ class Interruption:
         for device in self._unended:
             barred[zones.zones_of(device)] = True
         for device in self._out_of_service:
-            # A switch that is a tie, or is live on one side, is an open point and not a work site.
-            is_tie = self.network.devices.normally_open[device]
-            if not (
-                zones.is_switching(device) and (is_tie or self.live[zones.ends[:, device]].any())
-            ):
+            if not zones.is_open_point(device, bool(self.live[zones.ends[:, device]].any())):
                 barred[zones.zones_of(device)] = True
         return barred & ~self.live
 

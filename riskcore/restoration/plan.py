@@ -8,6 +8,7 @@ import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Ints
 from riskcore.network.allocation import LiveFlows
+from riskcore.network.connectivity import components
 from riskcore.network.kinds import State
 from riskcore.network.topology import Feeding, build_topology
 from riskcore.network.tree import SupplyTree
@@ -16,7 +17,6 @@ from riskcore.restoration.demand import KW, Demand, Meters
 from riskcore.restoration.interruption import Interruption
 from riskcore.restoration.power_flow import FeederFlow, PowerFlows
 from riskcore.restoration.routes import FROM_SOURCE, DeadArea, Route, find_routes
-from riskcore.restoration.switchgear import components
 
 SEARCH_LIMIT_S = 2.0  # of processor time, for all the integer programs of a plan
 # After a failed power flow, a tie may carry this share of what it did. In the end it is left out.

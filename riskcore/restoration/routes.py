@@ -16,8 +16,8 @@ import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats
 from riskcore.network.allocation import LiveFlows
+from riskcore.network.connectivity import components
 from riskcore.network.kinds import IS_SWITCHING, Kind, State
-from riskcore.restoration.switchgear import components
 
 # A meshed area has very many routes. Those with the fewest closings are kept.
 MOST_ROUTES_A_SECTION = 12
@@ -49,7 +49,7 @@ class DeadArea:
     def __init__(self, flows: LiveFlows, state: Codes, allowed: Flags, power: Floats) -> None:
         self.network, self.state, self._power, self._tree = flows.network, state, power, flows.tree
         graph = self.network.graph
-        self._ends = ends = np.stack([graph.from_node, graph.to_node])
+        ends = np.stack([graph.from_node, graph.to_node])
         self.live: Flags = self._tree.place_of_node >= 0
         dead = allowed & ~self.live
         touching = np.flatnonzero(dead[ends].any(axis=0))

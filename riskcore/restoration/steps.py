@@ -5,10 +5,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from riskcore.arrays import Floats, Ints
+from riskcore.network.connectivity import components
 from riskcore.network.kinds import State
 from riskcore.restoration.demand import APPARENT_KVA, KW
 from riskcore.restoration.plan import Plan
-from riskcore.restoration.switchgear import components
 
 Purpose = Literal["isolate", "close_upstream", "split", "transfer"]
 _ISOLATE, _SPLIT_UPSTREAM, _FREE_SOURCE, _CLOSE_UPSTREAM, _SPLIT, _TRANSFER = range(6)

@@ -6,11 +6,10 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from riskcore.arrays import Codes, Ints
 from riskcore.impact.zones import group
+from riskcore.network.connectivity import components
 from riskcore.network.kinds import IS_PROTECTIVE, IS_SWITCHING, State
 from riskcore.network.model import Network
 from riskcore.network.topology import build_topology
@@ -35,13 +34,6 @@ class Way(NamedTuple):
 
     devices: list[int]
     source: int
-
-
-def components(count: int, ends: Ints) -> Ints:
-    """Each vertex's connected component. `ends` has a column for each edge."""
-    edges = coo_array((np.ones(ends.shape[1]), (ends[0], ends[1])), shape=(count, count))
-    labels: Ints = connected_components(edges, directed=False)[1].astype(np.int64)
-    return labels
 
 
 class ZoneGraph:
@@ -86,6 +78,11 @@ class ZoneGraph:
 
     def is_switching(self, device: int) -> bool:
         return bool(IS_SWITCHING[self.network.devices.kind[device]])
+
+    def is_open_point(self, device: int, has_live_side: bool) -> bool:
+        """Out of service, a switch that is a tie or is live on one side is not a work site."""
+        is_tie = bool(self.network.devices.normally_open[device])
+        return self.is_switching(device) and (is_tie or has_live_side)
 
     def zones_of(self, device: int) -> list[int]:
         """The zones that a device's fault kills. A source's zone outlives a switching device."""

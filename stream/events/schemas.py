@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic.config import JsonDict
 
-from riskcore.hazards import CAUSE_NAMES
+from riskcore.hazards import OUTAGE_CAUSES
 from riskcore.section import with_fields
 from riskcore.tables.vocabulary import TRUTH
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
@@ -115,7 +115,7 @@ Ids = Annotated[list[Id], Field(min_length=1)]
 if TYPE_CHECKING:
     OutageCause = str
 else:
-    OutageCause = Literal[(*CAUSE_NAMES, "unknown")]
+    OutageCause = Literal[OUTAGE_CAUSES]
 
 
 def _weather_field(measured: Measurement, description: str) -> tuple[object, object]:

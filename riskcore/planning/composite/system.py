@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.errors import InputError
+from riskcore.network.connectivity import components
 from riskcore.planning.composite.case import Case
 from riskcore.planning.inputs import reject_repeats
 from riskcore.settings import Settings
@@ -180,6 +179,4 @@ class System:
         branches = self.case.branches
         up = np.ones(len(branches.elements), dtype=np.bool_)
         up[list(open_branches)] = False
-        ends = branches.from_bus[up], branches.to_bus[up]
-        graph = coo_array((np.ones(up.sum()), ends), shape=(self._size, self._size))
-        return up, connected_components(graph, directed=False)[1].astype(np.int64)
+        return up, components(self._size, np.stack([branches.from_bus[up], branches.to_bus[up]]))

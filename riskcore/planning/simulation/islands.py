@@ -10,12 +10,11 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from riskcore.arrays import Flags, Ints
 from riskcore.impact.restoration import AUTOMATED, ISOLATION, REPAIR, TRANSFER, UNAFFECTED
 from riskcore.impact.traversal import Traversal
+from riskcore.network.connectivity import components
 from riskcore.network.kinds import IS_SWITCHING, Kind
 from riskcore.network.model import Network
 from riskcore.network.topology import NO_LIMIT, head_is, nearest_marked
@@ -130,7 +129,4 @@ class IslandFinder:
         parent = self._topology.zone_parent
         below = np.flatnonzero(parent >= 0)
         links = np.hstack([np.stack([below, parent[below]]), ties])
-        links = links[:, members[links].all(axis=0)]
-        graph = coo_array((np.ones(links.shape[1]), tuple(links)), shape=(len(parent),) * 2)
-        label: Ints = connected_components(graph, directed=False)[1]
-        return label
+        return components(len(parent), links[:, members[links].all(axis=0)])

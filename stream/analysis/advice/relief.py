@@ -8,7 +8,7 @@ import numpy as np
 
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
-from riskcore.network.kinds import IS_LINE, Kind, State
+from riskcore.network.kinds import IS_LINE_OR_TRANSFORMER, State
 from riskcore.restoration.demand import APPARENT_KVA, Demand
 from stream.analysis.advice.moves import MOST_TRIALS, open_ties, switches_on_loop, trying
 from stream.analysis.advice.safety import MoveLimits, Rehearsal
@@ -130,8 +130,7 @@ class _Transfers:
         gains = after > self._before + _LEAST_KVA
         if (gains & (after > limit + _LEAST_KVA)).any():
             return None
-        kind = self._view.network.devices.kind
-        is_limiting = IS_LINE[kind] | (kind == Kind.TRANSFORMER.value)
+        is_limiting = IS_LINE_OR_TRANSFORMER[self._view.network.devices.kind]
         return int((gains[APPARENT_KVA] & np.isnan(limit[APPARENT_KVA]) & is_limiting).sum())
 
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
-from riskcore.network.kinds import IS_LINE, KIND_NAMES, Kind
+from riskcore.network.kinds import IS_LINE_OR_TRANSFORMER, KIND_NAMES
 from riskcore.restoration.demand import APPARENT_KVA, KW, Meters
 from riskcore.restoration.interruption import Interruption
 from riskcore.restoration.plan import Plan, plan_restoration
@@ -155,7 +155,7 @@ def _capacity(plan: Plan) -> Check:
 def _ratings(plan: Plan) -> Check:
     network, demand = plan.interruption.network, plan.demand
     devices, is_rated = network.devices, np.isfinite(demand.limit[APPARENT_KVA])
-    is_limiting = IS_LINE[devices.kind] | (devices.kind == Kind.TRANSFORMER.value)
+    is_limiting = IS_LINE_OR_TRANSFORMER[devices.kind]
     rated = int((plan.gains_load & is_rated).sum())
     unrated = np.flatnonzero(
         plan.gains_load & ~is_rated & (is_limiting | np.isfinite(devices.rating_a))

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from riskcore.arrays import Flags, Ints
+from riskcore.network.connectivity import components
 from riskcore.network.kinds import State
 from riskcore.restoration.interruption import Interruption
 from riskcore.restoration.protection import Fault, Protection
-from riskcore.restoration.switchgear import ZoneGraph, components
+from riskcore.restoration.switchgear import ZoneGraph
 from riskcore.wording import listed
 from stream.events.batch import Outage, Switching
 
@@ -194,6 +195,6 @@ def _work_sites(zones: ZoneGraph, faults: list[Fault], node_live: Flags) -> Iter
             yield _Bar(fault.device, reason, _zone_nodes(zones, fault.device))
     for device in np.flatnonzero(zones.state == State.OUT_OF_SERVICE.value).tolist():
         is_live = node_live[devices.from_node[device]] or node_live[devices.to_node[device]]
-        is_open_point = zones.is_switching(device) and (devices.normally_open[device] or is_live)
+        is_open_point = zones.is_open_point(device, bool(is_live))
         nodes = np.empty(0, dtype=np.int64) if is_open_point else _zone_nodes(zones, device)
         yield _Bar(device, _OUT, nodes)

@@ -10,7 +10,7 @@ import numpy as np
 from riskcore.arrays import Floats
 from riskcore.errors import InputError, Problem
 from riskcore.failure.model import sum_of
-from riskcore.hazards import AGEING, CAUSE_NAMES
+from riskcore.hazards import AGEING, CAUSE_NAMES, OUTAGE_CAUSES
 from riskcore.network.kinds import IS_LINE, KIND_NAMES
 from riskcore.reports.study import Chart, Study
 from riskcore.times import HOUR_S, format_time
@@ -150,7 +150,7 @@ class Backtest:
             ],
             "causes": [
                 {"cause": cause, "expected": by_cause.get(cause), "observed": causes[cause]}
-                for cause in (*CAUSE_NAMES, "unknown")
+                for cause in OUTAGE_CAUSES
             ],
             "calibration": calibration,
         }

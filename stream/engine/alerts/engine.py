@@ -323,7 +323,7 @@ class Alerts:
         critical_customers = outage.indicators.critical_customers_interrupted[devices]
         for item in np.flatnonzero(types == FAULT).tolist():
             episode = self._episode(devices[item])
-            cause[item] = rows.CAUSES.index(episode.cause if episode else "unknown")
+            cause[item] = hazards.OUTAGE_CAUSES.index(episode.cause if episode else "unknown")
             customers[item], critical_customers[item] = self._off(devices[item])
         estimated = conditions.is_estimated(devices)
         known = loading.has_reading(devices) | estimated

@@ -9,7 +9,7 @@ from typing import Annotated, Literal, NamedTuple, TypedDict, get_args
 import numpy as np
 
 from riskcore.arrays import Codes, Flags, Floats, Ints
-from riskcore.hazards import CAUSE_NAMES
+from riskcore.hazards import OUTAGE_CAUSES
 from riskcore.network.kinds import KIND_NAMES
 from riskcore.network.model import Network
 from riskcore.rows import LEVELS, Level, Time, one_of
@@ -20,7 +20,6 @@ Action = Literal["raise", "escalate", "downgrade", "clear"]
 Reason = Literal["recovered", "data_expired", "not_scored"]
 TYPES: tuple[AlertType, ...] = get_args(AlertType)
 RISK, OVERLOAD, FAULT = range(3)
-CAUSES = (*CAUSE_NAMES, "unknown")
 ACTIONS: tuple[Action, ...] = get_args(Action)
 RAISE, ESCALATE, DOWNGRADE, CLEAR = range(4)
 REASONS: tuple[Reason | None, ...] = (None, *get_args(Reason))
@@ -57,7 +56,7 @@ class Alert(_Figures):
 
     kind: str
     feeder: str
-    cause: Annotated[str, one_of(CAUSES)]
+    cause: Annotated[str, one_of(OUTAGE_CAUSES)]
 
 
 class AlertEvent(_Figures):
@@ -123,7 +122,7 @@ class AlertFacts:
                     "probability": chance,
                     "load_ratio": None if math.isnan(load) else load,
                     "estimated": estimated,
-                    "cause": CAUSES[cause],
+                    "cause": OUTAGE_CAUSES[cause],
                     "customers": int(hit),
                     "critical_customers": int(critical),
                 }

@@ -53,7 +53,10 @@ class Estimates:
         if self._kept_demand:  # even a feed of changes knows nothing of an assumed switching
             current &= ~(held.time_s < self._switched_s[metered])
         metering, self._outdated = self._metering(metered[current]), metered[~current]
-        self._last = metering, metering.allocate(self._downstream(held.value, metered)[current])
+        self._last = (
+            metering,
+            metering.allocate(self._flows.downstream(held.value, metered)[current]),
+        )
         ratios = self._last[1].load_ratio
         if self._kept_demand:
             ratios = np.where(np.isnan(ratios), self._flows.load_ratios(self._kept_demand), ratios)
@@ -77,7 +80,9 @@ class Estimates:
         """The estimates, or NaN, from the readings that hold at a time and from assumed ratios."""
         held = self._loading.at(at_s, since_s=None if assumed is None else self._switched_s)
         devices = np.arange(self._network.size)
-        ratios = np.where(np.isfinite(held.time_s), self._downstream(held.value, devices), np.nan)
+        ratios = np.where(
+            np.isfinite(held.time_s), self._flows.downstream(held.value, devices), np.nan
+        )
         if assumed is not None:
             ratios = np.where(np.isnan(assumed), ratios, assumed)
         metered = np.flatnonzero(np.isfinite(ratios))
@@ -151,10 +156,6 @@ class Estimates:
 
     def _named(self, devices: Ints) -> str:
         return listed(self._network.devices.ids, devices.tolist())
-
-    def _downstream(self, ratios: Floats, devices: Ints) -> Floats:
-        """A sign counts only where the device is fed from its normal side."""
-        return np.where(self._flows.is_fed_as_normal[devices], ratios, np.abs(ratios))
 
     def _metering(self, metered: Ints) -> Metering:
         known = self._last[0] if self._last else None

@@ -4,9 +4,10 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from riskcore.network.connectivity import components
 from riskcore.network.kinds import State
 from riskcore.restoration.protection import Fault
-from riskcore.restoration.switchgear import ZoneGraph, components
+from riskcore.restoration.switchgear import ZoneGraph
 
 
 class FaultAreas:

@@ -4,10 +4,10 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from riskcore.errors import InputError, Problem
+from riskcore.hazards import OUTAGE_CAUSES
 from riskcore.tables.cell_errors import CellError
 from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
-from stream.events.files.fields import CAUSES
 from stream.events.schemas import FRAME_FIELDS, POINT_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 
 _HIGHEST_PERCENT = 300
@@ -40,8 +40,8 @@ def check_ranges(columns: dict[str, list[Any]]) -> None:
                 columns[name][row] = CellError(f"{value:g} is not a power factor", mend)
     for row, cause in enumerate(columns.get("cause", ())):
         is_outage = "type" not in columns or columns["type"][row] == "outage"
-        if is_outage and isinstance(cause, str) and cause not in CAUSES:
-            mend = f"Write one of {', '.join(CAUSES)}"
+        if is_outage and isinstance(cause, str) and cause not in OUTAGE_CAUSES:
+            mend = f"Write one of {', '.join(OUTAGE_CAUSES)}"
             columns["cause"][row] = CellError(f"{quoted(cause)} is not a cause", mend)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from enum import Enum, auto
 from typing import Any
 
-from riskcore.hazards import CAUSE_NAMES
 from riskcore.tables.zones import split_zone
 from stream.events.files.units import bare
 from stream.events.schemas import OUTAGE_FLAGS, POWER_FIELDS, SCHEMAS
@@ -145,7 +144,6 @@ _CHOICES = {
     ),
 }
 
-CAUSES = (*CAUSE_NAMES, "unknown")
 
 # Exports of any type may carry these.
 _COMMON_FIELDS = {"time", "type", "id", "device", "devices", "zone", "lon", "lat", "x", "y"}
