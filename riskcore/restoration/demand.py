@@ -1,7 +1,6 @@
 """What each load draws now, and how much more each device can carry."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,21 +12,10 @@ from riskcore.network.ratings import KVA, ratings_of
 from riskcore.network.topology import Feeding, build_topology
 from riskcore.planning.voltage.electrical import DEFAULT_POWER_FACTOR
 from riskcore.restoration.interruption import Interruption
+from riskcore.restoration.meters import IDLE_LOAD_RATIO, Meters
 
 # Rows of a power or a limit: transfer_kw limits the first, and a rating the second.
 KW, APPARENT_KVA = range(2)
-IDLE_LOAD_RATIO = 0.01  # a meter with no supply seldom reads exactly 0
-
-
-class Meters(NamedTuple):
-    """The readings in force. A load ratio is negative where power flows towards the source."""
-
-    device: Ints
-    time_s: Floats
-    load_ratio: Floats
-    # For every device: its last recent reading that was not idle, dated -inf with none.
-    loaded_s: Floats
-    loaded_ratio: Floats
 
 
 def carried(flows: LiveFlows, by_node: Floats) -> Floats:

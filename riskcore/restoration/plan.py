@@ -13,8 +13,9 @@ from riskcore.network.kinds import State
 from riskcore.network.topology import Feeding, build_topology
 from riskcore.network.tree import SupplyTree
 from riskcore.restoration.choice import choose
-from riskcore.restoration.demand import KW, Demand, Meters
+from riskcore.restoration.demand import KW, Demand
 from riskcore.restoration.interruption import Interruption
+from riskcore.restoration.meters import Meters
 from riskcore.restoration.power_flow import FeederFlow, PowerFlows
 from riskcore.restoration.routes import FROM_SOURCE, DeadArea, Route, find_routes
 

@@ -13,8 +13,8 @@ from riskcore.failure.model import ALL, Selection, Terms
 from riskcore.failure.stress import Stress
 from riskcore.impact.indicators import Indicators
 from riskcore.levels import Thresholds
-from riskcore.restoration.demand import Meters
-from riskcore.restoration.interruption import Interruption, Trip
+from riskcore.restoration.interruption import Interruption, Off, Trip
+from riskcore.restoration.meters import Meters
 from riskcore.rows import RiskRow
 from riskcore.scoring import Scorer
 from riskcore.times import DAY_S
@@ -208,6 +208,9 @@ class View:
     def faulted(self) -> list[int]:
         """The devices with an open fault."""
         return list(self._conditions.interruptions.off)
+
+    def off_for(self, faulted: int) -> Off:
+        return self._conditions.interruptions.off[faulted]
 
     @property
     def loads_off(self) -> Ints:

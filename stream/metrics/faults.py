@@ -27,11 +27,7 @@ def _interruptions(view: View) -> dict[tuple[int, str], Off]:
     if not (view.faulted or len(view.loads_off)):
         return {}
     now = view.interruption
-    found = {
-        (fault.device, "fault"): now.off_for(fault)
-        for fault in now.faults
-        if fault.is_open and not fault.planned and view.owned[fault.device]
-    }
+    found = {(d, "fault"): view.off_for(d) for d in view.faulted if view.owned[d]}
     # A device that has tripped more than once still has only one series.
     islands: dict[int, list[int]] = {}
     for trip in now.trips:

@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple, TypedDict
 import numpy as np
 
 from riskcore.network.kinds import IS_LINE_OR_TRANSFORMER, KIND_NAMES
-from riskcore.restoration.demand import APPARENT_KVA, KW, Meters
+from riskcore.restoration.demand import APPARENT_KVA, KW
 from riskcore.restoration.interruption import Interruption
+from riskcore.restoration.meters import Meters
 from riskcore.restoration.plan import Plan, plan_restoration
 from riskcore.restoration.protection import Fault
 from riskcore.restoration.steps import Operation, Purpose, operations

@@ -14,7 +14,7 @@ import numpy as np
 
 from riskcore.arrays import Flags, Floats, Ints
 from riskcore.failure.model import ALL, Selection
-from riskcore.restoration.demand import IDLE_LOAD_RATIO
+from riskcore.restoration.meters import IDLE_LOAD_RATIO
 from riskcore.times import HOUR_S
 from stream.events.batch import ON_CHANGE, PHASE_PARTS, Part, Readings
 from stream.settings import ServiceSettings
