@@ -20,8 +20,9 @@ from riskcore.network.model import Network
 from riskcore.network.ratings import ratings_of
 from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
 from stream.events.batch import ON_CHANGE, PHASE_PARTS, Part, Readings
+from stream.events.field_types import PHASES
 from stream.events.quality import is_good
-from stream.events.schemas import PHASES, POWER_FIELDS, LoadingEvent
+from stream.events.schemas import POWER_FIELDS, LoadingEvent
 from stream.events.validation import MAX_MESSAGE_BYTES, harmless_extras
 
 _Amount = Annotated[float, msgspec.Meta(ge=0)]

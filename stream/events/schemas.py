@@ -1,26 +1,36 @@
 """What each type of event may hold. These models are published as JSON Schema."""
 
-from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
-    PlainValidator,
-    ValidationInfo,
-    WithJsonSchema,
     model_validator,
 )
 from pydantic.config import JsonDict
 
-from riskcore.hazards import OUTAGE_CAUSES
 from riskcore.section import with_fields
-from riskcore.tables.vocabulary import TRUTH
-from riskcore.times import EARLIEST_UNIX_S, LATEST_UNIX_S, parse_time
 from riskcore.weather import WEATHER_FIELDS, Measurement
+from stream.events.field_types import (
+    NEUTRAL,
+    Amount,
+    Amounts,
+    Coordinate,
+    CountOrFlag,
+    Id,
+    Ids,
+    Latitude,
+    Longitude,
+    OutageCause,
+    Phase,
+    Planned,
+    Quality,
+    Restored,
+    Signed,
+    Time,
+)
 from stream.events.quality import is_good
 
 MAX_ID_LENGTH = 200
@@ -30,92 +40,7 @@ SINGLE_FIELDS = ("load_ratio", "current_a", "apparent_kva")
 FRAME_FIELDS = ("load_ratios", "currents_a", "apparent_kvas")
 POWER_FIELDS = ("active_kw", "reactive_kvar", "power_factor")
 POINT_FIELDS = ("lon", "lat", "x", "y")
-PHASES = ("A", "B", "C")
-_NEUTRAL = "N"
-_FLAG_WORDS = {
-    "restored": TRUTH | {"restored": True, "已恢复": True, "未恢复": False},
-    "planned": TRUTH
-    | dict.fromkeys(("planned", "scheduled", "计划", "计划停电"), True)
-    | dict.fromkeys(("unplanned", "forced", "非计划", "故障", "故障停电"), False),
-}
-OUTAGE_FLAGS = tuple(_FLAG_WORDS)
 _PERIOD = {"start": "2025-07-15T18:00:00Z", "end": "2025-07-15T21:00:00Z"}
-
-
-def _time_s(value: object, info: ValidationInfo) -> float:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        raise ValueError("a time is ISO 8601 text or a number of Unix seconds")
-    return parse_time(value, (info.context or {}).get("timezone", "UTC"))
-
-
-def outage_flag(name: str, value: object) -> bool | None:
-    """What a value of `restored` or `planned` says, if it is a yes or a no."""
-    is_plain = isinstance(value, str | int | float)
-    return _FLAG_WORDS[name].get(str(value).strip().casefold()) if is_plain else None
-
-
-def _restored(value: object, info: ValidationInfo) -> bool | float:
-    flag = outage_flag("restored", value)
-    return _time_s(value, info) if flag is None else flag
-
-
-def _id_text(value: object) -> object:
-    return str(value) if type(value) is int else value
-
-
-def _count(value: object) -> object:
-    return int(value) if isinstance(value, bool) else value
-
-
-def _phase(value: object) -> str | None:
-    """Anything but one phase, such as ABC, stands for the whole device."""
-    name = str(value).strip().upper().removeprefix("L")
-    if name in ("N", "NEUTRAL", "G", "GROUND", "E", "EARTH", "PE"):
-        return _NEUTRAL
-    return name if name in PHASES else dict(zip("123", PHASES, strict=True)).get(name)
-
-
-_NOT_NEGATIVE = {"type": "number", "minimum": 0}
-_UNIX_S = {"type": "number", "minimum": EARLIEST_UNIX_S, "exclusiveMaximum": LATEST_UNIX_S}
-
-Time = Annotated[
-    float, PlainValidator(_time_s), WithJsonSchema({"anyOf": [{"type": "string"}, _UNIX_S]})
-]
-Restored = Annotated[
-    bool | float,
-    PlainValidator(_restored),
-    WithJsonSchema({"anyOf": [{"type": "boolean"}, {"type": "string"}, _UNIX_S]}),
-]
-Planned = Annotated[bool | None, BeforeValidator(partial(outage_flag, "planned"))]
-Id = Annotated[
-    str,
-    Field(min_length=1),
-    BeforeValidator(_id_text),
-    WithJsonSchema({"type": ["string", "integer"], "minLength": 1}),
-]
-Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
-Longitude = Annotated[float, Field(ge=-180, le=180)]
-Latitude = Annotated[float, Field(ge=-90, le=90)]
-Signed = Annotated[float, Field(allow_inf_nan=False)]
-Phase = Annotated[
-    str | None, PlainValidator(_phase), WithJsonSchema({"type": ["string", "integer"]})
-]
-Quality = Annotated[
-    str | bool | float | None,
-    WithJsonSchema({"type": ["string", "boolean", "number"]}),
-    Field(description="With bad, uncertain or a like word, the value is not used."),
-]
-CountOrFlag = Annotated[
-    Amount, BeforeValidator(_count), WithJsonSchema({"anyOf": [{"type": "boolean"}, _NOT_NEGATIVE]})
-]
-# The decoder judges a frame's values one by one, so that a bad one costs only its own device.
-Amounts = list[Annotated[float, WithJsonSchema(_NOT_NEGATIVE)] | None]
-Ids = Annotated[list[Id], Field(min_length=1)]
-if TYPE_CHECKING:
-    OutageCause = str
-else:
-    OutageCause = Literal[OUTAGE_CAUSES]
 
 
 def _weather_field(measured: Measurement, description: str) -> tuple[object, object]:
@@ -217,7 +142,7 @@ class LoadingEvent(_Measured):
 
     @model_validator(mode="after")
     def _single_or_frame(self) -> Self:
-        if self.phase == _NEUTRAL:
+        if self.phase == NEUTRAL:
             raise ValueError("a neutral or earth current is no load; send only phases A, B and C")
         singles = [field for field in SINGLE_FIELDS if getattr(self, field) is not None]
         lists = [field for field in FRAME_FIELDS if getattr(self, field) is not None]

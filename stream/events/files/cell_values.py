@@ -19,12 +19,12 @@ from riskcore.tables.columns import DASHES, GUARDED
 from riskcore.tables.notation import Notation
 from riskcore.tables.vocabulary import TRUTH
 from riskcore.wording import quoted
+from stream.events.field_types import OUTAGE_FLAGS, outage_flag
 from stream.events.files.clock import Clock, UnclearOrderError
 from stream.events.files.fields import COLUMN_TYPES, SIDE_FIELDS, FieldType, choice_of
 from stream.events.files.layout import FieldColumns
 from stream.events.files.mapping import TableMapping
 from stream.events.files.units import RAIN_DEPTH, UNITS, factor_of
-from stream.events.schemas import OUTAGE_FLAGS, outage_flag
 
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d.,]{1,12})")
 _CLOCK = re.compile(r"([上下]午 ?)?\d\d?[:时\uff1a].*|\d{0,4}")

@@ -12,6 +12,7 @@ from riskcore.tables.cells import Cells
 from riskcore.tables.notation import Notation
 from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
+from stream.events.field_types import OUTAGE_FLAGS
 from stream.events.files.bad_cells import (
     check_are_ratios,
     check_ranges,
@@ -44,7 +45,7 @@ from stream.events.files.tags import QUANTITIES
 from stream.events.files.time_columns import TimeColumns
 from stream.events.files.units import UNITS, factor_of
 from stream.events.quality import is_good
-from stream.events.schemas import FRAME_FIELDS, OUTAGE_FLAGS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
+from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.events.validation import OUTAGE_FORMS
 from stream.settings import service_settings
 

@@ -5,8 +5,9 @@ from enum import Enum, auto
 from typing import Any
 
 from riskcore.tables.zones import split_zone
+from stream.events.field_types import OUTAGE_FLAGS
 from stream.events.files.units import bare
-from stream.events.schemas import OUTAGE_FLAGS, POWER_FIELDS, SCHEMAS
+from stream.events.schemas import POWER_FIELDS, SCHEMAS
 
 
 class FieldType(Enum):

@@ -8,6 +8,7 @@ from functools import cached_property
 from riskcore.errors import InputError, Problem
 from riskcore.tables.zones import is_zone_heading, zone_of_heading
 from riskcore.wording import quoted, suggestion
+from stream.events.field_types import OUTAGE_FLAGS
 from stream.events.files.fields import (
     COLUMN_TYPES,
     NAMES,
@@ -20,7 +21,7 @@ from stream.events.files.headings import column_meaning, heading_rank, with_unit
 from stream.events.files.mapping import ColumnMapping, Conversion, TableMapping, Wide
 from stream.events.files.quality_cells import names_quality, quality_splits
 from stream.events.files.units import RAIN_DEPTH, UNITS, bare, factor_of, stated_unit, unit_names
-from stream.events.schemas import FRAME_FIELDS, OUTAGE_FLAGS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
+from stream.events.schemas import FRAME_FIELDS, POWER_FIELDS, SCHEMAS, SINGLE_FIELDS
 from stream.events.validation import listed
 
 _USE_A_MAPPING = "give --mapping a file"

@@ -35,9 +35,10 @@ from stream.events.batch import (
     moved_back_s,
     redated,
 )
+from stream.events.field_types import PHASES
 from stream.events.files.chunks import RawChunk
 from stream.events.files.state_file import StoredEvents, reading, unpack
-from stream.events.schemas import PHASES, POWER_FIELDS
+from stream.events.schemas import POWER_FIELDS
 
 _CHUNK_MESSAGES = 4096
 

@@ -15,8 +15,9 @@ from riskcore.network.model import Network
 from riskcore.tables import Choice, Number, Table, Text, read_table
 from riskcore.weather import WEATHER_FIELDS
 from riskcore.wording import quoted
+from stream.events.field_types import PHASES
 from stream.events.loading import LoadingReader
-from stream.events.schemas import PHASES, POWER_FIELDS, SINGLE_FIELDS
+from stream.events.schemas import POWER_FIELDS, SINGLE_FIELDS
 
 QUANTITIES = (*SINGLE_FIELDS, *POWER_FIELDS, "state", *WEATHER_FIELDS)
 # A phase's power is a third of what the rating in kVA stands for, so only these come by phase.
